@@ -1,0 +1,69 @@
+"""Argument checks whose messages name the cause and the remedy."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" for a misspelt word, or the list of known ones."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}"
+
+
+def choice(name: str, value: Any, known: Iterable[str]) -> str:
+    """One of the known words, in any letter case."""
+    known = list(known)
+    word = str(value).strip().lower()
+    if word not in known:
+        raise ValueError(f"{name}={value!r} is not known: {suggestion(word, known)}")
+    return word
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite real number from low to high."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name}={value!r} is not a number: give one from {low:g} to {high:g}")
+    if not (low <= float(value) <= high and math.isfinite(value)):
+        raise ValueError(
+            f"{name}={value} is out of range: give a finite number from {low:g} to {high:g}"
+        )
+    return float(value)
+
+
+def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
+    """A whole number from low to high; 1e3 counts as one."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not low <= int(value) <= high:
+        raise ValueError(f"{name}={value!r} is not allowed: give a whole number, {low} to {high}")
+    return int(value)
+
+
+def samples(name: str, value: Any, **axes: int | None) -> Array:
+    """A finite complex array with the named axes; None stands for any length."""
+    wanted = ", ".join(axis if size is None else f"{axis}={size}" for axis, size in axes.items())
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "iufc":
+            raise TypeError
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} is not an array of numbers: give one shaped ({wanted})") from None
+    if array.ndim != len(axes) or any(
+        have == 0 or want not in (None, have)
+        for have, want in zip(array.shape, axes.values(), strict=True)
+    ):
+        raise ValueError(f"{name} has shape {array.shape}: give ({wanted})")
+    array = np.ascontiguousarray(array, dtype=complex)
+    if not np.isfinite(array.view(float)).all():
+        raise ValueError(f"{name} holds NaN or infinity: give finite values only")
+    return array

@@ -1,0 +1,188 @@
+"""The one description that transmitter, users and radar share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import checks
+
+ENERGY_PER_SYMBOL = 1000 / 15
+MAX_SAMPLES = 2**22
+"""Most samples in one block, over all the antennas of one array."""
+MAX_DENSE = 2048
+"""Most unknowns (n_tx * block_len) of a link whose matrices are dense."""
+MAX_TRM_COLUMNS = 2048
+"""Most unknowns for each radar antenna (n_tx * radar_taps)."""
+
+INTEGERS = {
+    "n_tx": (1, 32),
+    "n_users": (1, 32),
+    "n_rx": (1, 64),
+    "block_len": (1, 65536),
+    "n_taps": (1, 512),
+    "radar_taps": (1, 256),
+    "sps": (2, 32),
+    "pulse_span": (1, 64),
+}
+NUMBERS = {
+    "tau": (0.1, 1.0),
+    "rolloff": (0.0, 1.0),
+    "noise_var": (1e-20, 1e20),
+    "radar_noise_var": (1e-20, 1e20),
+    "trm_var": (1e-20, 1e20),
+}
+CHOICES = {
+    "modulation": ("bpsk", "qpsk", "8psk", "16qam"),
+    "window": ("fold", "slice", "overlap"),
+    "whitening": ("symmetric", "eigen"),
+    "model": ("waveform", "paper"),
+}
+PAPER = {
+    "block_len": 15,
+    "tau": 0.9,
+    "pulse_span": 3,
+    "energy": 1000.0,
+    "window": "slice",
+    "whitening": "eigen",
+    "model": "paper",
+}
+_DERIVED: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """Everything that both ends must agree on. Time is in T0 and powers are in mW.
+
+    Attributes:
+        n_tx: Transmit antennas (Nt).
+        n_users: Single-antenna users (K), at most n_tx.
+        n_rx: Radar receive antennas (Nr).
+        block_len: Symbols for each user in one block (L).
+        n_taps: Length of the users' channel in symbols (P).
+        radar_taps: Symbol-spaced taps of the target response matrix (P).
+        tau: Symbol interval over T0; below 1 is faster than Nyquist.
+        rolloff: Roll-off of the root-raised-cosine pulse (alpha).
+        sps: Samples per FTN symbol.
+        pulse_span: Symbols that the pulse reaches on each side of its peak (Q).
+        modulation: bpsk, qpsk, 8psk or 16qam.
+        sinr_db: Margin promised to the users (Gamma): one value, or one per user.
+        energy: Budget for one block (E); by default 1000/15 per symbol.
+        per_antenna: Hold each antenna to energy / n_tx.
+        noise_var: Variance of each sample that a user receives (sigma_C^2).
+        radar_noise_var: Variance of each sample that the radar receives (sigma_R^2).
+        trm_var: Prior variance of each entry of the target response matrix (sigma_H^2).
+        window: Which matched-filter samples a user decides on (G): fold, slice or overlap.
+        window_delay: Symbols by which the window lags tap 0; by default (n_taps - 1) // 2.
+        whitening: symmetric (Phi^-1/2) or eigen (the paper's U).
+        model: waveform (the filters really used) or paper (its matrices as printed).
+    """
+
+    n_tx: int = 4
+    n_users: int = 3
+    n_rx: int = 8
+    block_len: int = 1024
+    n_taps: int = 3
+    radar_taps: int = 3
+    tau: float = 0.8
+    rolloff: float = 0.3
+    sps: int = 2
+    pulse_span: int = 12
+    modulation: str = "qpsk"
+    sinr_db: float | tuple[float, ...] = 15.0
+    energy: float = _DERIVED
+    per_antenna: bool = False
+    noise_var: float = 1.0
+    radar_noise_var: float = 1.0
+    trm_var: float = 100.0
+    window: str = "fold"
+    window_delay: int = _DERIVED
+    whitening: str = "symmetric"
+    model: str = "waveform"
+
+    @classmethod
+    def paper(cls, **fields: Any) -> Link:
+        """The paper's 15-symbol block in the paper's model, with any field changed."""
+        return cls(**{**PAPER, **fields})
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        for name, whole in INTEGERS.items():
+            settle(name, checks.integer(name, getattr(self, name), *whole))
+        for name, real in NUMBERS.items():
+            settle(name, checks.number(name, getattr(self, name), *real))
+        for name, known in CHOICES.items():
+            settle(name, checks.choice(name, getattr(self, name), known))
+        if not isinstance(self.per_antenna, bool | np.bool_):
+            raise ValueError(f"per_antenna={self.per_antenna!r} is not allowed: give True or False")
+        settle("per_antenna", bool(self.per_antenna))
+        energy = ENERGY_PER_SYMBOL * self.block_len if self.energy is None else self.energy
+        settle("energy", checks.number("energy", energy, 1e-20, 1e20))
+        delay = (self.n_taps - 1) // 2 if self.window_delay is None else self.window_delay
+        settle("window_delay", checks.integer("window_delay", delay, -self.pulse_span, self.n_taps))
+        settle("sinr_db", self._checked_targets())
+        self._check_sizes()
+        self._check_window()
+
+    @property
+    def block_samples(self) -> int:
+        """Samples in one block: its symbols, the pulse's tails and room for the longest delay."""
+        guard = 2 * self.pulse_span + max(self.n_taps, self.radar_taps) - 1
+        return (self.block_len + guard) * self.sps
+
+    @property
+    def circulant(self) -> bool:
+        """Whether the link is diagonal in the DFT, which is what allows long blocks."""
+        return self.window == "fold" and self.model == "waveform"
+
+    def _checked_targets(self) -> float | tuple[float, ...]:
+        given: Any = self.sinr_db
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(given, list | tuple):
+            return checks.number("sinr_db", given, -100, 100)
+        if len(given) != self.n_users:
+            raise ValueError(
+                f"sinr_db has {len(given)} values for {self.n_users} users: "
+                "give one value, or one per user"
+            )
+        return tuple(checks.number("sinr_db", value, -100, 100) for value in given)
+
+    def _check_sizes(self) -> None:
+        if self.n_users > self.n_tx:
+            raise ValueError(
+                f"n_users={self.n_users} is more than n_tx={self.n_tx}: "
+                "serve fewer users or add transmit antennas"
+            )
+        if (size := self.block_samples * max(self.n_tx, self.n_rx)) > MAX_SAMPLES:
+            raise ValueError(
+                f"a block would hold {size} samples over all antennas and the limit is "
+                f"{MAX_SAMPLES}: lower block_len, sps or the number of antennas"
+            )
+        if self.n_tx * self.radar_taps > MAX_TRM_COLUMNS:
+            raise ValueError(
+                f"n_tx * radar_taps is past the limit of {MAX_TRM_COLUMNS}: lower radar_taps"
+            )
+        if not self.circulant and self.n_tx * self.block_len > MAX_DENSE:
+            raise ValueError(
+                f"window={self.window!r} with model={self.model!r} needs dense matrices, so "
+                f"block_len is limited to {MAX_DENSE // self.n_tx} with {self.n_tx} antennas: "
+                "shorten the block, or use window='fold' with model='waveform'"
+            )
+
+    def _check_window(self) -> None:
+        limit = 1 / (1 + self.rolloff)
+        if self.window == "fold" and self.tau < limit - 1e-12:
+            raise ValueError(
+                f"tau={self.tau:g} is below the limit 1/(1+rolloff) = {limit:.4f} of "
+                "window='fold': raise tau or rolloff, or use window='slice' with a short block"
+            )
+        tail = self.pulse_span + self.n_taps - 1 - self.window_delay
+        if self.window == "overlap" and tail > self.block_len:
+            raise ValueError(
+                f"window='overlap' adds a tail of {tail} samples onto a block of "
+                f"{self.block_len}: raise block_len or lower pulse_span"
+            )

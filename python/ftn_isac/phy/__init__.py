@@ -1,0 +1,1 @@
+"""The physical layer: pulse, receive window, constellations."""

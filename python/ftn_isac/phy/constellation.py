@@ -1,0 +1,58 @@
+"""Gray-mapped constellations of unit mean power."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from ..checks import Array
+
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
+QAM_STEP = 1 / np.sqrt(10)
+"""Half the distance between neighbours of 16QAM."""
+
+
+@cache
+def points(modulation: str) -> Array:
+    """The points, indexed by their bits read with the first as the most significant."""
+    if modulation == "bpsk":
+        return np.array([1, -1], complex)
+    if modulation == "16qam":
+        levels = np.array([-3, -1, 3, 1]) * QAM_STEP
+        return (levels[:, None] + 1j * levels).ravel()
+    order = np.arange(2 ** BITS_PER_SYMBOL[modulation])
+    table = np.empty(len(order), complex)
+    table[order ^ (order >> 1)] = np.exp(1j * np.pi * (2 * order + 1) / len(order))
+    return table
+
+
+def map_bits(modulation: str, bits: Array) -> Array:
+    """Bits (one to an item) to symbols, along the last axis."""
+    width = BITS_PER_SYMBOL[modulation]
+    labels = np.zeros((*bits.shape[:-1], bits.shape[-1] // width), np.uint8)
+    for place in range(width):
+        labels = 2 * labels + bits[..., place::width]
+    return points(modulation)[labels]
+
+
+def nearest(modulation: str, decided: Array) -> Array:
+    """The label of the nearest point. 16QAM must come scaled to its unit-power grid."""
+    re, im = decided.real, decided.imag
+    if modulation == "bpsk":
+        bits = [re < 0]
+    elif modulation == "16qam":
+        bits = [re > 0, np.abs(re) < 2 * QAM_STEP, im > 0, np.abs(im) < 2 * QAM_STEP]
+    else:
+        bits = [im < 0, re < 0] + ([np.abs(im) > np.abs(re)] if modulation == "8psk" else [])
+    labels = bits[0].astype(np.uint8)
+    for bit in bits[1:]:
+        labels = 2 * labels + bit
+    return labels
+
+
+def demap(modulation: str, decided: Array) -> Array:
+    """Hard decisions to bits (one to an item), along the last axis."""
+    shifts = np.arange(BITS_PER_SYMBOL[modulation], dtype=np.uint8)[::-1]
+    bits = (nearest(modulation, decided)[..., None] >> shifts) & 1
+    return bits.reshape(*decided.shape[:-1], -1)

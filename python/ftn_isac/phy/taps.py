@@ -1,0 +1,46 @@
+"""Channel taps: their spacing, their checks and the convolution that they stand for."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+
+MAX_GAIN = 1e15
+
+
+def tap_step(link: Link, tap_spacing: str) -> int:
+    """Samples between two taps, for the spacing "symbol" or "sample"."""
+    spacing = checks.choice("tap_spacing", tap_spacing, ("symbol", "sample"))
+    return link.sps if spacing == "symbol" else 1
+
+
+def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = False) -> Array:
+    """The users' channel (or the radar's), checked against the link, with one tap per sample."""
+    step = tap_step(link, tap_spacing)
+    rows, room = ("n_rx", "radar_taps") if radar else ("n_users", "n_taps")
+    axes = {rows: getattr(link, rows), "n_tx": link.n_tx, "taps": None}
+    given = checks.samples("the channel", taps, **axes)
+    length = (given.shape[2] - 1) * step + 1
+    if (symbols := -(-length // link.sps)) > getattr(link, room):
+        raise ValueError(
+            f"the channel's {given.shape[2]} taps span {symbols} symbols but the link has "
+            f"{room}={getattr(link, room)}: use a link with {room}={symbols}"
+        )
+    if np.abs(given).max() > MAX_GAIN:
+        raise ValueError(f"the channel has taps above {MAX_GAIN:g}: scale it and the noise down")
+    spread = np.zeros((*given.shape[:2], length), complex)
+    spread[..., ::step] = given
+    return spread
+
+
+def convolve(taps: Array, waveform: Array) -> Array:
+    """Causal MIMO convolution, cut to the input's length: (out, in, taps), (in, n) -> (out, n)."""
+    size = waveform.shape[1]
+    heard = np.zeros((len(taps), size), np.result_type(taps, waveform))
+    for delay in np.flatnonzero(taps.any(axis=(0, 1))[:size]):
+        heard[:, delay:] += np.ascontiguousarray(taps[:, :, delay]) @ waveform[:, : size - delay]
+    return heard

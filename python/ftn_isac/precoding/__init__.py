@@ -1,0 +1,1 @@
+"""The precoding problem and its solvers."""

@@ -1,0 +1,1 @@
+"""The radar: from echoes to the target response matrix."""
