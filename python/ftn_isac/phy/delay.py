@@ -1,0 +1,69 @@
+"""Delays that fall between samples, and the band over which a channel matters."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..checks import Array
+from ..link import INTEGERS, Link
+
+REACH = 6
+"""Samples that a fractional delay needs on each side."""
+KAISER_BETA = 6.5
+
+
+def occupied_band(link: Link) -> float:
+    """The two-sided width of the link's spectrum, as a share of the sample rate."""
+    return (1 + link.rolloff) * link.tau / link.sps
+
+
+def longest_channel(link: Link) -> int:
+    """The most sample-spaced taps that any value of n_taps holds."""
+    return INTEGERS["n_taps"][1] * link.sps
+
+
+def delay_taps(delays: ArrayLike, length: int) -> Array:
+    """Real windowed-sinc filters for delays in samples: (paths,) -> (paths, length).
+
+    A whole delay gives an exact impulse. Any other needs REACH taps on each side, and is right to
+    -60 dB over a band of 0.65 of the sample rate.
+    """
+    wanted = np.atleast_1d(np.asarray(delays, float))
+    whole = wanted == np.round(wanted)
+    margin = np.where(whole, 0, REACH - 1)
+    if not np.all((wanted >= margin) & (wanted <= length - 1 - margin)):
+        raise ValueError(
+            f"delays of {wanted.min():g} to {wanted.max():g} samples do not fit {length} taps: "
+            f"leave {REACH} taps on each side of a fractional delay"
+        )
+    lag = np.arange(length) - wanted[:, None]
+    window = special.i0(KAISER_BETA * np.sqrt(np.maximum(1 - (lag / REACH) ** 2, 0)))
+    filters = np.sinc(lag) * window / special.i0(KAISER_BETA) * (np.abs(lag) < REACH)
+    return np.where(whole[:, None], lag == 0, filters)
+
+
+def path_taps(link: Link, gains: Array, delays: Array) -> Array:
+    """Causal sample-spaced taps for paths: gains (..., paths), delays (paths,) in samples.
+
+    The earliest path lands on tap 0 if all lie whole samples apart, and on tap REACH otherwise.
+    """
+    late = delays - delays.min()
+    # Delays converted from seconds miss whole samples by rounding alone.
+    lead = 0 if np.abs(late - np.round(late)).max() < 1e-6 else REACH
+    late = late + lead if lead else np.round(late)
+    length = int(late.max()) + lead + 1
+    if length > longest_channel(link):
+        raise ValueError(
+            f"the paths span {length} samples and the limit is {longest_channel(link)}: "
+            "lower --delay-spread for a model, or --sample-rate for a file"
+        )
+    return gains @ delay_taps(late, length)
+
+
+def band_gain(link: Link, taps: Array) -> float:
+    """The power gain of sample-spaced taps, averaged over the link's band and all antenna pairs."""
+    lags = np.arange(taps.shape[-1])
+    overlap = np.sinc(occupied_band(link) * (lags[:, None] - lags))
+    return float(np.mean(np.sum((taps @ overlap) * taps.conj(), axis=-1).real))
