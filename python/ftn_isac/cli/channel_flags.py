@@ -1,0 +1,74 @@
+"""The flags that choose a channel, for every subcommand that has one."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ..channel_source import DELAY_SPREAD
+
+
+def _gain(text: str) -> float | str:
+    try:
+        return "keep" if text.lower() == "keep" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a gain: give a number or keep") from None
+
+
+def add_channel_flags(parser: argparse.ArgumentParser) -> None:
+    """Add --channel and the flags that describe it; load_channel checks their values."""
+    add = parser.add_argument_group("channel").add_argument
+    add(
+        "--channel",
+        default="rayleigh",
+        metavar="MODEL|FILE",
+        help="rayleigh (default), tdl-a to tdl-e, or a .npy, .npz or .mat file",
+    )
+    add(
+        "--channel-gain",
+        type=_gain,
+        metavar="GAIN|keep",
+        help="mean power gain, linear (default 3; n_taps for rayleigh), or keep the file's",
+    )
+    add(
+        "--delay-spread",
+        type=float,
+        default=DELAY_SPREAD,
+        metavar="T0",
+        help="rms delay spread of a TDL model (default %(default)s)",
+    )
+    add("--channel-variable", metavar="NAME", help="the array of the file that is the channel")
+    add("--channel-axes", metavar="AXES", help="its axes in order, such as snapshot,tone,user,tx")
+    add("--channel-domain", metavar="taps|response", help="what the array holds")
+    add("--snapshot", type=int, default=0, metavar="N", help="the snapshot to take (default 0)")
+    add(
+        "--sample-rate",
+        type=float,
+        metavar="HZ",
+        help="the link's sample rate (by default its band fills the measured band)",
+    )
+    add("--tone-spacing", type=float, metavar="HZ", help="for a response with no frequencies")
+    add("--tone-order", metavar="centred|fft", help="for a response with no frequencies")
+    add(
+        "--tap-spacing",
+        default="symbol",
+        metavar="symbol|sample",
+        help="how far apart the file's taps lie (default symbol)",
+    )
+
+
+def channel_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The parsed flags as keywords: load_channel(link, seed=seed, **channel_options(args))."""
+    return {
+        "source": args.channel,
+        "gain": args.channel_gain,
+        "delay_spread": args.delay_spread,
+        "variable": args.channel_variable,
+        "axes": args.channel_axes,
+        "domain": args.channel_domain,
+        "snapshot": args.snapshot,
+        "sample_rate": args.sample_rate,
+        "tone_spacing": args.tone_spacing,
+        "tone_order": args.tone_order,
+        "tap_spacing": args.tap_spacing,
+    }
