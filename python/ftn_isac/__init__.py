@@ -1,5 +1,48 @@
-"""Faster-than-Nyquist symbol-level precoding for integrated sensing and communication."""
+"""Faster-than-Nyquist symbol-level precoding for integrated sensing and communication.
+
+The mathematics needs no GNU Radio; the blocks import it when they are first used.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
 
 from .link import Link
+from .phy.constellation import constellation
+from .phy.pulse import shape
+from .phy.window import receive
+from .precoding.precoder import InfeasibleError, Precoder
+from .sensing.trm import estimate_trm
 
-__all__ = ["Link"]
+__version__ = "0.1.0"
+__all__ = [
+    "InfeasibleError",
+    "Link",
+    "Precoder",
+    "constellation",
+    "estimate_trm",
+    "receive",
+    "shape",
+]
+
+_ON_DEMAND = {
+    "fit_link": "channel_source",
+    "load_channel": "channel_source",
+    "link_meter": "blocks.link_meter",
+    "matched_receiver": "blocks.matched_receiver",
+    "mimo_channel": "blocks.mimo_channel",
+    "pulse_shaper": "blocks.pulse_shaper",
+    "slp_precoder": "blocks.slp_precoder",
+    "trm_estimator": "blocks.trm_estimator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_ON_DEMAND[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_ON_DEMAND]

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import checks
 from ..checks import Array
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
@@ -25,6 +26,11 @@ def points(modulation: str) -> Array:
     table = np.empty(len(order), complex)
     table[order ^ (order >> 1)] = np.exp(1j * np.pi * (2 * order + 1) / len(order))
     return table
+
+
+def constellation(modulation: str) -> list[complex]:
+    """The points of a modulation by label, as GNU Radio's Chunks to Symbols block takes them."""
+    return points(checks.choice("modulation", modulation, BITS_PER_SYMBOL)).tolist()
 
 
 def map_bits(modulation: str, bits: Array) -> Array:
@@ -56,3 +62,17 @@ def demap(modulation: str, decided: Array) -> Array:
     shifts = np.arange(BITS_PER_SYMBOL[modulation], dtype=np.uint8)[::-1]
     bits = (nearest(modulation, decided)[..., None] >> shifts) & 1
     return bits.reshape(*decided.shape[:-1], -1)
+
+
+def check_symbols(modulation: str, symbols: Array) -> None:
+    """Refuse anything but the modulation's own points."""
+    if modulation == "qpsk":  # The default, checked in a third of the time.
+        sizes = np.abs(symbols.view(float))
+        error = max(sizes.max() - 0.5**0.5, 0.5**0.5 - sizes.min())
+    else:
+        error = np.abs(symbols - points(modulation)[nearest(modulation, symbols)]).max()
+    if error > 1e-3:
+        raise ValueError(
+            f"the symbols are not {modulation} points of unit mean power (one is off by "
+            f"{error:.3g}): map bits with ftn_isac.constellation({modulation!r})"
+        )

@@ -13,7 +13,7 @@ from ..checks import Array
 from ..link import Link
 from .pulse import pulse_taps, raised_cosine
 
-EIGENVALUE_FLOOR = 1e-10
+EIGENVALUE_FLOOR = 1e-8
 
 
 def matrix_power(matrix: Array, power: float) -> Array:

@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gr-ftn_isac VERSION 0.1.0 LANGUAGES CXX)
+
+option(FTN_ISAC_IN_PLACE "Put the kernel beside the Python sources" OFF)
+option(FTN_ISAC_WERROR "Treat compiler warnings as errors" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release)
+endif()
+
+include(cmake/GnuRadioPython.cmake)
+find_package(pybind11 2.10 CONFIG REQUIRED)
+
+add_subdirectory(lib)
+install(DIRECTORY python/ftn_isac DESTINATION ${GR_PYTHON_DIR}/gnuradio
+    FILES_MATCHING PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
+install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/ftn_isac)

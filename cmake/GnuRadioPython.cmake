@@ -1,0 +1,32 @@
+# Finds the Python that imports GNU Radio, and sets GR_PYTHON_DIR to a folder that it searches.
+
+if(SKBUILD)
+    set(GR_PYTHON_DIR ".")
+elseif(PYTHON_EXECUTABLE)
+    set(Python_EXECUTABLE ${PYTHON_EXECUTABLE})
+else()
+    find_program(first_python python3)
+    foreach(candidate /usr/bin/python3 ${first_python})
+        execute_process(COMMAND ${candidate} -c "import gnuradio.gr"
+            RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+        if(NOT failed)
+            set(Python_EXECUTABLE ${candidate})
+            break()
+        endif()
+    endforeach()
+    if(NOT Python_EXECUTABLE)
+        message(FATAL_ERROR "No Python here imports gnuradio.gr: install GNU Radio 3.10, "
+            "or name its interpreter with -DPYTHON_EXECUTABLE=PATH")
+    endif()
+endif()
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+
+if(NOT GR_PYTHON_DIR)
+    execute_process(COMMAND ${Python_EXECUTABLE} -c [[
+import os, site, sys
+prefix = os.path.join(sys.argv[1], "")
+found = [os.path.relpath(p, prefix) for p in site.getsitepackages() if p.startswith(prefix)]
+found = [p for p in found if p.startswith("lib")]
+print(found[0] if found else "lib/python%d.%d/site-packages" % sys.version_info[:2], end="")
+]] ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE GR_PYTHON_DIR)
+endif()

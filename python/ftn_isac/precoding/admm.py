@@ -1,0 +1,120 @@
+"""The fast solver: which steps to take, and when to stop.
+
+It first finds a block that meets every margin with little energy: zero forcing if that is cheap,
+otherwise the block of least energy. If even that is over the budget, the same block scaled down
+has the best margin there is. If not, the rest of the budget is spread to suit the radar.
+"""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import Array
+from ..phy.gram import regulariser, trace_inverse
+from .admm_kernel import KernelSteps
+from .admm_steps import NumpySteps
+from .downlink import BinDownlink, Downlink
+from .regions import Regions
+from .solution import SAFETY, Solution, budget_needed
+
+ROOMY = 0.8
+"""An anchor that needs no more than this share of the budget is good enough."""
+ENERGY_GAP = 1.003
+SHRINK_ROUNDS = (4, 6, 10, 10, 20, 20, 30, 50, 50, 100, 100, 200, 200, 200)
+BINNED_ROUNDS = (7, 4, 5, 8, 8, 16, 16, 32)
+DENSE_ROUNDS = (20, 15, 15, 25, 25, 50, 50, 100)
+STRIDE = 0.42
+CLOSE_TO_BOUND = 10 ** (0.05 / 10)
+STALLED = 10 ** (-0.01 / 10)
+WIDEST_SPAN = 1e3
+"""The largest ratio of amplitudes that float32 can hold to the accuracy of the margin."""
+HEADROOM = 1 + 1e-4
+STARTS = 251
+
+
+def start_noise(downlink: Downlink, seed: int) -> Array:
+    """Unit-variance noise, from which each block takes block_len columns as its start."""
+    size = (downlink.link.n_tx, 2 * (downlink.link.block_len + STARTS))
+    return np.random.default_rng(seed).standard_normal(size).view(complex) / np.sqrt(2)
+
+
+def start_offset(regions: Regions) -> int:
+    """Where in the noise a block starts. The data choose, so equal blocks give equal results."""
+    return zlib.crc32(np.signbit(regions.apex[:, :64].real).tobytes()) % STARTS
+
+
+class Admm:
+    """The solver for one channel. Calling it gives None if no positive margin can be found."""
+
+    def __init__(self, downlink: Downlink, seed: int, kernel: bool = True) -> None:
+        self._downlink, self._link = downlink, downlink.link
+        noise = start_noise(downlink, seed)
+        self._steps: KernelSteps | NumpySteps
+        if kernel and isinstance(downlink, BinDownlink):
+            self._steps = KernelSteps(downlink, noise)
+        else:
+            self._steps = NumpySteps(downlink, noise)
+        self._rounds = BINNED_ROUNDS if isinstance(downlink, BinDownlink) else DENSE_ROUNDS
+        self.backend = "numpy" if isinstance(self._steps, NumpySteps) else "cpp"
+
+    def __call__(self, regions: Regions) -> Solution | None:
+        return self._solve(regions, spread=True)
+
+    def least_energy(self, regions: Regions) -> Solution | None:
+        """The block that meets every margin with the least energy, whatever the budget."""
+        return self._solve(regions, spread=False)
+
+    def _solve(self, regions: Regions, spread: bool) -> Solution | None:
+        link, gains = self._link, self._downlink.gains
+        if not gains.min() > 1e-100:
+            return None
+        sizes = np.abs(regions.apex[:, 0]) / gains
+        unit = float(sizes.max())
+        # A user who is very easy to serve gets extra margin, or rounding would drown its samples.
+        extra = np.maximum(unit / WIDEST_SPAN / sizes, 1) if regions.pinned is None else 1.0
+        budget = link.energy * SAFETY / unit**2
+        needed = self._steps.load(regions, extra * HEADROOM / (gains * unit))
+        for steps in SHRINK_ROUNDS:
+            if spread and needed <= ROOMY * budget:
+                break
+            needed, gap = self._steps.shrink(steps)
+            if gap <= ENERGY_GAP:
+                break
+        if needed == np.inf:
+            return None
+        feasible = needed <= budget
+        history: list[float] = []
+        if spread and feasible:
+            history = self._spread(regions, min(budget, needed * WIDEST_SPAN**2), unit)
+        found = self._steps.result(spread and feasible)
+        factor = 1.0
+        if spread and (regions.pinned is None or not feasible):
+            factor = (budget / budget_needed(link, found.energies)) ** 0.5
+        return replace(
+            found.scaled(factor * unit),
+            reach=found.reach * (extra * HEADROOM * factor),
+            needed=needed * unit**2 / SAFETY,
+            history=tuple(history),
+        )
+
+    def _spread(self, regions: Regions, budget: float, unit: float) -> list[float]:
+        link, stride = self._link, STRIDE
+        # A floor under the ridge keeps the Gram matrix invertible in spite of rounding.
+        ridge = max(regulariser(link) / unit**2, 1e-6 * budget / link.n_tx)
+        even = budget * self._downlink.space.radar_gain / link.n_tx
+        bound = link.n_tx * link.radar_taps * trace_inverse(np.array(even), ridge)
+        self._steps.start(budget, ridge, start_offset(regions), stride)
+        best, stalls, history = np.inf, 0, []
+        for steps in self._rounds:
+            cost = self._steps.spread(steps, stride)
+            if cost > best:
+                stride *= 0.6
+            stalls = stalls + 1 if best * STALLED < cost < np.inf else 0
+            best = min(best, cost)
+            history.append(link.radar_noise_var * link.n_rx * best / unit**2)
+            if best <= bound * CLOSE_TO_BOUND or stalls == 2:
+                break
+        return history

@@ -1,0 +1,153 @@
+"""The steps of the ADMM solver in NumPy: for every window, and the kernel's reference.
+
+This is ADMM in graph form, written as Douglas-Rachford splitting. A step projects z on the energy
+ball and y on the regions, reflects both, and projects the pair on y = A z. That last projection
+depends on the channel alone, so it is factored once, and the ball may as well be one per antenna.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..phy.gram import trace_inverse
+from .downlink import Downlink, Projection
+from .regions import Regions
+from .solution import Solution, budget_needed, furthest_within, grouped, row_energies
+
+SHRINK_PENALTY, SHRINK_RELAXATION = 4.0, 1.7
+SPREAD_PENALTY, SPREAD_RELAXATION = 0.8, 1.5
+LEAK = 0.1
+"""The share of the starting noise that is left in A's range, for links with no null space."""
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A block inside every region, with two linear images of it."""
+
+    z: Array
+    exact: Array
+    y: Array
+
+
+class NumpySteps:
+    """The state of one block's iteration, in units where A has unit gain.
+
+    The anchor is the block of least energy found so far that meets every margin. `shrink` lowers
+    its energy; `spread` moves from it towards the radar's optimum.
+    """
+
+    def __init__(self, downlink: Downlink, noise: Array) -> None:
+        self._downlink, self._link, self._noise = downlink, downlink.link, noise
+        self._projections: dict[float, Projection] = {}
+
+    def load(self, regions: Regions, weights: Array) -> float:
+        """Take a block's regions, times weights; the budget that zero forcing needs for them."""
+        self._regions = regions.scaled(weights[:, None] * self._downlink.deviation)
+        self._anchor: _Point | None = None
+        self._needed = np.inf
+        self._a = np.zeros((self._link.n_tx, self._link.block_len), complex)
+        self._b = self._regions.apex.copy()
+        self._offer_anchor(self._downlink.invert(self._regions.apex))
+        return self._needed
+
+    def shrink(self, steps: int) -> tuple[float, float]:
+        """Lower the anchor's energy; the budget it needs, and how far above the least that is."""
+        for _ in range(steps):
+            near = self._clipped(self._water_level())
+            z, y = self._step(near, 2 * near - self._a, SHRINK_PENALTY, SHRINK_RELAXATION)
+        self._offer_anchor(self._repaired(z, y))
+        if self._anchor is None:
+            return np.inf, np.inf
+        # Weak duality: multipliers from the regions' dual cones bound the energy from below.
+        dual = self._regions.project(self._b) - self._b
+        norms = np.sqrt(grouped(self._link, row_energies(self._downlink.adjoint(dual))))
+        value = np.vdot(dual, self._regions.apex).real
+        upper = grouped(self._link, row_energies(self._anchor.z)).max()
+        return self._needed, upper * (norms.sum() / value) ** 2 if value > 0 else np.inf
+
+    def start(self, budget: float, ridge: float, offset: int, stride: float) -> None:
+        """Begin spreading from the anchor plus noise that the users cannot hear."""
+        assert self._anchor is not None
+        self._budget, self._ridge, anchor = budget, ridge, self._anchor
+        noise = self._noise[:, offset : offset + self._link.block_len]
+        unheard = noise - (1 - LEAK) * self._downlink.invert(self._downlink.forward(noise))
+        size = max(np.vdot(unheard, unheard).real, self._link.block_len)
+        spare = max(budget - np.vdot(anchor.z, anchor.z).real, 0)
+        # The ball's multiplier balances the gradient, so it starts at the stride's length.
+        self._a = (anchor.z + unheard * np.sqrt(spare / size)) * (1 + stride)
+        self._b = anchor.y.copy()
+        self._best, self._cost = anchor, np.inf
+
+    def spread(self, steps: int, stride: float) -> float:
+        """Descend in strides of this share of sqrt(budget); the cost of the block reached."""
+        link, space, anchor = self._link, self._downlink.space, self._anchor
+        assert anchor is not None
+        radius = np.sqrt(self._budget / (link.n_tx if link.per_antenna else 1))
+        for _ in range(steps):
+            near = self._clipped(radius)
+            pull = space.descent(near, self._ridge)
+            pull *= stride * np.sqrt(self._budget / np.vdot(pull, pull).real)
+            z, y = self._step(near, 2 * near - self._a + pull, SPREAD_PENALTY, SPREAD_RELAXATION)
+        end = self._inside(self._repaired(z, y))
+        if end is None:
+            return np.inf
+        # The regions are convex, so every point from the anchor to the end is inside them.
+        share = furthest_within(link, anchor.exact, end.exact, self._budget)
+        pairs = zip(vars(anchor).values(), vars(end).values(), strict=True)
+        point = _Point(*(first + share * (last - first) for first, last in pairs))
+        eigenvalues = np.linalg.eigvalsh(space.exact_gram(point.exact))
+        if self._regions.pinned is None:
+            eigenvalues *= self._budget / budget_needed(link, row_energies(point.exact))
+        cost = trace_inverse(eigenvalues, self._ridge)
+        if cost < self._cost:
+            self._best, self._cost = point, cost
+        return cost
+
+    def result(self, spread: bool) -> Solution:
+        """The best block that spreading reached, or else the anchor."""
+        point, space = self._best if spread else self._anchor, self._downlink.space
+        assert point is not None
+        eigenvalues = np.linalg.eigvalsh(space.exact_gram(point.exact))
+        reach = self._regions.reach(point.y)
+        return Solution(space.precoded(point.z), row_energies(point.exact), eigenvalues, reach)
+
+    def _step(self, near: Array, v: Array, penalty: float, relax: float) -> tuple[Array, Array]:
+        if penalty not in self._projections:
+            self._projections[penalty] = self._downlink.projection(penalty)
+        inside = self._regions.project(self._b)
+        z, y = self._projections[penalty](v, 2 * inside - self._b)
+        self._a += relax * (z - near)
+        self._b += relax * (y - inside)
+        return z, y
+
+    def _clipped(self, radius: float) -> Array:
+        if self._link.per_antenna:
+            norms = np.sqrt(row_energies(self._a))[:, None]
+            return self._a * (radius / np.maximum(norms, max(radius, 1e-300)))
+        norm = np.vdot(self._a, self._a).real ** 0.5
+        return self._a * (radius / norm if norm > radius else 1.0)
+
+    def _water_level(self) -> float:
+        """The radius at which clipping is the proximal step of the largest budget's energy."""
+        norms = np.sort(np.sqrt(grouped(self._link, row_energies(self._a))))[::-1]
+        return float((np.cumsum(norms) / (np.arange(1, len(norms) + 1) + len(norms))).max())
+
+    def _repaired(self, z: Array, y: Array) -> Array:
+        return z + self._downlink.invert(self._regions.project(y) - y)
+
+    def _inside(self, z: Array) -> _Point | None:
+        """z scaled so that its worst sample just meets its margin, if any scale does that."""
+        y = self._downlink.forward(z)
+        reach = self._regions.reach(y).min()
+        if not reach > 1e-3:
+            return None
+        return _Point(z / reach, self._downlink.space.exact(z / reach), y / reach)
+
+    def _offer_anchor(self, z: Array) -> None:
+        if (point := self._inside(z)) is not None:
+            needed = budget_needed(self._link, row_energies(point.exact))
+            if needed < self._needed:
+                self._anchor, self._needed = point, needed

@@ -1,0 +1,221 @@
+"""The linear map y = A z from a block to the users' noise-free decision samples."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..checks import Array
+from ..link import Link
+from ..phy.pulse import modulate, raised_cosine
+from ..phy.window import dense_window, fold_window, window_of, wrap
+from .space import Space, bin_space, dense_space
+
+SHORTEST_BINNED = 128
+"""Below this many symbols the block's ends weigh too much for the DFT's idea of energy."""
+INVERSE_FLOOR = 1e-8
+"""Added to A A^H before inverting, so that a direction with no gain stays finite."""
+MEAN_FLOOR = 1e-4
+"""Added to A A^H in its geometric mean, for the same reason."""
+
+Projection = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class Downlink(ABC):
+    """One channel, with each user's rows of A scaled to unit mean power.
+
+    Attributes:
+        gains: What each user's rows were divided by; zero for a user who hears nothing.
+        deviation: The noise deviation of each column of gains * y.
+    """
+
+    space: Space
+    gains: Array
+    deviation: Array
+
+    def __init__(self, link: Link, taps: Array) -> None:
+        self.link, self.taps = link, taps
+
+    def decided(self, z: Array) -> Array:
+        """What `receive` gives without noise."""
+        return self.forward(z) * self.gains[:, None] / self.deviation
+
+    def of_users(self, users: list[int]) -> Downlink:
+        """The same channel with some users only."""
+        return type(self)(self.link, self.taps[users])
+
+    def _normalised(self, rows: Array) -> Array:
+        """Scale (users, ...) and note the gains."""
+        flat = rows.reshape(len(rows), -1)
+        norms = np.array([np.vdot(row, row).real for row in flat]) / self.link.block_len
+        self.gains = np.sqrt(norms / self.link.noise_var)
+        flat *= np.divide(1, np.sqrt(norms), out=np.zeros_like(norms), where=norms > 0)[:, None]
+        return flat.reshape(rows.shape)
+
+    @abstractmethod
+    def forward(self, z: Array) -> Array:
+        """A z."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """A^H y."""
+
+    @abstractmethod
+    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
+        """A^H (A A^H + ridge I)^-1 y: by default the least z with A z = y."""
+
+    @abstractmethod
+    def projection(self, penalty: float) -> Projection:
+        """The map from (v, w) to the pair (z, A z) with the least |z - v|^2 + rho |A z - w|^2.
+
+        rho is the penalty over the geometric mean of A's squared singular values.
+        """
+
+
+class BinDownlink(Downlink):
+    """A circulant link: one small matrix for each DFT bin.
+
+    Attributes:
+        bins: A, shaped (users, n_tx, block_len).
+    """
+
+    def __init__(self, link: Link, taps: Array) -> None:
+        super().__init__(link, taps)
+        self.space = bin_space(link)
+        self.deviation = fold_window(link).deviation
+        size = link.block_len * link.sps
+        if taps.shape[2] <= 8:
+            bins = taps.reshape(-1, taps.shape[2]) @ _tap_bins(link)[: taps.shape[2]]
+        else:
+            aliases = fft.fft(wrap(taps, size)).reshape(-1, link.sps, link.block_len)
+            bins = (aliases * _pulse_path(link)).sum(axis=1)
+        self.bins = self._normalised(bins.reshape(*taps.shape[:2], -1))
+        self._inverses: dict[float, Array] = {}
+
+    def _to_bins(self, y: Array) -> Array:
+        return y if self.link.whitening == "eigen" else fft.fft(y, norm="ortho")
+
+    def _from_bins(self, y: Array) -> Array:
+        return y if self.link.whitening == "eigen" else fft.ifft(y, norm="ortho", overwrite_x=True)
+
+    @cached_property
+    def _transposed(self) -> Array:
+        return np.ascontiguousarray(self.bins.conj().transpose(1, 0, 2))
+
+    def _outer(self, ridge: float) -> Array:
+        outer = np.einsum("knl,njl->lkj", self.bins, self._transposed)
+        return outer + ridge * np.eye(len(self.bins))
+
+    def forward(self, z: Array) -> Array:
+        return self._from_bins(_times(self.bins, z))
+
+    def adjoint(self, y: Array) -> Array:
+        return _times(self._transposed, self._to_bins(y))
+
+    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
+        if ridge not in self._inverses:
+            solved = np.linalg.solve(self._outer(ridge), self.bins.transpose(2, 0, 1))
+            self._inverses[ridge] = np.ascontiguousarray(solved.conj().transpose(2, 1, 0))
+        return _times(self._inverses[ridge], self._to_bins(y))
+
+    def projection(self, penalty: float) -> Projection:
+        mean = np.exp(np.linalg.slogdet(self._outer(MEAN_FLOOR))[1].mean() / len(self.bins))
+        ridge = mean / penalty
+        inverse = np.ascontiguousarray(np.linalg.inv(self._outer(ridge)).transpose(1, 2, 0))
+
+        def project(v: Array, w: Array) -> tuple[Array, Array]:
+            w = self._to_bins(w)
+            dual = _times(inverse, w - _times(self.bins, v))
+            return v + _times(self._transposed, dual), self._from_bins(w - ridge * dual)
+
+        return project
+
+
+class DenseDownlink(Downlink):
+    """Any link, as one matrix.
+
+    Attributes:
+        matrix: A, shaped (users * block_len, n_tx * block_len).
+    """
+
+    def __init__(self, link: Link, taps: Array) -> None:
+        super().__init__(link, taps)
+        self.space = dense_space(link)
+        self.deviation = np.ones(link.block_len)
+        delays = np.flatnonzero(taps.any(axis=(0, 1)))
+        rows = np.zeros((len(taps), link.block_len, link.n_tx, link.block_len), complex)
+        for delay in delays:
+            rows += taps[:, None, :, None, delay] * _tap_matrix(link, int(delay))[:, None, :]
+        self.matrix = self._normalised(rows).reshape(len(taps) * link.block_len, -1)
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        """The squared singular values, U and A^H U."""
+        powers, left = linalg.eigh(self.matrix @ self.matrix.conj().T, check_finite=False)
+        return np.maximum(powers, 0), left, self.matrix.conj().T @ left
+
+    def forward(self, z: Array) -> Array:
+        return (self.matrix @ z.ravel()).reshape(-1, self.link.block_len)
+
+    def adjoint(self, y: Array) -> Array:
+        return (y.ravel().conj() @ self.matrix).conj().reshape(self.link.n_tx, -1)
+
+    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
+        powers, left, right = self._modes
+        weights = (y.ravel().conj() @ left).conj() / (powers + ridge)
+        return (right @ weights).reshape(self.link.n_tx, -1)
+
+    def projection(self, penalty: float) -> Projection:
+        powers, left, right = self._modes
+        ridge = np.exp(np.mean(np.log(powers + MEAN_FLOOR))) / penalty
+        inverse = (right / (powers + ridge)) @ left.conj().T
+
+        def project(v: Array, w: Array) -> tuple[Array, Array]:
+            z = v + (inverse @ (w.ravel() - self.matrix @ v.ravel())).reshape(v.shape)
+            return z, self.forward(z)
+
+        return project
+
+
+def downlink_for(link: Link, taps: Array) -> Downlink:
+    """The cheapest faithful form of a channel that has one tap per sample."""
+    short = link.block_len < SHORTEST_BINNED and link.block_len * link.n_tx <= 1024
+    return (BinDownlink if link.circulant and not short else DenseDownlink)(link, taps)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """One matrix-vector product for each bin: (rows, columns, bins), (columns, bins)."""
+    total = matrices[:, 0] * vectors[0]
+    for column in range(1, len(vectors)):
+        total += matrices[:, column] * vectors[column]
+    return total
+
+
+@lru_cache(maxsize=8)
+def _pulse_path(link: Link) -> Array:
+    """What each alias of a bin of z passes through besides the channel."""
+    window = fold_window(link)
+    return window.pulse * window.filter / (link.sps * bin_space(link).root)
+
+
+@lru_cache(maxsize=8)
+def _tap_bins(link: Link) -> Array:
+    """A's bins for a lone tap at each of the first few sample delays."""
+    aliases = fft.fft(wrap(np.eye(8), link.block_len * link.sps))
+    return (aliases.reshape(8, link.sps, -1) * _pulse_path(link)).sum(axis=1)
+
+
+@lru_cache(maxsize=32)
+def _tap_matrix(link: Link, delay: int) -> Array:
+    """A for one antenna, one user and a lone tap at this sample delay."""
+    inverse_root = dense_space(link).inverse_root
+    if link.model == "paper":
+        window = dense_window(link)
+        lag = window.instants[:, None] - np.arange(link.block_len) - delay / link.sps
+        cut = raised_cosine(lag * link.tau, link.rolloff) * (np.abs(lag) <= link.pulse_span)
+        return window.combiner @ cut @ inverse_root
+    return window_of(link)(np.roll(modulate(link, inverse_root), delay, axis=1)).T

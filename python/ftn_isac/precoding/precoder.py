@@ -1,0 +1,174 @@
+"""The precoder: a channel and a block of symbols in, the block to send and its report out."""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.constellation import check_symbols
+from ..phy.gram import mmse_of
+from ..phy.pulse import modulate, out_of_band_share
+from ..phy.taps import per_sample
+from .admm import Admm, start_noise
+from .downlink import downlink_for
+from .regions import Regions
+from .sensing_only import radar_optimum
+from .solution import Solution
+
+NO_MARGIN_DB = -300.0
+"""The `sinr_db` of a block in which some sample is on or past its decision boundary."""
+MET = 1 - 1e-4
+"""The share of its margin from which a user counts as served."""
+
+
+class InfeasibleError(RuntimeError):
+    """Gamma cannot be met within the budget. `energy_needed` is the budget that would do."""
+
+    def __init__(self, energy_needed: float, energy: float) -> None:
+        super().__init__(energy_needed, energy)
+        self.energy_needed, self.energy = energy_needed, energy
+
+    def __str__(self) -> str:
+        if math.isinf(self.energy_needed):
+            return (
+                "no finite energy meets sinr_db for this block, because the channel does not "
+                "separate the users: serve fewer users, or use on_infeasible='back_off'"
+            )
+        return (
+            f"this block needs energy {self.energy_needed:.6g} and the budget is "
+            f"{self.energy:.6g}: raise energy, lower sinr_db, or use on_infeasible='back_off'"
+        )
+
+
+@dataclass(frozen=True)
+class Block:
+    """One precoded block.
+
+    Attributes:
+        precoded: The symbols to shape and send (S), (n_tx, block_len).
+        mmse: The radar's MMSE, summed over all entries of the target response matrix.
+        energy: The energy of the block's waveform.
+        sinr_db: The least margin of any symbol of any user; -300 if there is none.
+        status: "ok", or "backed_off" if some user has less than its Gamma.
+        scale: Each user's least margin as a share of its sqrt(Gamma). It sets 16QAM's grid.
+        history: The MMSE after each outer iteration of the solver.
+    """
+
+    precoded: Array = field(repr=False)
+    mmse: float
+    energy: float
+    sinr_db: float
+    status: str
+    scale: Array
+    history: tuple[float, ...] = field(repr=False)
+    _link: Link = field(repr=False)
+
+    @property
+    def out_of_band(self) -> float:
+        """The share of the waveform's energy beyond the pulse's nominal band."""
+        return out_of_band_share(self._link, modulate(self._link, self.precoded))
+
+
+class Precoder:
+    """Symbol-level precoding for one channel; the work that the channel needs happens here.
+
+    Args:
+        link: The link.
+        channel: Taps, (n_users, n_tx, taps).
+        tap_spacing: "symbol" or "sample": the delay from one tap to the next.
+        solver: "admm".
+        on_infeasible: Where Gamma cannot be met, "back_off" sends the best margin that can,
+            and "raise" raises InfeasibleError.
+        seed: Chooses the solver's starting points. Equal symbols always give equal blocks.
+        backend: "auto" runs long blocks in the C++ kernel; "numpy" runs its reference.
+
+    Attributes:
+        backend: "cpp" or "numpy", whichever runs.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        channel: ArrayLike,
+        *,
+        tap_spacing: str = "symbol",
+        solver: str = "admm",
+        on_infeasible: str = "back_off",
+        seed: int | None = 0,
+        backend: str = "auto",
+    ) -> None:
+        if not isinstance(link, Link):
+            raise ValueError(f"link is a {type(link).__name__}: give an ftn_isac.Link")
+        self.link = link
+        checks.choice("solver", solver, ("admm",))
+        self._raise = checks.choice("on_infeasible", on_infeasible, ("back_off", "raise")) == "raise"
+        self._kernel = checks.choice("backend", backend, ("auto", "numpy")) == "auto"
+        self._seed = checks.integer("seed", seed or 0)
+        self._amplitude = 10 ** (np.broadcast_to(link.sinr_db, link.n_users) / 20)
+        self._downlink = downlink_for(link, per_sample(link, channel, tap_spacing))
+        self._solver = Admm(self._downlink, self._seed, self._kernel)
+        self._lock = threading.Lock()
+        self.backend = self._solver.backend
+
+    def __call__(self, symbols: ArrayLike) -> Block:
+        """Precode constellation points of unit mean power, (n_users, block_len)."""
+        link = self.link
+        data = checks.samples("symbols", symbols, n_users=link.n_users, block_len=link.block_len)
+        check_symbols(link.modulation, data)
+        return self._solve(Regions.around(link.modulation, data, self._amplitude[:, None]))
+
+    def _solve(self, regions: Regions) -> Block:
+        link = self.link
+        with self._lock:
+            found = self._solver(regions) or self._serve_separable(regions)
+        met = found.reach.min() >= MET
+        if self._raise and not met:
+            raise InfeasibleError(found.needed, link.energy)
+        margin = float((found.reach * self._amplitude).min())
+        return Block(
+            precoded=found.precoded,
+            mmse=mmse_of(link, found.eigenvalues),
+            energy=float(found.energies.sum()),
+            sinr_db=max(20 * math.log10(margin), NO_MARGIN_DB) if margin > 0 else NO_MARGIN_DB,
+            status="ok" if met else "backed_off",
+            scale=np.maximum(found.reach, 0),
+            history=found.history,
+            _link=link,
+        )
+
+    def _serve_separable(self, regions: Regions) -> Solution:
+        """With no margin to be had for all, serve the users that can be, and the radar."""
+        space, (users, solver) = self._downlink.space, self._separable
+        found = solver(regions.of_users(users)) if solver else None
+        if found is None:
+            start = start_noise(self._downlink, self._seed)[:, : self.link.block_len]
+            z = radar_optimum(space, start, steps=30, tolerance=1e-3)
+        else:
+            z = space.from_precoded(found.precoded)
+        return Solution.of(self._downlink, regions, z)
+
+    @cached_property
+    def _separable(self) -> tuple[list[int], Admm | None]:
+        """The strongest users whose channels are linearly independent, and their solver."""
+        taps, gains = self._downlink.taps, self._downlink.gains
+        # Channels that are dependent at a few unrelated frequencies are so at all of them.
+        tones = np.outer(np.arange(taps.shape[2]), [-0.93, 0.37, 1.41]) / self.link.sps
+        responses = (taps @ np.exp(-1j * tones)).transpose(2, 0, 1)
+        users: list[int] = []
+        for user in np.argsort(-gains, kind="stable"):
+            if gains[user] > max(1e-100, 1e-6 * gains.max()):
+                rows = responses[:, [*users, user]]
+                rows = rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-300)
+                if np.linalg.svd(rows, compute_uv=False)[:, -1].max() > 1e-2:
+                    users.append(int(user))
+        if not users:
+            return users, None
+        return users, Admm(self._downlink.of_users(users), self._seed, self._kernel)

@@ -1,0 +1,82 @@
+"""What every solver hands back, and the energy budget that all of them share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks import Array
+from ..link import Link
+from .downlink import Downlink
+from .regions import Regions
+
+SAFETY = 1 - 2e-5
+"""The share of the budget that is spent, so that float32 rounding never exceeds it."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A block as it would be sent.
+
+    Attributes:
+        precoded: The symbols s, (n_tx, block_len).
+        energies: Each antenna's true energy.
+        eigenvalues: Those of the true X^H X.
+        reach: Each user's least margin as a share of the margin asked.
+        needed: The budget that would serve every user in full, if the solver found it too small.
+        history: The MMSE after each outer iteration.
+    """
+
+    precoded: Array
+    energies: Array
+    eigenvalues: Array
+    reach: Array
+    needed: float = np.inf
+    history: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, downlink: Downlink, regions: Regions, z: Array) -> Solution:
+        """Measure the block z against regions of unit-noise decision samples."""
+        space = downlink.space
+        exact = space.exact(z)
+        eigenvalues = np.linalg.eigvalsh(space.exact_gram(exact))
+        reach = regions.reach(downlink.decided(z))
+        return cls(space.precoded(z), row_energies(exact), eigenvalues, reach)
+
+    def scaled(self, factor: float) -> Solution:
+        """The same block at another amplitude."""
+        return replace(
+            self,
+            precoded=self.precoded * factor,
+            energies=self.energies * factor**2,
+            eigenvalues=self.eigenvalues * factor**2,
+            reach=self.reach * factor,
+        )
+
+
+def row_energies(rows: Array) -> Array:
+    """The squared norm of each row."""
+    parts = rows.view(float)
+    return np.einsum("ij,ij->i", parts, parts)
+
+
+def grouped(link: Link, per_antenna: Array) -> Array:
+    """Quantities summed over each set of antennas that shares a budget."""
+    return per_antenna if link.per_antenna else per_antenna.sum(keepdims=True)
+
+
+def budget_needed(link: Link, energies: Array) -> float:
+    """The least `Link.energy` that covers these antenna energies."""
+    return float(energies.max() * link.n_tx if link.per_antenna else energies.sum())
+
+
+def furthest_within(link: Link, start: Array, end: Array, budget: float) -> float:
+    """How far, up to 1, a block can go from start (within the budget) towards end."""
+    step = end - start
+    square = np.maximum(grouped(link, row_energies(step)), np.finfo(float).tiny)
+    cross = grouped(link, np.einsum("ij,ij->i", start.view(float), step.view(float)))
+    spent = grouped(link, row_energies(start))
+    spare = np.maximum(budget / len(spent) - spent, 0)
+    room = np.minimum(np.sqrt(cross**2 + square * spare) - cross, square)
+    return float((room / square).min())

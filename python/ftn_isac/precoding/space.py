@@ -1,0 +1,142 @@
+"""The transmit side of the problem in the variable z = Phi^(1/2) s, whose norm is the energy."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..checks import Array
+from ..link import Link
+from ..phy import gram
+from ..phy.pulse import pulse_correlation, raised_cosine, root_raised_cosine
+from ..phy.window import fold_window, matrix_power
+
+
+class Space(ABC):
+    """Blocks z, shaped (n_tx, block_len), and what the radar makes of them.
+
+    Attributes:
+        radar_gain: The most radar energy that one unit of transmitted energy can give.
+    """
+
+    radar_gain = 1.0
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._index = gram.gram_index(link.radar_taps, link.n_tx)
+        self._parts = (2 * self._index[..., None] + [0, 1]).ravel()
+        self._identity = np.eye(len(self._index))
+
+    @abstractmethod
+    def precoded(self, z: Array) -> Array:
+        """The symbols s of a block."""
+
+    @abstractmethod
+    def from_precoded(self, precoded: Array) -> Array:
+        """The block z of some symbols."""
+
+    @abstractmethod
+    def exact(self, z: Array) -> Array:
+        """A linear image of z whose rows' squared norms are the antennas' true energies."""
+
+    @abstractmethod
+    def exact_gram(self, exact: Array) -> Array:
+        """The true X^H X, from that image."""
+
+    @abstractmethod
+    def shifted(self, z: Array) -> Array:
+        """z advanced by each lag from 1 - radar_taps up: (lags * n_tx, block_len)."""
+
+    def gram(self, z: Array, shifted: Array | None = None) -> Array:
+        """X^H X as the solvers see it."""
+        shifted = self.shifted(z) if shifted is None else shifted
+        return (z.conj() @ shifted.T).ravel()[self._index]
+
+    def weighted(self, weight: Array, shifted: Array) -> Array:
+        """The derivative of tr(weight X^H X) by conj(z)."""
+        summed = np.bincount(self._parts, weight.conj().view(float).ravel()).view(complex)
+        return summed.reshape(self.link.n_tx, -1) @ shifted
+
+    def descent(self, z: Array, ridge: float) -> Array:
+        """Minus half the gradient of tr((ridge I + X^H X)^-1): X (X^H X + ridge I)^-2 in z."""
+        shifted = self.shifted(z)
+        inverse = np.linalg.inv(self.gram(z, shifted) + ridge * self._identity)
+        return self.weighted(inverse @ inverse, shifted)
+
+
+class BinSpace(Space):
+    """z is the weighted DFT of s. Its norm is the energy but for the block's two ends."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.root = np.sqrt(fold_window(link).spectrum)
+
+    def precoded(self, z: Array) -> Array:
+        return fft.ifft(z / self.root, norm="ortho", overwrite_x=True)
+
+    def from_precoded(self, precoded: Array) -> Array:
+        return fft.fft(precoded, norm="ortho") * self.root
+
+    def exact(self, z: Array) -> Array:
+        return gram.energy_spectrum(self.link, self.precoded(z))
+
+    def exact_gram(self, exact: Array) -> Array:
+        return gram.gram_matrix(gram.lags_of(exact, self.link.radar_taps))
+
+    def shifted(self, z: Array) -> Array:
+        taps, size = self.link.radar_taps, self.link.block_len
+        return (gram.advances(size, 1 - taps, taps)[:, None] * z).reshape(-1, size)
+
+
+class DenseSpace(Space):
+    """z is exactly Phi^(1/2) s.
+
+    Attributes:
+        inverse_root: Phi^(-1/2).
+    """
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        size, span, taps = link.block_len, link.pulse_span, link.radar_taps
+        apart = np.subtract.outer(np.arange(size), np.arange(size))
+        if link.model == "paper":
+            pulse = root_raised_cosine(np.arange(-span, span + 1) * link.tau, link.rolloff)
+            correlation = np.correlate(pulse, pulse, "full")
+            phi = raised_cosine(apart * link.tau, link.rolloff)
+        else:
+            correlation = pulse_correlation(link)
+            phi = at_lags(correlation, apart)
+        self.inverse_root = matrix_power(phi, -0.5)
+        self._root = matrix_power(phi, 0.5)
+        lagged = [at_lags(correlation, apart + lag) for lag in range(1 - taps, taps)]
+        shifts = self.inverse_root @ np.array(lagged) @ self.inverse_root
+        self._shifts = shifts.transpose(0, 2, 1).astype(complex, order="C")
+        self.radar_gain = float(linalg.eigvalsh(shifts[taps - 1])[-1])
+
+    def precoded(self, z: Array) -> Array:
+        return z @ self.inverse_root
+
+    def from_precoded(self, precoded: Array) -> Array:
+        return precoded @ self._root
+
+    def exact(self, z: Array) -> Array:
+        return z
+
+    def exact_gram(self, exact: Array) -> Array:
+        return self.gram(exact)
+
+    def shifted(self, z: Array) -> Array:
+        return (z @ self._shifts).reshape(-1, self.link.block_len)
+
+
+def at_lags(centred: Array, lags: Array) -> Array:
+    """A sequence centred on lag 0, read at any lags; it is zero beyond its ends."""
+    reach = len(centred) // 2
+    return np.where(np.abs(lags) <= reach, centred[np.clip(lags + reach, 0, 2 * reach)], 0.0)
+
+
+bin_space = lru_cache(maxsize=8)(BinSpace)
+dense_space = lru_cache(maxsize=4)(DenseSpace)
