@@ -78,9 +78,9 @@ double admm::load(const complex* apex, const double* weights, const bool* pinned
     return d_impl->run([&] { return d_impl->load(apex, weights, pinned, kind); });
 }
 
-std::pair<double, double> admm::shrink(int steps)
+std::pair<double, double> admm::shrink(int steps, double penalty)
 {
-    return d_impl->run([&] { return d_impl->shrink(steps); });
+    return d_impl->run([&] { return d_impl->shrink(steps, penalty); });
 }
 
 void admm::start(double budget, double ridge, int offset, double stride)

@@ -45,40 +45,43 @@ inline void add_adjoint(const tile* matrix, const tile* in, tile* out, int heigh
     }
 }
 
+//! (A A^H + ridge I)^-1, for the ridge that a penalty stands for.
+struct projection {
+    bin_matrix inverse;
+    double penalty = 0;
+    float ridge = 0;
+};
+
 class bin_channel
 {
 public:
-    bin_matrix a;          //!< A
-    bin_matrix inverse;    //!< (A A^H + floor I)^-1 A, whose adjoint inverts A
-    bin_matrix shrinking;  //!< (A A^H + ridge I)^-1 for the two rules
-    bin_matrix spreading;
-    float shrink_ridge = 0, spread_ridge = 0;
+    bin_matrix a;       //!< A
+    bin_matrix inverse; //!< (A A^H + floor I)^-1 A, whose adjoint inverts A
 
     explicit bin_channel(const admm_setup& s)
         : a(s.users, s.antennas, tiles_for(s.block_len)),
           inverse(a),
-          shrinking(s.users, s.users, tiles_for(s.block_len)),
-          spreading(shrinking)
+          d_outers(std::size_t(tiles_for(s.block_len)) * s.users * s.users)
     {
     }
 
     void factor(const admm_setup& s)
     {
-        const int k = s.users, n = s.antennas, count = tiles_for(s.block_len);
-        std::vector<wide_tile> rows(k * n), outers(std::size_t(count) * k * k), work(k * k);
+        const int k = s.users, n = s.antennas;
+        std::vector<wide_tile> rows(k * n), work(k * k);
         double log_sum = 0;
-        for (int t = 0; t < count; ++t) {
+        for (int t = 0; t < tiles_for(s.block_len); ++t) {
             const int used = std::min(lanes, s.block_len - t * lanes);
             for (int i = 0; i < k * n; ++i) {
                 const complex* bins = s.bins + std::size_t(i) * s.block_len + t * lanes;
                 rows[i] = wide_tile{};
                 for (int lane = 0; lane < used; ++lane) {
-                    rows[i].re[lane] = bins[lane].real();
-                    rows[i].im[lane] = bins[lane].imag();
+                    set_lane(rows[i].re, lane, bins[lane].real());
+                    set_lane(rows[i].im, lane, bins[lane].imag());
                 }
             }
             narrow(rows.data(), a.at(t), k * n);
-            wide_tile* outer = &outers[std::size_t(t) * k * k];
+            wide_tile* outer = &d_outers[std::size_t(t) * k * k];
             for (int i = 0; i < k; ++i)
                 for (int j = 0; j < k; ++j)
                     for (int m = 0; m < n; ++m)
@@ -89,20 +92,30 @@ public:
             for (int lane = 0; lane < used; ++lane)
                 log_sum += std::log(determinant[lane]);
         }
-        const double mean = std::exp(log_sum / s.block_len / k);
-        shrink_ridge = static_cast<float>(mean / s.shrink.penalty);
-        spread_ridge = static_cast<float>(mean / s.spread.penalty);
-        for (auto [ridge, out] : { std::pair{ shrink_ridge, &shrinking },
-                                   std::pair{ spread_ridge, &spreading } })
-            for (int t = 0; t < count; ++t) {
-                for (int i = 0; i < k * k; ++i)
-                    rows[i] = { doubles{} + (i % (k + 1) == 0 ? 1.0 : 0.0), doubles{} };
-                solve(&outers[std::size_t(t) * k * k], ridge, work.data(), rows.data(), k, k);
-                narrow(rows.data(), out->at(t), k * k);
-            }
+        d_mean = std::exp(log_sum / s.block_len / k);
+    }
+
+    //! Make `out` the projection for this penalty, unless it is that already.
+    void prepare(projection& out, double penalty) const
+    {
+        if (out.penalty == penalty)
+            return;
+        out.penalty = penalty;
+        out.ridge = static_cast<float>(d_mean / penalty);
+        const int k = a.height;
+        std::vector<wide_tile> rows(k * k), work(k * k);
+        for (int t = 0; t < static_cast<int>(d_outers.size()) / (k * k); ++t) {
+            for (int i = 0; i < k * k; ++i)
+                rows[i] = wide_tile{ doubles{} + (i % (k + 1) == 0 ? 1.0 : 0.0), doubles{} };
+            solve(&d_outers[std::size_t(t) * k * k], out.ridge, work.data(), rows.data(), k, k);
+            narrow(rows.data(), out.inverse.at(t), k * k);
+        }
     }
 
 private:
+    std::vector<wide_tile> d_outers; //!< A A^H
+    double d_mean = 1;               //!< the geometric mean of its eigenvalues
+
     static void narrow(const wide_tile* from, tile* to, int count)
     {
         for (int i = 0; i < count; ++i)

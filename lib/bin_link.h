@@ -28,8 +28,9 @@ public:
           d_unweight(d_count)
     {
         for (int bin = 0; bin < s.block_len; ++bin)
-            d_unweight[bin / lanes].v[bin % lanes] =
-                d_unitary / std::sqrt(static_cast<float>(s.spectrum[bin]));
+            set_lane(d_unweight[bin / lanes].v,
+                     bin % lanes,
+                     d_unitary / std::sqrt(static_cast<float>(s.spectrum[bin])));
     }
 
     //! y = A z
@@ -68,7 +69,7 @@ public:
 
     //! Move (z, y) to the nearest pair with y = A z. N and K are the sizes, or 0 for any.
     template <int N, int K>
-    void project(const bin_matrix& inverse, float ridge, tiles& z, rows& y)
+    void project(const projection& onto, tiles& z, rows& y)
     {
         const int n = N ? N : d_n, k = K ? K : d_k;
         to_bins(y);
@@ -79,10 +80,10 @@ public:
             multiply(channel.a.at(t), &z[t * n], miss, k, n);
             for (int user = 0; user < k; ++user)
                 miss[user] = wanted[user] - miss[user];
-            multiply(inverse.at(t), miss, dual, k, k);
+            multiply(onto.inverse.at(t), miss, dual, k, k);
             add_adjoint(channel.a.at(t), dual, &z[t * n], k, n);
             for (int user = 0; user < k; ++user)
-                wanted[user] = wanted[user] - dual[user] * ridge;
+                wanted[user] = wanted[user] - dual[user] * onto.ridge;
             put(wanted, t, k);
         }
         from_bins(y);

@@ -71,10 +71,6 @@ std::unique_ptr<bound_admm> make(const py::kwargs& given)
     const array<double> deviation("deviation", given["deviation"], { bins.size(2) });
     const array<double> correlation("correlation", given["correlation"], { any });
     const array<complex> noise("noise", given["noise"], { bins.size(1), any });
-    const auto rule = [&](const char* name) {
-        const auto pair = given[name].cast<std::pair<double, double>>();
-        return step_rule{ pair.first, pair.second };
-    };
     const admm_setup setup{ bins.size(0),
                             bins.size(1),
                             bins.size(2),
@@ -88,8 +84,9 @@ std::unique_ptr<bound_admm> make(const py::kwargs& given)
                             noise.size(1),
                             given["per_antenna"].cast<bool>(),
                             given["decide_on_bins"].cast<bool>(),
-                            rule("shrink"),
-                            rule("spread"),
+                            given["shrink_relaxation"].cast<double>(),
+                            given["spread_penalty"].cast<double>(),
+                            given["spread_relaxation"].cast<double>(),
                             given["leak"].cast<double>(),
                             given["inverse_floor"].cast<double>(),
                             given["mean_floor"].cast<double>(),

@@ -28,6 +28,8 @@ public:
           d_n(s.antennas),
           d_groups(s.per_antenna ? s.antennas : 1),
           d_link(s),
+          d_shrinking{ bin_matrix(s.users, s.users, tiles_for(s.block_len)) },
+          d_spreading(d_shrinking),
           d_radar(s),
           d_regions(s),
           d_noise(s.antennas, s.noise_len + lanes),
@@ -47,13 +49,17 @@ public:
                         d_noise[i]);
     }
 
-    void factor() { d_link.channel.factor(d_setup); }
+    void factor()
+    {
+        d_link.channel.factor(d_setup);
+        d_link.channel.prepare(d_spreading, d_setup.spread_penalty);
+    }
 
     double load(const complex* apex, const double* weights, const bool* pinned, region_kind kind)
     {
         d_regions.load(apex, weights, pinned, kind);
         d_loaded = true;
-        d_started = false;
+        d_started = d_shrunk = false;
         d_needed = infinity;
         d_b = d_regions.apex();
         std::fill(d_a.begin(), d_a.end(), tile{});
@@ -63,10 +69,18 @@ public:
         return d_needed;
     }
 
-    std::pair<double, double> shrink(int steps)
+    std::pair<double, double> shrink(int steps, double penalty)
     {
         require(d_loaded && steps > 0, "shrink needs load first, and at least one step");
         const bin_channel& channel = d_link.channel;
+        if (d_shrunk && penalty != d_shrinking.penalty) {
+            const auto ratio = static_cast<float>(d_shrinking.penalty / penalty);
+            d_regions.project(d_b, d_inside);
+            for (int i = 0; i < d_b.size(); ++i)
+                d_b[0][i] = d_inside[0][i] + (d_b[0][i] - d_inside[0][i]) * ratio;
+        }
+        d_shrunk = true;
+        channel.prepare(d_shrinking, penalty);
         for (int i = 0; i < steps; ++i) {
             per_group norms = group_norms(d_a), sorted = norms;
             std::sort(sorted.begin(), sorted.begin() + d_groups, std::greater<>());
@@ -74,7 +88,7 @@ public:
             for (int g = 0; g < d_groups; ++g)
                 level = std::max(level, (sum += sorted[g]) / (g + 1 + d_groups));
             clip(norms, level);
-            step<0, 0>(0, channel.shrinking, channel.shrink_ridge, d_setup.shrink);
+            step<0, 0>(0, d_shrinking, d_setup.shrink_relaxation);
         }
         repair();
         offer_anchor();
@@ -103,9 +117,11 @@ public:
         for (int t = 0; t < count; ++t)
             for (int i = 0; i < d_n; ++i)
                 d_a[t * d_n + i] = split(d_noise[i] + 2 * (offset + t * lanes));
-        for (int lane = length - (count - 1) * lanes; lane < lanes; ++lane)
-            for (int i = 0; i < d_n; ++i)
-                d_a[(count - 1) * d_n + i].re[lane] = d_a[(count - 1) * d_n + i].im[lane] = 0;
+        floats used{};
+        for (int lane = 0; lane < length - (count - 1) * lanes; ++lane)
+            set_lane(used, lane, 1.0f);
+        for (int i = (count - 1) * d_n; i < count * d_n; ++i)
+            d_a[i] = d_a[i] * used;
         d_link.remove_heard(d_a, static_cast<float>(1 - d_setup.leak));
         const double spare = std::max(budget - row_dot(d_anchor.z, d_anchor.z, 0, 1), 0.0);
         const double size = std::max<double>(row_dot(d_a, d_a, 0, 1), length);
@@ -121,12 +137,11 @@ public:
     double spread(int steps, double stride)
     {
         require(d_started && steps > 0, "spread needs start first, and at least one step");
-        const bin_channel& channel = d_link.channel;
         for (int i = 0; i < steps; ++i) {
             clip(group_norms(d_a), std::sqrt(d_budget / d_groups));
             const double size = d_radar.descent<N, P>(d_near, d_ridge, d_z);
             const auto gain = static_cast<float>(size > 0 ? stride * std::sqrt(d_budget / size) : 0);
-            step<N, K>(gain, channel.spreading, channel.spread_ridge, d_setup.spread);
+            step<N, K>(gain, d_spreading, d_setup.spread_relaxation);
         }
         repair();
         if (!settle_trial())
@@ -182,9 +197,9 @@ private:
 
     //! One step from d_near; d_z holds the pull going in, and (d_z, d_y) the pair coming out.
     template <int N, int K>
-    void step(float gain, const bin_matrix& inverse, float ridge, const step_rule& rule)
+    void step(float gain, const projection& onto, double relaxation)
     {
-        const auto relax = static_cast<float>(rule.relaxation);
+        const auto relax = static_cast<float>(relaxation);
         const int parts = d_b.size(), count = static_cast<int>(d_a.size());
         tile *a = d_a.data(), *z = d_z.data(), *near = d_near.data();
         for (int i = 0; i < count; ++i)
@@ -194,7 +209,7 @@ private:
 #pragma omp simd
         for (int i = 0; i < parts; ++i)
             y[i] = 2 * inside[i] - b[i];
-        d_link.project<N, K>(inverse, ridge, d_z, d_y);
+        d_link.project<N, K>(onto, d_z, d_y);
         for (int i = 0; i < count; ++i)
             a[i] = a[i] + (z[i] - near[i]) * relax;
 #pragma omp simd
@@ -294,6 +309,7 @@ private:
     admm_setup d_setup; //!< Its arrays are valid only until `factor` returns.
     int d_n, d_groups;
     bin_link d_link;
+    projection d_shrinking, d_spreading;
     radar_cost d_radar;
     regions d_regions;
     rows d_noise;
@@ -302,7 +318,7 @@ private:
     point d_anchor, d_trial, d_best;
     std::vector<complex> d_best_lags;
     double d_needed = infinity, d_cost = infinity, d_budget = 0, d_ridge = 0;
-    bool d_loaded = false, d_started = false;
+    bool d_loaded = false, d_shrunk = false, d_started = false;
 };
 
 } // namespace gr::ftn_isac

@@ -49,6 +49,14 @@ inline void add_conj_product(T& sum, const T& a, const T& b)
     sum.im = sum.im + a.re * b.im - a.im * b.re;
 }
 
+//! v[lane] = value. GCC 12 can compile that very statement to a misaligned store.
+template <class Vector, class Scalar>
+inline void set_lane(Vector& v, int lane, Scalar value)
+{
+    static_assert(sizeof v == lanes * sizeof value);
+    std::memcpy(reinterpret_cast<char*>(&v) + lane * sizeof value, &value, sizeof value);
+}
+
 inline double total(const floats& v)
 {
     double sum = 0;

@@ -35,11 +35,11 @@ public:
         complex first = 1;
         for (int bin = 0; bin < d_length; ++bin, first *= turn) {
             real_tile* waves = &d_basis[std::size_t(bin / lanes) * d_waves];
-            waves[0].v[bin % lanes] = 1;
+            set_lane(waves[0].v, bin % lanes, 1.0f);
             complex wave = first;
             for (int lag = 1; lag < d_taps; ++lag, wave *= first) {
-                waves[2 * lag - 1].v[bin % lanes] = static_cast<float>(wave.real());
-                waves[2 * lag].v[bin % lanes] = static_cast<float>(wave.imag());
+                set_lane(waves[2 * lag - 1].v, bin % lanes, static_cast<float>(wave.real()));
+                set_lane(waves[2 * lag].v, bin % lanes, static_cast<float>(wave.imag()));
             }
         }
     }

@@ -29,7 +29,11 @@ __all__ = [
 _ON_DEMAND = {
     "fit_link": "channel_source",
     "load_channel": "channel_source",
-    "link_meter": "blocks.link_meter",
+    "load_link": "formats.link_file",
+    "save_link": "formats.link_file",
+    "BlockError": "blocks.guard",
+    "raise_block_error": "blocks.guard",
+    "channel_message": "blocks.messages",
     "matched_receiver": "blocks.matched_receiver",
     "mimo_channel": "blocks.mimo_channel",
     "pulse_shaper": "blocks.pulse_shaper",

@@ -51,19 +51,29 @@ def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
 
 def samples(name: str, value: Any, **axes: int | None) -> Array:
     """A finite complex array with the named axes; None stands for any length."""
-    wanted = ", ".join(axis if size is None else f"{axis}={size}" for axis, size in axes.items())
+
+    def wanted() -> str:
+        return ", ".join(axis if size is None else f"{axis}={size}" for axis, size in axes.items())
+
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "iufc":
             raise TypeError
     except (TypeError, ValueError):
-        raise ValueError(f"{name} is not an array of numbers: give one shaped ({wanted})") from None
+        raise ValueError(
+            f"{name} is not an array of numbers: give one shaped ({wanted()})"
+        ) from None
     if array.ndim != len(axes) or any(
         have == 0 or want not in (None, have)
         for have, want in zip(array.shape, axes.values(), strict=True)
     ):
-        raise ValueError(f"{name} has shape {array.shape}: give ({wanted})")
+        raise ValueError(f"{name} has shape {array.shape}: give ({wanted()})")
     array = np.ascontiguousarray(array, dtype=complex)
-    if not np.isfinite(array.view(float)).all():
+    return finite(name, array)
+
+
+def finite(name: str, array: Array) -> Array:
+    """A contiguous complex array, once it is known to hold no NaN or infinity."""
+    if not np.isfinite(array.view(array.real.dtype)).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values only")
     return array

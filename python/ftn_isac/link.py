@@ -186,3 +186,9 @@ class Link:
                 f"window='overlap' adds a tail of {tail} samples onto a block of "
                 f"{self.block_len}: raise block_len or lower pulse_span"
             )
+
+
+def check_link(link: Any) -> None:
+    """Refuse anything but a Link."""
+    if not isinstance(link, Link):
+        raise ValueError(f"link is a {type(link).__name__}: give an ftn_isac.Link")

@@ -17,11 +17,6 @@ enum class instruction_set { baseline, avx2 };
 //! The widest instruction set that both this build and this processor have.
 instruction_set best_instruction_set();
 
-struct step_rule {
-    double penalty;
-    double relaxation;
-};
-
 //! Arrays are row-major and are copied by the constructor.
 struct admm_setup {
     int users, antennas, block_len, radar_taps;
@@ -33,7 +28,7 @@ struct admm_setup {
     const complex* noise; //!< (antennas, noise_len)
     int noise_len;
     bool per_antenna, decide_on_bins;
-    step_rule shrink, spread;
+    double shrink_relaxation, spread_penalty, spread_relaxation;
     double leak, inverse_floor, mean_floor, pinned_tolerance;
     instruction_set isa;
 };
@@ -47,7 +42,7 @@ public:
 
     //! apex: (users, block_len); weights: (users); pinned: (users, 2 * block_len) or null.
     double load(const complex* apex, const double* weights, const bool* pinned, region_kind kind);
-    std::pair<double, double> shrink(int steps);
+    std::pair<double, double> shrink(int steps, double penalty);
     void start(double budget, double ridge, int offset, double stride);
     double spread(int steps, double stride);
     //! precoded: (antennas, block_len); lags: (radar_taps, antennas, antennas); reach: (users).

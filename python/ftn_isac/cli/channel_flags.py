@@ -5,7 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..channel_source import DELAY_SPREAD
+from ..channel_source import DELAY_SPREAD, fit_link, load_channel
+from ..checks import Array
+from ..link import Link
+from ..phy.taps import per_sample
+from .link_flags import given_fields
 
 
 def _gain(text: str) -> float | str:
@@ -72,3 +76,13 @@ def channel_options(args: argparse.Namespace) -> dict[str, Any]:
         "tone_order": args.tone_order,
         "tap_spacing": args.tap_spacing,
     }
+
+
+def link_and_channel(args: argparse.Namespace) -> tuple[Link, Array]:
+    """The link and its channel, one tap per sample. n_taps grows to fit unless a flag set it."""
+    fields = given_fields(args)
+    link = Link(**fields)
+    taps = load_channel(link, seed=args.seed, **channel_options(args))
+    if args.n_taps is None and (fitted := fit_link(link, taps)) is not link:
+        link = Link(**{"window_delay": fitted.window_delay, **fields, "n_taps": fitted.n_taps})
+    return link, per_sample(link, taps, "sample")

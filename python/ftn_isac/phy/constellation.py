@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from ..link import Link
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
 QAM_STEP = 1 / np.sqrt(10)
@@ -33,35 +34,43 @@ def constellation(modulation: str) -> list[complex]:
     return points(checks.choice("modulation", modulation, BITS_PER_SYMBOL)).tolist()
 
 
+def amplitudes(link: Link) -> Array:
+    """Each user's sqrt(Gamma): the size of its constellation among unit-noise decision samples."""
+    return 10 ** (np.broadcast_to(link.sinr_db, link.n_users) / 20)
+
+
+def random_symbols(link: Link, rng: np.random.Generator) -> Array:
+    """One block of random points, (n_users, block_len)."""
+    return rng.choice(points(link.modulation), (link.n_users, link.block_len))
+
+
 def map_bits(modulation: str, bits: Array) -> Array:
     """Bits (one to an item) to symbols, along the last axis."""
     width = BITS_PER_SYMBOL[modulation]
-    labels = np.zeros((*bits.shape[:-1], bits.shape[-1] // width), np.uint8)
+    labels: Array = np.zeros((*bits.shape[:-1], bits.shape[-1] // width), np.uint8)
     for place in range(width):
         labels = 2 * labels + bits[..., place::width]
-    return points(modulation)[labels]
+    return points(modulation).take(labels)
+
+
+def _decide(modulation: str, decided: Array) -> list[Array]:
+    re, im = decided.real, decided.imag
+    if modulation == "bpsk":
+        return [re < 0]
+    if modulation == "16qam":
+        return [re > 0, np.abs(re) < 2 * QAM_STEP, im > 0, np.abs(im) < 2 * QAM_STEP]
+    return [im < 0, re < 0] + ([np.abs(im) > np.abs(re)] if modulation == "8psk" else [])
 
 
 def nearest(modulation: str, decided: Array) -> Array:
-    """The label of the nearest point. 16QAM must come scaled to its unit-power grid."""
-    re, im = decided.real, decided.imag
-    if modulation == "bpsk":
-        bits = [re < 0]
-    elif modulation == "16qam":
-        bits = [re > 0, np.abs(re) < 2 * QAM_STEP, im > 0, np.abs(im) < 2 * QAM_STEP]
-    else:
-        bits = [im < 0, re < 0] + ([np.abs(im) > np.abs(re)] if modulation == "8psk" else [])
-    labels = bits[0].astype(np.uint8)
-    for bit in bits[1:]:
-        labels = 2 * labels + bit
-    return labels
+    """The nearest points. 16QAM must come scaled to its unit-power grid."""
+    return map_bits(modulation, demap(modulation, decided))
 
 
 def demap(modulation: str, decided: Array) -> Array:
-    """Hard decisions to bits (one to an item), along the last axis."""
-    shifts = np.arange(BITS_PER_SYMBOL[modulation], dtype=np.uint8)[::-1]
-    bits = (nearest(modulation, decided)[..., None] >> shifts) & 1
-    return bits.reshape(*decided.shape[:-1], -1)
+    """Hard decisions to bits (one to an item), along the last axis; see `nearest`."""
+    bits = np.stack(_decide(modulation, decided), axis=-1)
+    return bits.view(np.uint8).reshape(*decided.shape[:-1], -1)
 
 
 def check_symbols(modulation: str, symbols: Array) -> None:
@@ -70,7 +79,7 @@ def check_symbols(modulation: str, symbols: Array) -> None:
         sizes = np.abs(symbols.view(float))
         error = max(sizes.max() - 0.5**0.5, 0.5**0.5 - sizes.min())
     else:
-        error = np.abs(symbols - points(modulation)[nearest(modulation, symbols)]).max()
+        error = np.abs(symbols - nearest(modulation, symbols)).max()
     if error > 1e-3:
         raise ValueError(
             f"the symbols are not {modulation} points of unit mean power (one is off by "

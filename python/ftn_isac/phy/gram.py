@@ -27,7 +27,9 @@ def _pulse_root(link: Link) -> Array:
 def energy_spectrum(link: Link, precoded: Array) -> Array:
     """A padded, weighted DFT of the symbols whose inner products are those of the waveforms."""
     root = _pulse_root(link)
-    return fft.fft(precoded, len(root)) * root
+    spectrum = fft.fft(precoded, len(root))
+    spectrum *= root
+    return spectrum
 
 
 def lags_of(spectrum: Array, taps: int) -> Array:

@@ -42,14 +42,14 @@ def pulse_correlation(link: Link) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _pulse_spectrum(link: Link) -> Array:
+def _pulse_spectrum(link: Link, dtype: np.dtype) -> Array:
     size = fft.next_fast_len(link.block_samples // link.sps)
-    return fft.fft(pulse_taps(link), size * link.sps).reshape(link.sps, size)
+    return fft.fft(pulse_taps(link), size * link.sps).reshape(link.sps, size).astype(dtype)
 
 
 def modulate(link: Link, rows: Array) -> Array:
-    """Put a pulse on every symbol: (rows, block_len) -> (rows, block_samples)."""
-    pulse = _pulse_spectrum(link)
+    """A pulse on every symbol, in their precision: (rows, block_len) -> (rows, block_samples)."""
+    pulse = _pulse_spectrum(link, np.result_type(rows, np.complex64))
     images = fft.fft(rows, pulse.shape[1])[:, None, :] * pulse
     return fft.ifft(images.reshape(len(rows), -1), overwrite_x=True)[:, : link.block_samples]
 

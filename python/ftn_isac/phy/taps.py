@@ -39,8 +39,14 @@ def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = Fals
 
 def convolve(taps: Array, waveform: Array) -> Array:
     """Causal MIMO convolution, cut to the input's length: (out, in, taps), (in, n) -> (out, n)."""
-    size = waveform.shape[1]
+    inputs, size = waveform.shape
     heard = np.zeros((len(taps), size), np.result_type(taps, waveform))
-    for delay in np.flatnonzero(taps.any(axis=(0, 1))[:size]):
-        heard[:, delay:] += np.ascontiguousarray(taps[:, :, delay]) @ waveform[:, : size - delay]
+    delays = np.flatnonzero(taps.any(axis=(0, 1))[:size])
+    for first in range(0, len(delays), 8):
+        some = delays[first : first + 8]
+        copies = np.zeros((len(some), inputs, size), heard.dtype)
+        for copy, delay in zip(copies, some, strict=True):
+            copy[:, delay:] = waveform[:, : size - delay]
+        weights = taps[:, :, some].transpose(0, 2, 1).reshape(len(taps), -1)
+        heard += weights @ copies.reshape(-1, size)
     return heard

@@ -59,14 +59,15 @@ class FoldWindow:
             weight = np.abs(fft.ifft(self.filter.ravel())) ** 2
             variance = fft.ifft(fft.fft(layers) * fft.fft(weight)).real[::sps]
         self.deviation = np.sqrt(variance)
+        self._filters = {np.dtype(kind): self.filter.ravel().astype(kind) for kind in "FD"}
+        self._gain = (size**-0.5 if link.whitening == "eigen" else 1) / (sps * self.deviation)
 
     def __call__(self, heard: Array) -> Array:
         link = self._link
         aliases = fft.fft(wrap(heard, link.block_len * link.sps), overwrite_x=True)
-        bins = (aliases.reshape(len(heard), link.sps, -1) * self.filter).sum(axis=1)
-        decided = bins / link.block_len if link.whitening == "eigen" else fft.ifft(bins)
-        gain = np.sqrt(link.block_len) if link.whitening == "eigen" else 1.0
-        return decided * (gain / link.sps / self.deviation)
+        aliases *= self._filters[aliases.dtype]
+        bins = wrap(aliases, link.block_len)
+        return (bins if link.whitening == "eigen" else fft.ifft(bins)) * self._gain
 
 
 class DenseWindow:

@@ -24,6 +24,9 @@ ROOMY = 0.8
 """An anchor that needs no more than this share of the budget is good enough."""
 ENERGY_GAP = 1.003
 SHRINK_ROUNDS = (4, 6, 10, 10, 20, 20, 30, 50, 50, 100, 100, 200, 200, 200)
+UNDECIDED_ROUNDS = (500,) * 12
+"""Spent only while it is still open whether the budget is enough."""
+SHRINK_PENALTY = 4.0
 BINNED_ROUNDS = (7, 4, 5, 8, 8, 16, 16, 32)
 DENSE_ROUNDS = (20, 15, 15, 25, 25, 50, 50, 100)
 STRIDE = 0.42
@@ -77,12 +80,7 @@ class Admm:
         extra = np.maximum(unit / WIDEST_SPAN / sizes, 1) if regions.pinned is None else 1.0
         budget = link.energy * SAFETY / unit**2
         needed = self._steps.load(regions, extra * HEADROOM / (gains * unit))
-        for steps in SHRINK_ROUNDS:
-            if spread and needed <= ROOMY * budget:
-                break
-            needed, gap = self._steps.shrink(steps)
-            if gap <= ENERGY_GAP:
-                break
+        needed = self._shrink(needed, budget if spread else 0.0)
         if needed == np.inf:
             return None
         feasible = needed <= budget
@@ -99,6 +97,23 @@ class Admm:
             needed=needed * unit**2 / SAFETY,
             history=tuple(history),
         )
+
+    def _shrink(self, needed: float, budget: float) -> float:
+        penalty, least = SHRINK_PENALTY, 0.0
+        for index, steps in enumerate(SHRINK_ROUNDS + UNDECIDED_ROUNDS):
+            undecided = least < budget < needed < np.inf
+            if needed <= ROOMY * budget or (index >= len(SHRINK_ROUNDS) and not undecided):
+                break
+            needed, gap = self._steps.shrink(steps, penalty)
+            if gap <= ENERGY_GAP:
+                break
+            least = max(least, needed / gap if gap < np.inf else 0.0)
+            # The more energy a sample costs, the larger its multiplier has to grow.
+            while (
+                penalty < 0.25 * (least / self._downlink.gains.size / self._link.block_len) ** 0.5
+            ):
+                penalty *= 3
+        return needed
 
     def _spread(self, regions: Regions, budget: float, unit: float) -> list[float]:
         link, stride = self._link, STRIDE

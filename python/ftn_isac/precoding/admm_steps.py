@@ -8,16 +8,17 @@ depends on the channel alone, so it is factored once, and the ball may as well b
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..checks import Array
 from ..phy.gram import trace_inverse
-from .downlink import Downlink, Projection
+from .downlink import Downlink
 from .regions import Regions
 from .solution import Solution, budget_needed, furthest_within, grouped, row_energies
 
-SHRINK_PENALTY, SHRINK_RELAXATION = 4.0, 1.7
+SHRINK_RELAXATION = 1.7
 SPREAD_PENALTY, SPREAD_RELAXATION = 0.8, 1.5
 LEAK = 0.1
 """The share of the starting noise that is left in A's range, for links with no null space."""
@@ -41,23 +42,27 @@ class NumpySteps:
 
     def __init__(self, downlink: Downlink, noise: Array) -> None:
         self._downlink, self._link, self._noise = downlink, downlink.link, noise
-        self._projections: dict[float, Projection] = {}
+        self._projection = lru_cache(maxsize=4)(downlink.projection)
 
     def load(self, regions: Regions, weights: Array) -> float:
         """Take a block's regions, times weights; the budget that zero forcing needs for them."""
         self._regions = regions.scaled(weights[:, None] * self._downlink.deviation)
         self._anchor: _Point | None = None
-        self._needed = np.inf
+        self._needed, self._penalty = np.inf, 0.0
         self._a = np.zeros((self._link.n_tx, self._link.block_len), complex)
         self._b = self._regions.apex.copy()
         self._offer_anchor(self._downlink.invert(self._regions.apex))
         return self._needed
 
-    def shrink(self, steps: int) -> tuple[float, float]:
+    def shrink(self, steps: int, penalty: float) -> tuple[float, float]:
         """Lower the anchor's energy; the budget it needs, and how far above the least that is."""
+        if self._penalty not in (0, penalty):  # The multipliers are scaled by the penalty.
+            inside = self._regions.project(self._b)
+            self._b = inside + (self._b - inside) * (self._penalty / penalty)
+        self._penalty = penalty
         for _ in range(steps):
             near = self._clipped(self._water_level())
-            z, y = self._step(near, 2 * near - self._a, SHRINK_PENALTY, SHRINK_RELAXATION)
+            z, y = self._step(near, 2 * near - self._a, penalty, SHRINK_RELAXATION)
         self._offer_anchor(self._repaired(z, y))
         if self._anchor is None:
             return np.inf, np.inf
@@ -115,10 +120,8 @@ class NumpySteps:
         return Solution(space.precoded(point.z), row_energies(point.exact), eigenvalues, reach)
 
     def _step(self, near: Array, v: Array, penalty: float, relax: float) -> tuple[Array, Array]:
-        if penalty not in self._projections:
-            self._projections[penalty] = self._downlink.projection(penalty)
         inside = self._regions.project(self._b)
-        z, y = self._projections[penalty](v, 2 * inside - self._b)
+        z, y = self._projection(penalty)(v, 2 * inside - self._b)
         self._a += relax * (z - near)
         self._b += relax * (y - inside)
         return z, y

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
-from ..phy.constellation import check_symbols
+from ..link import Link, check_link
+from ..phy.constellation import amplitudes, check_symbols
 from ..phy.gram import mmse_of
 from ..phy.pulse import modulate, out_of_band_share
 from ..phy.taps import per_sample
@@ -105,14 +105,15 @@ class Precoder:
         seed: int | None = 0,
         backend: str = "auto",
     ) -> None:
-        if not isinstance(link, Link):
-            raise ValueError(f"link is a {type(link).__name__}: give an ftn_isac.Link")
+        check_link(link)
         self.link = link
         checks.choice("solver", solver, ("admm",))
-        self._raise = checks.choice("on_infeasible", on_infeasible, ("back_off", "raise")) == "raise"
+        self._raise = (
+            checks.choice("on_infeasible", on_infeasible, ("back_off", "raise")) == "raise"
+        )
         self._kernel = checks.choice("backend", backend, ("auto", "numpy")) == "auto"
         self._seed = checks.integer("seed", seed or 0)
-        self._amplitude = 10 ** (np.broadcast_to(link.sinr_db, link.n_users) / 20)
+        self._amplitude = amplitudes(link)
         self._downlink = downlink_for(link, per_sample(link, channel, tap_spacing))
         self._solver = Admm(self._downlink, self._seed, self._kernel)
         self._lock = threading.Lock()

@@ -1,0 +1,198 @@
+id: ftn_isac_link
+label: FTN ISAC Link
+category: '[FTN ISAC]'
+flags: [show_id, python]
+
+parameters:
+- id: file
+  label: Link file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if file else 'part' }
+- id: n_tx
+  label: Transmit antennas
+  dtype: int
+  default: '4'
+  hide: ${ 'all' if file else 'none' }
+- id: n_users
+  label: Users
+  dtype: int
+  default: '3'
+  hide: ${ 'all' if file else 'none' }
+- id: block_len
+  label: Block length
+  dtype: int
+  default: '1024'
+  hide: ${ 'all' if file else 'none' }
+- id: n_taps
+  label: Channel taps
+  dtype: int
+  default: '3'
+  hide: ${ 'all' if file else 'part' }
+- id: tau
+  label: Tau
+  dtype: real
+  default: '0.8'
+  hide: ${ 'all' if file else 'none' }
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.3'
+  hide: ${ 'all' if file else 'part' }
+- id: sps
+  label: Samples per symbol
+  dtype: int
+  default: '2'
+  hide: ${ 'all' if file else 'part' }
+- id: pulse_span
+  label: Pulse span
+  dtype: int
+  default: '12'
+  hide: ${ 'all' if file else 'part' }
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: '''qpsk'''
+  options: ['''qpsk''', '''bpsk''', '''8psk''', '''16qam''']
+  option_labels: [QPSK, BPSK, 8PSK, 16QAM]
+  hide: ${ 'all' if file else 'none' }
+- id: sinr_db
+  label: Gamma (dB)
+  dtype: raw
+  default: '15'
+  hide: ${ 'all' if file else 'none' }
+- id: energy
+  label: Energy per block
+  dtype: raw
+  default: None
+  hide: ${ 'all' if file else 'part' }
+- id: per_antenna
+  label: Budget
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Total, Per antenna]
+  hide: ${ 'all' if file else 'part' }
+- id: noise_var
+  label: Noise variance
+  dtype: real
+  default: '1.0'
+  hide: ${ 'all' if file else 'part' }
+- id: n_rx
+  label: Radar antennas
+  dtype: int
+  default: '8'
+  category: Radar
+  hide: ${ 'all' if file else 'none' }
+- id: radar_taps
+  label: Radar taps
+  dtype: int
+  default: '3'
+  category: Radar
+  hide: ${ 'all' if file else 'part' }
+- id: radar_noise_var
+  label: Radar noise variance
+  dtype: real
+  default: '1.0'
+  category: Radar
+  hide: ${ 'all' if file else 'part' }
+- id: trm_var
+  label: TRM variance
+  dtype: real
+  default: '100.0'
+  category: Radar
+  hide: ${ 'all' if file else 'part' }
+- id: window
+  label: Window
+  dtype: enum
+  default: '''fold'''
+  options: ['''fold''', '''slice''', '''overlap''']
+  option_labels: [fold, slice, overlap]
+  category: Receiver
+  hide: ${ 'all' if file else 'part' }
+- id: window_delay
+  label: Window delay
+  dtype: raw
+  default: None
+  category: Receiver
+  hide: ${ 'all' if file else 'part' }
+- id: whitening
+  label: Whitening
+  dtype: enum
+  default: '''symmetric'''
+  options: ['''symmetric''', '''eigen''']
+  option_labels: [symmetric, eigen]
+  category: Receiver
+  hide: ${ 'all' if file else 'part' }
+- id: model
+  label: Model
+  dtype: enum
+  default: '''waveform'''
+  options: ['''waveform''', '''paper''']
+  option_labels: [waveform, paper]
+  category: Receiver
+  hide: ${ 'all' if file else 'part' }
+
+value: ${ ftn_isac.load_link(file) if file else ftn_isac.Link(n_tx=n_tx, n_users=n_users, block_len=block_len, n_taps=n_taps, tau=tau, rolloff=rolloff, sps=sps, pulse_span=pulse_span, modulation=eval(modulation),
+  sinr_db=sinr_db, energy=energy, per_antenna=eval(per_antenna), noise_var=noise_var, n_rx=n_rx, radar_taps=radar_taps, radar_noise_var=radar_noise_var, trm_var=trm_var, window=eval(window), window_delay=window_delay,
+  whitening=eval(whitening), model=eval(model)) }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  var_make: |-
+    % if file not in ("''", '""'):
+    self.${id} = ${id} = ftn_isac.load_link(${file})
+    % else:
+    self.${id} = ${id} = ftn_isac.Link(
+        n_tx=${n_tx},
+        n_users=${n_users},
+        block_len=${block_len},
+        n_taps=${n_taps},
+        tau=${tau},
+        rolloff=${rolloff},
+        sps=${sps},
+        pulse_span=${pulse_span},
+        modulation=${modulation},
+        sinr_db=${sinr_db},
+        energy=${energy},
+        per_antenna=${per_antenna},
+        noise_var=${noise_var},
+        n_rx=${n_rx},
+        radar_taps=${radar_taps},
+        radar_noise_var=${radar_noise_var},
+        trm_var=${trm_var},
+        window=${window},
+        window_delay=${window_delay},
+        whitening=${whitening},
+        model=${model})
+    % endif
+
+documentation: |-
+  The one description that transmitter, users and radar share. Give its ID to every other
+  FTN ISAC block. It turns red, with the cause, if the values do not make a link.
+
+  Parameters
+  - Link file: if given, it replaces all the fields below.
+  - Transmit antennas: Nt, 1 to 32.
+  - Users: K, at most the transmit antennas.
+  - Block length: L, symbols for each user in one block.
+  - Channel taps: P, the length of the users' channel in symbols.
+  - Tau: the symbol interval over T0; at least 1/(1+roll-off) with the fold window.
+  - Roll-off: alpha, 0 to 1.
+  - Samples per symbol: 2 or more.
+  - Pulse span: Q, symbols on each side of the peak.
+  - Modulation: Gray mapped.
+  - Gamma (dB): the margin promised: one value, or a list with one per user.
+  - Energy per block: E; None is 1000/15 per symbol.
+  - Budget: one for all antennas, or an equal share for each.
+  - Noise variance: of each sample at a user.
+  - Radar antennas: Nr, 1 to 64.
+  - Radar taps: symbol-spaced taps of the target response matrix.
+  - Radar noise variance: of each sample at the radar.
+  - TRM variance: the prior variance of each entry.
+  - Window: G; only fold allows long blocks.
+  - Window delay: in symbols; None is (channel taps - 1) // 2.
+  - Whitening: Phi^-1/2, or the paper's eigenvectors.
+  - Model: the filters really used, or the paper's printed matrices.
+
+file_format: 1

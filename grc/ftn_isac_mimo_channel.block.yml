@@ -1,0 +1,189 @@
+id: ftn_isac_mimo_channel
+label: MIMO Multipath Channel
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: radar
+  label: Goes to
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Users, Radar]
+- id: source
+  label: Channel
+  dtype: enum
+  default: '''rayleigh'''
+  options:
+  - '''rayleigh'''
+  - '''tdl-a'''
+  - '''tdl-b'''
+  - '''tdl-c'''
+  - '''tdl-d'''
+  - '''tdl-e'''
+  - '''file'''
+  - '''taps'''
+  option_labels: [Rayleigh, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, File, Taps]
+- id: taps
+  label: Taps
+  dtype: raw
+  default: None
+  hide: ${ 'none' if "taps" in source else 'all' }
+- id: file
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if "file" in source else 'all' }
+- id: tap_spacing
+  label: Tap spacing
+  dtype: enum
+  default: '''symbol'''
+  options: ['''symbol''', '''sample''']
+  option_labels: [symbol, sample]
+  hide: ${ 'part' if "taps" in source or "file" in source else 'all' }
+- id: delay_spread
+  label: Delay spread (T0)
+  dtype: real
+  default: '0.5'
+  hide: ${ 'none' if "tdl" in source else 'all' }
+- id: gain
+  label: Power gain
+  dtype: raw
+  default: None
+  hide: part
+- id: noise_var
+  label: Noise variance
+  dtype: raw
+  default: None
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: variable
+  label: Variable
+  dtype: string
+  default: ''
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: axes
+  label: Axes
+  dtype: string
+  default: ''
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: domain
+  label: Domain
+  dtype: string
+  default: ''
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: snapshot
+  label: Snapshot
+  dtype: int
+  default: '0'
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: raw
+  default: None
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: tone_spacing
+  label: Tone spacing (Hz)
+  dtype: raw
+  default: None
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+- id: tone_order
+  label: Tone order
+  dtype: string
+  default: ''
+  category: File
+  hide: ${ 'part' if "file" in source else 'all' }
+
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx if radar == 'True' else link.n_users }
+- domain: message
+  id: taps
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ seed >= 0 }
+- ${ delay_spread >= 0 }
+- ${ noise_var is None or noise_var >= 0 }
+- ${ gain in (None, 'keep') or gain > 0 }
+- ${ 'file' not in source or len(file) > 0 }
+- ${ 'taps' not in source or ftn_isac.load_channel(link, taps, radar=eval(radar)) is not None }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    ftn_isac.mimo_channel(
+        ${link},
+    % if "file" in source:
+        ${file},
+        variable=${variable} or None,
+        axes=${axes} or None,
+        domain=${domain} or None,
+        snapshot=${snapshot},
+        sample_rate=${sample_rate},
+        tone_spacing=${tone_spacing},
+        tone_order=${tone_order} or None,
+    % else:
+        ${taps if "taps" in source else source},
+    % endif
+        radar=${radar},
+        tap_spacing=${tap_spacing},
+        delay_spread=${delay_spread},
+        gain=${gain},
+        noise_var=${noise_var},
+        seed=${seed})
+
+documentation: |-
+  A wideband multipath channel with white noise, from the transmit antennas to the users
+  or to the radar's antennas.
+
+  The taps leave on "taps" at the start and at each change: connect that to the precoder's
+  "channel" to tell it the channel. A message on "channel" replaces them from the next
+  block on.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Goes to: the users, or the radar's antennas.
+  - Channel: a model, a measured file, or given taps.
+  - Taps: shaped (outputs, antennas, taps).
+  - File: .npy, .npz or .mat: taps or a frequency response.
+  - Tap spacing: of given taps, or of taps in a file.
+  - Delay spread (T0): rms, of a TDL model. The link's channel taps must hold it.
+  - Power gain: mean, linear; None is the paper's, and 'keep' is a file's own.
+  - Noise variance: of each output sample; None is the link's.
+  - Seed: chooses every random draw.
+  - Variable: the array in the file, if there are several.
+  - Axes: such as snapshot,tone,user,tx.
+  - Domain: taps or response, if the file does not show it.
+  - Snapshot: which one to take.
+  - Sample rate (Hz): None makes the link's band fill the measured band.
+  - Tone spacing (Hz): for a response with no frequencies.
+  - Tone order: centred or fft, for a response with no frequencies.
+
+file_format: 1

@@ -1,0 +1,97 @@
+id: ftn_isac_slp_precoder
+label: FTN-SLP Precoder
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: channel
+  label: Channel
+  dtype: raw
+  default: None
+- id: tap_spacing
+  label: Tap spacing
+  dtype: enum
+  default: '''symbol'''
+  options: ['''symbol''', '''sample''']
+  option_labels: [symbol, sample]
+  hide: part
+- id: data
+  label: Input
+  dtype: enum
+  default: '''bits'''
+  options: ['''bits''', '''symbols''']
+  option_labels: [bits, symbols]
+  option_attributes:
+    t: [byte, complex]
+  hide: part
+- id: on_infeasible
+  label: If Gamma cannot be met
+  dtype: enum
+  default: '''back_off'''
+  options: ['''back_off''', '''raise''']
+  option_labels: [Back off, Stop]
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- label: user
+  domain: stream
+  dtype: ${ data.t }
+  multiplicity: ${ link.n_users }
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- domain: message
+  id: report
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ seed >= 0 }
+- ${ channel is None or ftn_isac.Precoder(link, channel, tap_spacing=eval(tap_spacing)) is not None }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    ftn_isac.slp_precoder(
+        ${link},
+        ${channel},
+        tap_spacing=${tap_spacing},
+        data=${data},
+        on_infeasible=${on_infeasible},
+        seed=${seed})
+  callbacks:
+  - set_channel(${channel}, ${tap_spacing})
+
+documentation: |-
+  Precodes each block so that every user's symbols keep their margin and the radar's error
+  is least. One input for each user, one output for each antenna.
+
+  A message on "channel" (see ftn_isac.channel_message, or the MIMO Multipath Channel's
+  "taps") takes effect between blocks; a bad one is logged and ignored. Each block's MMSE,
+  energy, margin and status leave on "report" and as an "ftn_block" tag. Input that ends
+  mid-block is padded.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Channel: taps shaped (users, antennas, taps), or None to wait for a message.
+  - Tap spacing: the delay between two taps of Channel.
+  - Input: bytes of 0 or 1, or constellation points of unit mean power.
+  - If Gamma cannot be met: send the best margin there is, or end the run.
+  - Seed: chooses every random draw.
+
+file_format: 1

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has METHOD, its description, and measure(link, seed, effort) -> rows."""

@@ -1,0 +1,49 @@
+"""One line of a benchmark's table, and the machine that it ran on."""
+
+from __future__ import annotations
+
+import os
+import platform
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..precoding.admm_kernel import kernel
+
+
+@dataclass(frozen=True)
+class Row:
+    """A measured value, with the limits that the project aims for with `Link()`."""
+
+    key: str
+    label: str
+    value: float
+    unit: str
+    least: float | None = None
+    most: float | None = None
+
+    def __str__(self) -> str:
+        aim = ""
+        if self.least is not None:
+            aim = f"aim >= {self.least:,g}" + ("" if self.value >= self.least else "  MISSED")
+        if self.most is not None:
+            aim = f"aim <= {self.most:,g}" + ("" if self.value <= self.most else "  MISSED")
+        value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
+        return f"  {self.label:<46}{value:>11} {self.unit:<16}{aim}".rstrip()
+
+
+def machine() -> str:
+    """The processor and the software."""
+    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{name[1] if name else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
+        f"kernel on {kernel().instruction_set()}, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}"
+    )
+
+
+def resident_mb() -> float:
+    """The memory that this process holds now."""
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6

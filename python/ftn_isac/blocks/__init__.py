@@ -1,0 +1,1 @@
+"""The GNU Radio blocks. They move samples, tags and messages; the mathematics is elsewhere."""

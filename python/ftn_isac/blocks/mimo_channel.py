@@ -1,0 +1,87 @@
+"""The wideband MIMO multipath channel block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..channel.medium import Multipath, white_noise
+from ..channel_source import load_channel
+from ..checks import Array
+from ..link import Link, check_link
+from .guard import log
+from .messages import channel_message, parse_channel
+from .ports import Tag
+from .stage import Chunk, Ports, Stage
+
+
+class mimo_channel(Stage):
+    """Each antenna's samples in; what each user (or radar antenna) hears out.
+
+    Args:
+        link: The link.
+        source: "rayleigh", "tdl-a" to "tdl-e", a file, or taps (outputs, n_tx, taps).
+        radar: Be the radar's channel: n_rx outputs and radar_noise_var.
+        seed: Of the channel's draw and of the noise.
+        noise_var: Of each output sample; by default the link's.
+        **options: Passed to load_channel.
+
+    The taps leave on "taps" at the start and at each change. A message on "channel" replaces them
+    from the next block on.
+
+    Attributes:
+        taps: The taps in use, one per sample.
+        refused: How many channel messages were refused.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        source: Any = "rayleigh",
+        *,
+        radar: bool = False,
+        seed: int = 0,
+        noise_var: float | None = None,
+        **options: Any,
+    ) -> None:
+        check_link(link)
+        taps = load_channel(link, source, seed=seed, radar=radar, **options)
+        antennas = Ports(link.n_tx, np.complex64, link.block_samples)
+        super().__init__("MIMO Multipath Channel", link, [antennas], [np.complex64] * len(taps))
+        usual = link.radar_noise_var if radar else link.noise_var
+        self._variance = checks.number("noise_var", usual if noise_var is None else noise_var, 0)
+        self.taps, self.refused = taps, 0
+        self._radar, self._seed = radar, checks.integer("seed", seed)
+        self._listen("channel", self._on_channel)
+        self._announce = self._publisher("taps")
+
+    def set_channel(self, taps: ArrayLike, tap_spacing: str = "symbol") -> None:
+        """Use these taps from the next block on."""
+        given = checks.samples("the channel", taps, outputs=len(self.taps), n_tx=None, taps=None)
+        self.taps = load_channel(self.link, given, radar=self._radar, tap_spacing=tap_spacing)
+        self._announce(lambda: channel_message(self.taps, "sample"))
+
+    def _on_channel(self, message: Any) -> None:
+        try:
+            self.set_channel(*parse_channel(message, len(self.taps), self.link.n_tx))
+        except ValueError as error:
+            self.refused += 1
+            log.warning("MIMO Multipath Channel: a channel message was refused: %s", error)
+
+    def reset(self) -> None:
+        self._paths = Multipath(self.taps)
+        self._rng = np.random.Generator(np.random.SFC64([self._seed, int(self._radar)]))
+        self._announce(lambda: channel_message(self.taps, "sample"))
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        self._paths.taps = self.taps
+        sent = chunks[0].data.transpose(1, 0, 2)
+        heard = white_noise(self._rng, (len(sent), len(self.taps), sent.shape[2]), self._variance)
+        for block, noise in zip(sent, heard, strict=True):
+            noise += self._paths(block)
+        heard = heard.transpose(1, 0, 2).reshape(len(self.taps), -1)
+        return list(heard), chunks[0].carried(self.link.block_samples)

@@ -1,0 +1,73 @@
+"""Stream ports of Python blocks: their signatures, their buffers, and output that has to wait."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from ..checks import Array
+from .guard import WORK_CALLED_PRODUCE, GuardedBlock
+
+Tag = tuple[int, Any, Any]
+"""An offset from the first item of an array, a key and a value."""
+BUFFER_ITEMS = 1 << 16
+
+
+def signature(types: Sequence[Any], optional: int = 0) -> Any:
+    """Ports of these item types, the last few of which may be left unconnected."""
+    return gr.py_io_signature(len(types) - optional, len(types), types)
+
+
+def widen_buffers(block: Any, ports: int, items: int = BUFFER_ITEMS) -> None:
+    """Longer buffers mean fewer calls into Python. The form for all ports at once logs a line."""
+    for port in range(ports):
+        block.set_min_output_buffer(port, items)
+
+
+class Outbox:
+    """Items and tags that wait for room in a block's output buffers."""
+
+    def __init__(self, block: GuardedBlock) -> None:
+        self._block = block.gateway
+        self._rows: list[Array] = []
+        self._outputs: list[Array] = []
+        self._written: list[int] = []
+
+    def __bool__(self) -> bool:
+        return any(len(row) for row in self._rows)
+
+    def open(self, outputs: Sequence[Array]) -> None:
+        """Begin a call of general_work, and write what was left from the last."""
+        self._outputs, self._written = list(outputs), [0] * len(outputs)
+        self._write()
+
+    def put(self, rows: Sequence[Array], tags: Sequence[Tag]) -> None:
+        """Send one array to each output; the box must be empty.
+
+        Tags are placed on the first array, and go to the same relative place on the others.
+        """
+        self._rows, size = list(rows[: len(self._outputs)]), len(rows[0])
+        for port, row in enumerate(self._rows):
+            if tags and len(row):
+                start = self._block.nitems_written(port) + self._written[port]
+                for at, key, value in tags:
+                    self._block.add_item_tag(port, start + at * len(row) // size, key, value)
+        self._write()
+
+    def close(self) -> int:
+        """End the call, and give its return value."""
+        for port, count in enumerate(self._written):
+            if count:
+                self._block.produce(port, count)
+        self._outputs = []
+        return WORK_CALLED_PRODUCE
+
+    def _write(self) -> None:
+        for port, row in enumerate(self._rows):
+            room = self._outputs[port][self._written[port] :]
+            if count := min(len(row), len(room)):
+                room[:count] = row[:count]
+                self._written[port] += count
+                self._rows[port] = row[count:]

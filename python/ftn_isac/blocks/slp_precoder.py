@@ -1,0 +1,137 @@
+"""The FTN-SLP precoder block."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..link import Link, check_link
+from ..phy.constellation import BITS_PER_SYMBOL, map_bits
+from ..phy.taps import per_sample
+from ..precoding.precoder import Precoder
+from .guard import log
+from .messages import BLOCK_KEY, parse_channel, to_dict
+from .ports import Tag
+from .stage import Chunk, Ports, Stage
+
+REPORTED = ("mmse", "energy", "sinr_db", "status", "scale")
+CHANNEL_WAIT = 10.0
+"""Seconds for which data wait for the first channel."""
+
+
+class slp_precoder(Stage):
+    """Each user's bits (or symbols) in, each antenna's precoded symbols out, a block at a time.
+
+    Args:
+        link: The link.
+        channel: Taps (n_users, n_tx, taps), or None to wait for a message on "channel".
+        tap_spacing: "symbol" or "sample".
+        data: "bits" (bytes of 0 or 1) or "symbols" (constellation points).
+        **options: Passed to Precoder.
+
+    Each block's report leaves on "report" and as an "ftn_block" tag on its first symbol. An input
+    that ends mid-block is padded with random data, and the report has the valid length.
+
+    Attributes:
+        refused: How many channel messages were refused.
+    """
+
+    takes_turns = False
+
+    def __init__(
+        self,
+        link: Link,
+        channel: ArrayLike | None = None,
+        tap_spacing: str = "symbol",
+        data: str = "bits",
+        **options: Any,
+    ) -> None:
+        check_link(link)
+        self._bits = checks.choice("data", data, ("bits", "symbols")) == "bits"
+        width = BITS_PER_SYMBOL[link.modulation]
+        user = Ports(1, np.uint8, link.block_len * width)
+        users = [user if self._bits else Ports(1, np.complex64, link.block_len)] * link.n_users
+        super().__init__("FTN-SLP Precoder", link, users, [np.complex64] * link.n_tx)
+        self._options, self._width, self.refused = options, width, 0
+        given = np.zeros((link.n_users, link.n_tx, 1)) if channel is None else channel
+        self._precoder = Precoder(link, given, tap_spacing=tap_spacing, **options)
+        self._latest = self._current = None if channel is None else np.asarray(channel)
+        self._listen("channel", self._on_channel)
+        self._report = self._publisher("report")
+        self.reset()
+
+    @property
+    def backend(self) -> str:
+        """Where the solver runs: "cpp" or "numpy"."""
+        return self._precoder.backend
+
+    def set_channel(self, channel: ArrayLike, tap_spacing: str = "symbol") -> None:
+        """Use this channel from the next block on."""
+        self._latest = per_sample(self.link, channel, tap_spacing)
+
+    def _on_channel(self, message: Any) -> None:
+        try:
+            self.set_channel(*parse_channel(message, self.link.n_users, self.link.n_tx))
+        except ValueError as error:
+            self.refused += 1
+            self._refusal = f" (one was refused: {error})"
+            log.warning("FTN-SLP Precoder: a channel message was refused: %s", error)
+
+    def reset(self) -> None:
+        self._index, self._refusal = 0, ""
+        self._deadline: float | None = None
+
+    def ready(self) -> bool:
+        if self._latest is None:
+            self._deadline = self._deadline or time.monotonic() + CHANNEL_WAIT
+            if time.monotonic() > self._deadline:
+                raise RuntimeError(
+                    f"no good channel came in {CHANNEL_WAIT:g} s{self._refusal}: set the "
+                    "channel parameter, or connect the channel port"
+                )
+        return self._latest is not None
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        link, symbols = self.link, self._symbols(chunks)
+        valid = np.array([min(chunk.valid, chunk.data.shape[2]) for chunk in chunks])
+        valid *= 1 if self._bits else self._width
+        lengths = {"valid_len": -(-valid // self._width), "valid_bits": valid}
+        precoded = np.empty((link.n_tx, *symbols.shape[1:]), np.complex64)
+        tags = chunks[0].carried(link.block_len)
+        for i in range(symbols.shape[1]):
+            block = self._current_precoder()(symbols[:, i])
+            precoded[:, i] = block.precoded
+            facts = {name: getattr(block, name) for name in REPORTED}
+            report = to_dict(index=self._index, **facts, **lengths)
+            self._index += 1
+            self._report(report)
+            tags.append((i * link.block_len, BLOCK_KEY, report))
+        return list(precoded.reshape(link.n_tx, -1)), tags
+
+    def _current_precoder(self) -> Precoder:
+        if (latest := self._latest) is not None and latest is not self._current:
+            self._precoder = Precoder(self.link, latest, tap_spacing="sample", **self._options)
+            self._current = latest
+        return self._precoder
+
+    def _symbols(self, chunks: Sequence[Chunk]) -> Array:
+        modulation = self.link.modulation
+        data = np.concatenate([chunk.data for chunk in chunks])
+        for user, chunk in enumerate(chunks):
+            if (missing := data.shape[2] - chunk.valid) > 0:
+                rng = np.random.default_rng([self._index, user])
+                filler = rng.integers(0, 2, missing * (1 if self._bits else self._width), np.uint8)
+                data[user, 0, chunk.valid :] = (
+                    filler if self._bits else map_bits(modulation, filler)
+                )
+        if self._bits and data.max() > 1:
+            raise ValueError(
+                f"an input byte is {data.max()}, not a bit: put Unpack K Bits before the precoder"
+            )
+        return map_bits(modulation, data) if self._bits else data

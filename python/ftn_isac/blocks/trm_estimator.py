@@ -1,0 +1,50 @@
+"""The MMSE estimator block for the target response matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..link import Link, check_link
+from ..sensing.trm import estimate_with_error
+from .messages import to_pdu
+from .ports import Tag
+from .stage import Chunk, Ports, Stage
+
+
+class trm_estimator(Stage):
+    """The precoded symbols (n_tx inputs) and the echo (n_rx inputs) in; one estimate per block out.
+
+    Output 0 carries the n_rx * n_tx * radar_taps entries in C order, and the optional output 1 the
+    error that the estimate should have. Both also leave as a PDU on "trm".
+    """
+
+    def __init__(self, link: Link) -> None:
+        check_link(link)
+        sent = Ports(link.n_tx, np.complex64, link.block_len)
+        echo = Ports(link.n_rx, np.complex64, link.block_samples)
+        outputs = [np.complex64, np.float32]
+        super().__init__("MMSE TRM Estimator", link, [sent, echo], outputs, optional=1)
+        self._publish = self._publisher("trm")
+
+    def reset(self) -> None:
+        self._index = 0
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        sent, echo = chunks
+        if not (sent.valid and echo.valid):
+            raise EOFError  # There is nothing to pair the other input with.
+        trms, errors = estimate_with_error(
+            self.link,
+            checks.finite("the precoded input", sent.data).transpose(1, 0, 2),
+            checks.finite("the echo", echo.data).transpose(1, 0, 2),
+        )
+        for trm, mmse in zip(trms, errors, strict=True):
+            size = np.array(trm.shape)
+            self._publish(partial(to_pdu, trm, index=self._index, shape=size, mmse=mmse))
+            self._index += 1
+        return [trms.ravel(), errors], echo.carried(trms[0].size)

@@ -1,0 +1,1 @@
+"""The ftn-isac command."""

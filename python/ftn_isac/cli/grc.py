@@ -1,0 +1,60 @@
+"""ftn-isac grc: Companion, started with this interpreter and these blocks."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def data_folder(name: str) -> Path:
+    """Where the block definitions ("grc") or the "examples" are, in a checkout or an install."""
+    package = Path(__file__).resolve().parents[1]
+    installed = {"grc": "grc/blocks", "examples": "examples/ftn_isac"}[name]
+    marker = {"grc": "ftn_isac_link.block.yml", "examples": "ftn_isac_link.grc"}[name]
+    shared = [parent / "share/gnuradio" / installed for parent in package.parents]
+    for folder in [package.parents[1] / name, *shared]:
+        if (folder / marker).exists():
+            return folder
+    raise RuntimeError(f"the module's {name} folder is missing: install gr-ftn_isac again")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FLOWGRAPH", help="a file or an example's name")
+    parser.add_argument("--compile", metavar="FOLDER", help="write Python there; open no window")
+
+
+def _flowgraph(name: str) -> str:
+    examples = data_folder("examples")
+    for path in (Path(name), examples / f"{name}.grc"):
+        if path.is_file():
+            return str(path)
+    known = ", ".join(sorted(path.stem for path in examples.glob("*.grc")))
+    raise ValueError(f"{name} is neither a file nor an example: the examples are {known}")
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    name = "grcc" if args.compile else "gnuradio-companion"
+    if (program := shutil.which(name)) is None:
+        raise RuntimeError(f"{name} is not on PATH: install the gnuradio package")
+    files = [_flowgraph(file) for file in args.files]
+    if args.compile and not files:
+        raise ValueError("--compile has nothing to compile: name a flowgraph")
+    if not (args.compile or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        raise ValueError("there is no display for Companion: set DISPLAY, or use --compile FOLDER")
+    path = [str(data_folder("grc")), *filter(None, [os.environ.get("GRC_BLOCKS_PATH")])]
+    output = ["-o", args.compile] if args.compile else []
+    if args.compile:
+        os.makedirs(args.compile, exist_ok=True)
+    # Companion runs flowgraphs with the interpreter that started it.
+    command = [sys.executable, program, *output, *files]
+    status = subprocess.call(command, env={**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(path)})
+    return {"command": command, "blocks_path": path[0], "status": status, "failed": status != 0}
+
+
+def summary(result: dict[str, Any]) -> str:
+    return f"{Path(result['command'][1]).name} ended with status {result['status']}"

@@ -1,0 +1,59 @@
+"""The flags that describe a link, which every subcommand takes."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from ..formats.link_file import FIELDS, read_link_fields
+from ..link import CHOICES, PAPER, Link
+
+
+def number(text: str) -> float | int:
+    """A number as typed; Link decides whether it must be whole."""
+    try:
+        value = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def numbers(text: str) -> list[float]:
+    """Numbers separated by commas."""
+    return [number(part) for part in text.split(",")]
+
+
+def add_link_flags(parser: argparse.ArgumentParser) -> None:
+    """Add --link, --paper and one flag for each field, explained by Link's own docstring."""
+    add = parser.add_argument_group("link").add_argument
+    add("--link", metavar="FILE", help="a link file; the flags below override it")
+    add("--paper", action="store_true", help="start from the paper's 15-symbol link")
+    texts = dict(re.findall(r"^\s+(\w+): (.*)$", Link.__doc__ or "", re.MULTILINE))
+    for name in FIELDS:
+        options: dict[str, Any] = {"type": number, "metavar": "X"}
+        if name in CHOICES:
+            options = {"metavar": "|".join(CHOICES[name])}
+        elif name == "sinr_db":
+            options = {"type": numbers, "nargs": "+", "metavar": "DB"}
+        elif name == "per_antenna":
+            options = {"action": argparse.BooleanOptionalAction}
+        add("--" + name.replace("_", "-"), help=texts.get(name), **options)
+
+
+def given_fields(args: argparse.Namespace) -> dict[str, Any]:
+    """The fields that the user set, by --paper, by file or by flag."""
+    flags = {name: getattr(args, name) for name in FIELDS if getattr(args, name) is not None}
+    if "sinr_db" in flags:
+        targets = [value for group in flags["sinr_db"] for value in group]
+        flags["sinr_db"] = targets[0] if len(targets) == 1 else targets
+    return {
+        **(PAPER if args.paper else {}),
+        **(read_link_fields(args.link) if args.link else {}),
+        **flags,
+    }
+
+
+def link_from(args: argparse.Namespace) -> Link:
+    """The link that the command line describes."""
+    return Link(**given_fields(args))

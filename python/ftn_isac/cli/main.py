@@ -1,0 +1,100 @@
+"""Parses the command line, runs a subcommand and turns its outcome into an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib
+import json
+import logging
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from .link_flags import add_link_flags
+
+COMMANDS = {
+    "simulate": "run the flowgraph with the channel known",
+    "bench": "measure speed and memory",
+    "grc": "open GNU Radio Companion with these blocks",
+}
+"""Each is a module with add_flags(parser), run(args) -> dict and summary(result) -> str."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A prefix that is unique today could stop being so when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _parse(words: Sequence[str]) -> tuple[argparse.Namespace, Any]:
+    parser = _Parser(prog="ftn-isac", description="Faster-than-Nyquist ISAC for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"gr-ftn_isac {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    module = None
+    for name, text in COMMANDS.items():
+        command = commands.add_parser(name, help=text, description=text.capitalize() + ".")
+        if words[:1] == [name]:
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_flags(command)
+            command.add_argument("--seed", type=int, default=0, help="of all draws (default 0)")
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            add_link_flags(command)
+    return parser.parse_args(words), module
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """GNU Radio logs on standard output from C++, which would spoil the result there."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON: NumPy's types become Python's, and what is not finite becomes null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0, 1 for a failed run, 2 for bad input, 130 after Ctrl-C."""
+    handler = logging.StreamHandler()
+    # A block's error is printed once, below.
+    handler.addFilter(lambda record: record.levelno < logging.ERROR or bool(record.exc_info))
+    logging.basicConfig(format="ftn-isac: %(message)s", handlers=[handler])
+    try:
+        args, command = _parse(list(sys.argv[1:] if argv is None else argv))
+        if args.seed < 0:
+            raise ValueError(f"--seed {args.seed} is negative: give 0 or more")
+        with _stdout_to_stderr():
+            result = command.run(args)
+        print(json.dumps(_plain(result)) if args.json else command.summary(result))
+        return 1 if result.get("failed") else 0
+    except KeyboardInterrupt:
+        print("ftn-isac: interrupted", file=sys.stderr)
+        return 130
+    except (ValueError, RuntimeError, ImportError, OSError) as error:
+        text = " ".join(str(error).split())
+        if isinstance(error, ImportError) and "gnuradio" in text:
+            text += ": this command needs GNU Radio 3.10; run it with GNU Radio's Python"
+        print(f"ftn-isac: {text}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError) else 1

@@ -1,0 +1,67 @@
+"""Link files: TOML with a format version and the fields of Link."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+import tomllib
+from typing import Any
+
+from .. import checks
+from ..link import Link, check_link
+from .files import PathLike, read_text, write_text
+
+VERSION = 1
+FIELDS = tuple(field.name for field in dataclasses.fields(Link))
+
+
+def link_fields(link: Link) -> dict[str, Any]:
+    """Every field of a link, in types that TOML and JSON hold."""
+    return json.loads(json.dumps(dataclasses.asdict(link)))
+
+
+def save_link(link: Link, path: PathLike) -> None:
+    """Write a link file that spells out every field."""
+    check_link(link)
+    entries = {"version": VERSION, **link_fields(link)}
+    write_text(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items()))
+
+
+def load_link(path: PathLike, **changes: Any) -> Link:
+    """The link in a file, with any fields changed. Fields left out have Link's defaults."""
+    fields = read_link_fields(path)
+    try:
+        return Link(**{**fields, **changes})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def read_link_fields(path: PathLike) -> dict[str, Any]:
+    """The fields that a link file sets. Letter case does not matter."""
+    text = read_text(path).lower().replace("\u00a0", " ").replace("\u2212", "-")
+    try:
+        table = tomllib.loads(re.sub("[\u2018\u2019\u201c\u201d]", '"', text))
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise ValueError(
+            f'{path} is not TOML ({error}): write lines such as tau = 0.8 and window = "fold"'
+        ) from None
+    if "version" not in table:
+        raise ValueError(f"{path} has no format version: add the line version = {VERSION}")
+    return checked_fields(table, str(path))
+
+
+def checked_fields(table: dict[str, Any], where: str) -> dict[str, Any]:
+    """The fields of a stored link, once its version and its keys are known to be good."""
+    fields = {key.replace("-", "_"): value for key, value in table.items()}
+    if (version := fields.pop("version", None)) != VERSION or isinstance(version, bool):
+        raise ValueError(
+            f"{where} has link format version {version!r} and this release reads {VERSION}: "
+            "correct the version, or upgrade gr-ftn_isac"
+        )
+    for key in fields:
+        if key not in FIELDS:
+            raise ValueError(
+                f"{where} has the unknown key {key!r}: {checks.suggestion(key, FIELDS)}"
+            )
+    return fields

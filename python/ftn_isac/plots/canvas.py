@@ -1,0 +1,45 @@
+"""The look that all figures share, and saving them whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..formats.files import PathLike, atomic
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+
+def check_figure_path(path: PathLike | None) -> None:
+    """Refuse, before a long run, a name that no figure can be saved under."""
+    if path is not None and Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"a figure cannot be saved as {path}: end the name in .png, .pdf or .svg")
+
+
+@contextmanager
+def canvas(size: tuple[float, float], *paths: PathLike) -> Iterator[Any]:
+    """A figure of this size in inches, saved under each path when the body ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    style: Any = {
+        "font.size": 9,
+        "axes.titlesize": 9,
+        "legend.fontsize": 7.5,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.alpha": 0.3,
+        "lines.linewidth": 1.3,
+        "lines.markersize": 4,
+        "pdf.fonttype": 42,
+        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    }
+    with matplotlib.rc_context(style):
+        figure = Figure(figsize=size, dpi=150, layout="constrained")
+        yield figure
+        for path in paths:
+            with atomic(path) as scratch:
+                figure.savefig(scratch)

@@ -1,0 +1,1 @@
+"""Whole flowgraphs that the commands run and score."""

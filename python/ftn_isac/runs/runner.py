@@ -1,0 +1,38 @@
+"""Runs a flowgraph to its end, with a progress bar, and ends it on an error or on Ctrl-C."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+from gnuradio import gr
+
+from ..blocks.guard import any_block_failed, raise_block_error
+from ..progress import progress_bar
+
+
+def run_flowgraph(
+    flowgraph: gr.top_block,
+    done: Callable[[], int],
+    total: int,
+    unit: str,
+    progress: bool = True,
+    finished: Callable[[], bool] = lambda: False,
+) -> None:
+    """Run until the flowgraph ends or `finished` says so; `done` counts towards `total`."""
+    ended = threading.Event()
+
+    def wait() -> None:
+        gr.top_block_wait_unlocked(flowgraph._impl)
+        ended.set()
+
+    flowgraph.start()
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        with progress_bar(total, unit, progress) as bar:
+            while not (ended.wait(0.02) or any_block_failed() or finished()):
+                bar.update(min(done(), total) - bar.n)
+    finally:
+        flowgraph.stop()
+        ended.wait()
+    raise_block_error()

@@ -1,0 +1,58 @@
+import pytest
+
+from support import DATA, command, command_json, needs_data
+
+
+def test_simulate_meets_its_prediction(tmp_path):
+    result = command_json("simulate", "--blocks", 60, "--figure", tmp_path / "new" / "a.png")
+    assert (result["blocks"], result["bits"]) == (60, 60 * 3 * 2048)
+    assert (result["bit_errors"], result["backed_off"], result["backend"]) == (0, 0, "cpp")
+    assert result["mmse_measured"] == pytest.approx(result["mmse_predicted"], rel=0.05)
+    assert result["mmse_designed"] == pytest.approx(result["mmse_predicted"], rel=1e-4)
+    assert (tmp_path / "new" / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "antennas"), [("4x4_80mhz", 4), ("2x3_20mhz_a", 3), ("2x3_20mhz_b", 3)]
+)
+def test_measured_channels_carry_their_bits(name, antennas):
+    file = DATA / f"measured_{name}.npz"
+    result = command_json(
+        "simulate", "--n-users", 2, "--n-tx", antennas, "--channel", file, "--blocks", 20
+    )
+    assert (result["bit_errors"], result["backed_off"], result["backend"]) == (0, 0, "cpp")
+
+
+def test_flags_override_the_link_file(tmp_path):
+    (tmp_path / "a.toml").write_text("version = 1\nn_users = 2\ntau = 0.9\n")
+    flags = ["--link", tmp_path / "a.toml", "--tau", 1, "--sinr-db", "12,14", "--channel", "TDL-C"]
+    link = command_json("simulate", "--blocks", 2, *flags)["link"]
+    assert (link["n_users"], link["tau"], link["sinr_db"]) == (2, 1, [12, 14])
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        ("simulate --tau 0.5", 2, "0.7692"),
+        ("simulate --blocks 0", 2, "--blocks"),
+        ("simulate --n-users two", 2, "not a number"),
+        ("simulate --channel missing.npz", 2, "missing.npz"),
+        ("simulate --channel tdl-c --n-taps 2", 2, "n_taps="),
+        ("simulate --figure a.doc", 2, ".png"),
+        ("simulat", 2, "invalid choice"),
+        ("grc no_such_example", 2, "ftn_isac_link"),
+        ("simulate --energy 1 --on-infeasible raise --json", 1, "needs energy"),
+    ],
+)
+def test_a_failure_is_one_line_and_a_status(words, status, cause):
+    done = command(*words.split())
+    assert (done.returncode, done.stdout) == (status, "")
+    assert cause in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_bench_gives_figures_with_their_method():
+    result = command_json("bench", "--quick", "--only", "flowgraph", "precoder")
+    assert "cores" in result["machine"] and set(result["methods"]) == {"flowgraph", "precoder"}
+    assert result["flowgraph_bit_errors"] == 0 and result["mmse_gap_db"] < 0.1
+    assert {"kernel_speedup", "new_channel_blocks", "long_block_growth", "memory_mb"} < set(result)

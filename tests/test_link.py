@@ -1,0 +1,82 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from gnuradio import ftn_isac
+from gnuradio.ftn_isac import Link
+
+
+def test_defaults_follow_the_block():
+    assert Link(block_len=300).energy == pytest.approx(20000)
+    assert Link(n_taps=8).window_delay == 3
+    paper = Link.paper(block_len=20)
+    assert (paper.energy, paper.tau, paper.window, paper.model) == (1000, 0.9, "slice", "paper")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        paper.tau = 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"tau": 0.7}, "0.7692"),
+        ({"tau": float("nan")}, "tau"),
+        ({"n_users": 5}, "fewer users"),
+        ({"block_len": 10**9}, "65536"),
+        ({"block_len": 2.5}, "whole number"),
+        ({"n_tx": True}, "whole number"),
+        ({"window": "slice"}, "limited to 512"),
+        ({"window": "flod"}, "did you mean 'fold'"),
+        ({"window": "overlap", "block_len": 8}, "raise block_len"),
+        ({"sinr_db": [1, 2]}, "one per user"),
+        ({"energy": 0}, "energy"),
+        ({"per_antenna": "no"}, "True or False"),
+        ({"block_len": 65536, "n_rx": 64}, "limit"),
+    ],
+)
+def test_bad_fields_name_the_remedy(fields, words):
+    with pytest.raises(ValueError, match=words):
+        Link(**fields)
+
+
+def test_a_file_gives_back_its_link(tmp_path):
+    link = Link(sinr_db=np.array([3, 4.5, 6]), per_antenna=True, noise_var=1e-7, modulation="8PSK")
+    ftn_isac.save_link(link, tmp_path / "a.toml")
+    assert ftn_isac.load_link(tmp_path / "a.toml") == link
+    assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
+
+
+CLEAN = 'version = 1\nblock_len = 1000\nwindow = "fold"\nper_antenna = true\n'
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.upper().encode(),
+        CLEAN.replace("1000", "1e3").encode(),
+        CLEAN.replace("block_len", "block-len").encode(),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, raw):
+    (tmp_path / "a.toml").write_bytes(raw)
+    assert ftn_isac.load_link(tmp_path / "a.toml") == Link(block_len=1000, per_antenna=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("version = 1\nblok_len = 3", "did you mean 'block_len'"),
+        ("version = 2", "upgrade"),
+        ("tau = 0.9", "version = 1"),
+        ("version = 1\nwindow = fold", "line 2"),
+        ("#" * 2**21, "limit"),
+    ],
+    ids=["key", "newer", "unversioned", "syntax", "huge"],
+)
+def test_bad_files_name_the_remedy(tmp_path, text, words):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(ValueError, match=words):
+        ftn_isac.load_link(tmp_path / "a.toml")
