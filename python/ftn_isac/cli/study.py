@@ -1,0 +1,84 @@
+"""ftn-isac study: reproduce a figure of the paper, or all of them."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+import time
+from contextlib import AbstractContextManager
+from typing import Any
+
+from .. import checks
+from ..studies.catalogue import STUDIES
+from ..studies.engine.cluster import dask_cluster
+from ..studies.engine.pool import Executor, local_pool
+from ..studies.engine.runner import run_study
+from .link_flags import given_fields, number
+
+log = logging.getLogger(__name__)
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("name", metavar="NAME", help=f"all, list, or one of {', '.join(STUDIES)}")
+    add("--out", default="out/studies", metavar="DIR", help="default out/studies")
+    add("--quick", action="store_true", help="fewer draws, points and iterations")
+    add("--draws", type=number, metavar="N", help="random draws at each point")
+    add("--fresh", action="store_true", help="run finished tasks again, as after editing a solver")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", type=number, metavar="N", help="processes; default one for each core")
+    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    name = checks.choice("study", args.name, [*STUDIES, "all", "list"])
+    if name == "list":
+        return {"available": {study.name: study.title for study in STUDIES.values()}}
+    began, given = time.perf_counter(), given_fields(args)
+    plans = [
+        (study, study.settings(quick=args.quick, draws=args.draws, seed=args.seed, given=given))
+        for study in (STUDIES.values() if name == "all" else [STUDIES[name]])
+    ]
+    for study, settings in plans:
+        if overruled := study.overruled(settings):
+            log.warning("%s", _overruled(study.name, overruled))
+    reports, families = [], set()
+    with _executor(args) as executor:
+        for index, (study, settings) in enumerate(plans, 1):
+            if len(plans) > 1:
+                print(f"[{index}/{len(plans)}] {study.name}", file=sys.stderr)
+            family = study.family or study.name
+            fresh = args.fresh and family not in families
+            families.add(family)
+            reports.append(
+                run_study(study, settings, args.out, executor, fresh=fresh, progress=True)
+            )
+    return {"studies": reports, "out": args.out, "seconds": time.perf_counter() - began}
+
+
+def summary(result: dict[str, Any]) -> str:
+    if "available" in result:
+        return "\n".join(f"{name:21}{title}" for name, title in result["available"].items())
+    lines = []
+    for report in result["studies"]:
+        lines.append(
+            "{study:21}{tasks:5} tasks, {resumed} resumed, {infeasible_share:.0%} infeasible, "
+            "{seconds:.0f} s: {files[png]}".format(**report)
+        )
+        notes = list(report["notes"])
+        if report["overruled"]:
+            notes.append(_overruled(report["study"], report["overruled"]))
+        if warned := report["solver_warnings"]:
+            notes.append(f"{sum(warned.values())} solver warnings, such as: {next(iter(warned))}")
+        lines += [f"  note: {note}" for note in notes]
+    lines.append("Figures, tables and settings are in {out} ({seconds:.0f} s).".format(**result))
+    return "\n".join(lines)
+
+
+def _executor(args: argparse.Namespace) -> AbstractContextManager[Executor]:
+    return local_pool(args.workers) if args.scheduler is None else dask_cluster(args.scheduler)
+
+
+def _overruled(name: str, fields: list[str]) -> str:
+    return f"{name} sweeps {', '.join(fields)} itself; what you gave is not used where it does"

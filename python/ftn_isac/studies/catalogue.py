@@ -1,0 +1,40 @@
+"""Every study, by name."""
+
+from __future__ import annotations
+
+from .. import checks
+from .paper.constellation import Constellation
+from .paper.convergence import BpsVsPdip, Convergence
+from .paper.energy import MmseVsEnergy
+from .paper.sweeps import MmseVsLength, MmseVsUsers, PerAntenna
+from .paper.timing import TimeVsLength
+from .paper.tradeoff import MmseVsGamma, ThroughputVsGamma, ThroughputVsMmse
+from .study import Study
+from .waveform.ber import BerVsGamma
+from .waveform.channel_error import ChannelError
+from .waveform.rate import RateVsTau
+
+STUDIES: dict[str, Study] = {
+    study.name: study
+    for study in (
+        Constellation(),
+        Convergence(),
+        MmseVsEnergy(),
+        BpsVsPdip(),
+        TimeVsLength(),
+        PerAntenna(),
+        MmseVsGamma(),
+        ThroughputVsGamma(),
+        ThroughputVsMmse(),
+        MmseVsLength(),
+        MmseVsUsers(),
+        BerVsGamma(),
+        ChannelError(),
+        RateVsTau(),
+    )
+}
+
+
+def find(name: str) -> Study:
+    """The study of this name."""
+    return STUDIES[checks.choice("study", name, STUDIES)]

@@ -1,0 +1,1 @@
+"""The figures of the paper, with the parameters of its captions."""

@@ -1,0 +1,97 @@
+"""The processor time that each solver needs to reach an MMSE."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from ...link import PAPER
+from .. import draws, figures
+from ..study import Row, Settings, Study, Task
+from ..tables import column, feasible_means, groups
+
+PAPER_THRESHOLD_DBM = -15.0
+TARGETS = ["paper", 3.0, 0.5]
+"""The paper's threshold, then distances in dB from the lower bound."""
+METHODS = {"solver": ["minorization", "sca"], "subsolver": ["pdip", "bps"]}
+
+
+class TimeVsLength(Study):
+    name = "time-vs-length"
+    title = "CPU time against L, for either method and subsolver"
+    fields = PAPER | {"n_tx": 3, "n_users": 2, "energy": 10**3.5}
+    full = Settings(
+        5, {"target": TARGETS, **METHODS, "block_len": [10, 15, 20, 25, 30]}, {"max_iterations": 30}
+    )
+    quick = Settings(
+        1, {"target": TARGETS, **METHODS, "block_len": [10, 15, 20]}, {"max_iterations": 12}
+    )
+    size = (7.2, 4.3)
+
+    def measure(self, task: Task) -> list[Row]:
+        bound, target = draws.bound_db(task), task.point["target"]
+        threshold = PAPER_THRESHOLD_DBM if target == "paper" else bound + target
+        precoder = draws.precoder(task, stop_at_mmse=10 ** (threshold / 10), tolerance=0)
+        data = draws.symbols(task)
+        began = time.thread_time()
+        block = precoder(data)
+        spent = {"cpu_seconds": time.thread_time() - began, "iterations": len(block.history)}
+        levels = {"bound_db": bound, "threshold_db": threshold}
+        missed = draws.db(block.mmse) > threshold
+        return [{**draws.outcome(block), **spent, **levels, "missed": missed}]
+
+    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+        return [
+            {
+                **key,
+                **feasible_means(some, "cpu_seconds", "iterations", "mmse_db"),
+                "missed_share": sum(column(some, "missed")) / len(some),
+                "threshold_db": some[0]["threshold_db"],
+                "bound_db": some[0]["bound_db"],
+            }
+            for key, some in groups(rows, settings.grid)
+        ]
+
+    def notes(self, settings: Settings, table: list[Row]) -> list[str]:
+        if (bound := _unreachable(table)) is None:
+            return []
+        return [
+            f"the paper's threshold of {PAPER_THRESHOLD_DBM:g} dBm is below the lower bound "
+            f"({bound:.1f} dBm at best), so those runs end at the limit of "
+            f"{settings.options['max_iterations']} iterations"
+        ]
+
+    def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
+        targets, heights = groups(table, ["target"]), {"height_ratios": [4, 1, 1]}
+        grid = figure.subplots(
+            3, len(targets), sharex=True, sharey="row", squeeze=False, gridspec_kw=heights
+        )
+        for (axes, missed, lost), (key, rows) in zip(grid.T, targets, strict=True):
+            for method, some in groups(rows, METHODS):
+                solver, subsolver = method.values()
+                look = figures.solver_style(solver)
+                look["label"] += f", {subsolver.upper()}"
+                if subsolver == "bps":
+                    look |= {"linestyle": "--", "mfc": "white"}
+                figures.curve(axes, some, "block_len", "cpu_seconds", look)
+                figures.shares(missed, some, "block_len", look, "missed_share")
+                figures.shares(lost, some, "block_len", look)
+            if key["target"] == "paper":
+                axes.set_title(f"To the paper's ${PAPER_THRESHOLD_DBM:g}$ dBm")
+                if (bound := _unreachable(table)) is not None:
+                    figures.remark(axes, f"unreachable: the bound\nis ${bound:.1f}$ dBm", top=False)
+            else:
+                axes.set_title(f"To {key['target']:g} dB over the bound")
+            first = axes is grid[0, 0]
+            figures.share_strip(missed, "", "Missed\n(%)" * first)
+            figures.share_strip(lost, figures.LABELS["block_len"], "Infeasible\n(%)" * first)
+        limit = settings.options["max_iterations"]
+        grid[0, 0].set(ylabel=f"CPU time (s), at most {limit} iterations", yscale="log")
+        grid[0, 0].set_xticks(settings.grid["block_len"])
+        figures.finish(figure, self.links(settings), settings.draws)
+
+
+def _unreachable(table: list[Row]) -> float | None:
+    """The lowest bound at any length, if even that is above the paper's threshold."""
+    bound = min(column(table, "bound_db"))
+    return bound if bound > PAPER_THRESHOLD_DBM else None

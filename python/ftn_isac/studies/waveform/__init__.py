@@ -1,0 +1,1 @@
+"""Studies of the real waveform: shaped, sent through the channel and noise, and received."""

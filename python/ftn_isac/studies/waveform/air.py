@@ -1,0 +1,49 @@
+"""One block over the air: shaped, sent through a channel and noise, and received."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...checks import Array
+from ...link import Link
+from ...phy.constellation import amplitudes, demap
+from ...phy.window import receive
+from ...precoding.precoder import Block
+from .. import draws
+from ..study import Row, Task
+from ..tables import column
+
+BATCH_SAMPLES = 2**17
+
+
+def count_errors(task: Task, block: Block, data: Array, heard: Array) -> Row:
+    """Receive `heard` under fresh noise until the task's option "bits" have been decided."""
+    link, rng = task.link, draws.stream(task, "noise")
+    bits = demap(link.modulation, data)
+    repeats, batch = -(-task.options["bits"] // bits.size), max(BATCH_SAMPLES // heard.size, 1)
+    # Only 16QAM's decisions depend on the size of the grid.
+    grid = (np.where(block.scale > 0, block.scale, 1) * amplitudes(link))[:, None]
+    errors = 0
+    for done in range(0, repeats, batch):
+        parts = rng.standard_normal((min(batch, repeats - done), *heard.shape, 2))
+        noisy = heard + parts.view(complex)[..., 0] * np.sqrt(link.noise_var / 2)
+        decided = receive(link, noisy.reshape(-1, link.block_samples)).reshape(-1, *data.shape)
+        errors += int(np.count_nonzero(demap(link.modulation, decided / grid) != bits))
+    return {"bits": repeats * bits.size, "bit_errors": errors}
+
+
+def error_rate(rows: list[Row]) -> Row:
+    """The counts of all draws together, and their ratio."""
+    bits, errors = sum(column(rows, "bits")), sum(column(rows, "bit_errors"))
+    return {"bits": bits, "bit_errors": errors, "ber": errors / bits}
+
+
+def with_errors(rows: list[Row]) -> list[Row]:
+    """The rows for a logarithmic axis, on which a point without errors is a gap."""
+    return [{**row, "ber": row["ber"] or None} for row in rows]
+
+
+def check_waveform(link: Link) -> None:
+    """Refuse the paper's model, whose margins and MMSE are not those of what is sent."""
+    if link.model != "waveform":
+        raise ValueError("it measures the real waveform: give --model waveform")
