@@ -28,6 +28,33 @@ parameters:
   option_attributes:
     t: [byte, complex]
   hide: part
+- id: solver
+  label: Solver
+  dtype: raw
+  default: '''admm'''
+  options:
+  - '''admm'''
+  - '''sca'''
+  - '''minorization'''
+  - '''zf'''
+  - '''rzf'''
+  - '''comm_only'''
+  - '''sensing_only'''
+  option_labels:
+  - ADMM
+  - SCA
+  - Minorization
+  - Zero forcing
+  - Regularised zero forcing
+  - Communication only
+  - Sensing only
+- id: subsolver
+  label: Subsolver
+  dtype: enum
+  default: '''pdip'''
+  options: ['''pdip''', '''bps''']
+  option_labels: [Interior point, Binary penalty search]
+  hide: ${ 'part' if solver in ('sca', 'minorization') else 'all' }
 - id: on_infeasible
   label: If Gamma cannot be met
   dtype: enum
@@ -62,6 +89,7 @@ outputs:
 asserts:
 - ${ isinstance(link, ftn_isac.Link) }
 - ${ seed >= 0 }
+- ${ solver not in ('sca', 'minorization') or link.n_tx * link.block_len <= 256 }
 - ${ channel is None or ftn_isac.Precoder(link, channel, tap_spacing=eval(tap_spacing)) is not None }
 
 templates:
@@ -72,6 +100,8 @@ templates:
         ${channel},
         tap_spacing=${tap_spacing},
         data=${data},
+        solver=${solver},
+        subsolver=${subsolver},
         on_infeasible=${on_infeasible},
         seed=${seed})
   callbacks:
@@ -91,6 +121,9 @@ documentation: |-
   - Channel: taps shaped (users, antennas, taps), or None to wait for a message.
   - Tap spacing: the delay between two taps of Channel.
   - Input: bytes of 0 or 1, or constellation points of unit mean power.
+  - Solver: ADMM, one of the paper's (short blocks only), a baseline, or the name of a
+    function of your own.
+  - Subsolver: for the paper's solvers.
   - If Gamma cannot be met: send the best margin there is, or end the run.
   - Seed: chooses every random draw.
 

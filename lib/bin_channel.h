@@ -35,7 +35,7 @@ inline void multiply(const tile* matrix, const tile* in, tile* out, int height, 
 }
 
 //! out += M^H in, for one tile.
-inline void add_adjoint(const tile* matrix, const tile* in, tile* out, int height, int width)
+inline void add_conj_transposed(const tile* matrix, const tile* in, tile* out, int height, int width)
 {
     for (int column = 0; column < width; ++column) {
         tile sum = out[column];
@@ -73,7 +73,7 @@ public:
         for (int t = 0; t < tiles_for(s.block_len); ++t) {
             const int used = std::min(lanes, s.block_len - t * lanes);
             for (int i = 0; i < k * n; ++i) {
-                const complex* bins = s.bins + std::size_t(i) * s.block_len + t * lanes;
+                const complex* bins = s.channel + std::size_t(i) * s.block_len + t * lanes;
                 rows[i] = wide_tile{};
                 for (int lane = 0; lane < used; ++lane) {
                     set_lane(rows[i].re, lane, bins[lane].real());

@@ -7,15 +7,13 @@
 
 namespace gr::ftn_isac {
 
-constexpr int most_antennas = 32;
-
 class bin_link
 {
 public:
-    bin_channel channel;
-
     explicit bin_link(const admm_setup& s)
-        : channel(s),
+        : d_channel(s),
+          d_projections{ { bin_matrix(s.users, s.users, tiles_for(s.block_len)) },
+                         { bin_matrix(s.users, s.users, tiles_for(s.block_len)) } },
           d_k(s.users),
           d_n(s.antennas),
           d_count(tiles_for(s.block_len)),
@@ -33,55 +31,61 @@ public:
                      d_unitary / std::sqrt(static_cast<float>(s.spectrum[bin])));
     }
 
+    void factor(const admm_setup& s)
+    {
+        d_channel.factor(s);
+        d_channel.prepare(d_projections[0], s.spread_penalty);
+    }
+    void set_projection(bool, const complex*)
+    {
+        throw std::logic_error("a link in bins factors its own projections");
+    }
+    void prepare_shrinking(double penalty) { d_channel.prepare(d_projections[1], penalty); }
+
     //! y = A z
     void forward(const tiles& z, rows& y)
     {
         for (int t = 0; t < d_count; ++t) {
             tile heard[most_antennas];
-            multiply(channel.a.at(t), &z[t * d_n], heard, d_k, d_n);
+            multiply(d_channel.a.at(t), &z[t * d_n], heard, d_k, d_n);
             put(heard, t, d_k);
         }
         from_bins(y);
     }
 
-    //! z += M^H y, where M is A or its `inverse`.
-    void add_back(const bin_matrix& matrix, const rows& y, tiles& z)
-    {
-        to_bins(y);
-        for (int t = 0; t < d_count; ++t) {
-            tile heard[most_antennas];
-            get(heard, t, d_k);
-            add_adjoint(matrix.at(t), heard, &z[t * d_n], d_k, d_n);
-        }
-    }
+    //! z += A^H y
+    void add_adjoint(const rows& y, tiles& z) { add_back(d_channel.a, y, z); }
+    //! z += the least block that the users hear as y
+    void add_inverse(const rows& y, tiles& z) { add_back(d_channel.inverse, y, z); }
 
     //! Take this share of what the users would hear out of z.
     void remove_heard(tiles& z, float share) const
     {
         for (int t = 0; t < d_count; ++t) {
             tile heard[most_antennas];
-            multiply(channel.a.at(t), &z[t * d_n], heard, d_k, d_n);
+            multiply(d_channel.a.at(t), &z[t * d_n], heard, d_k, d_n);
             for (int user = 0; user < d_k; ++user)
                 heard[user] = heard[user] * -share;
-            add_adjoint(channel.inverse.at(t), heard, &z[t * d_n], d_k, d_n);
+            add_conj_transposed(d_channel.inverse.at(t), heard, &z[t * d_n], d_k, d_n);
         }
     }
 
     //! Move (z, y) to the nearest pair with y = A z. N and K are the sizes, or 0 for any.
     template <int N, int K>
-    void project(const projection& onto, tiles& z, rows& y)
+    void project(bool shrinking, tiles& z, rows& y)
     {
+        const projection& onto = d_projections[shrinking];
         const int n = N ? N : d_n, k = K ? K : d_k;
         to_bins(y);
         for (int t = 0; t < d_count; ++t) {
             tile wanted[K ? K : most_antennas], miss[K ? K : most_antennas];
             tile dual[K ? K : most_antennas];
             get(wanted, t, k);
-            multiply(channel.a.at(t), &z[t * n], miss, k, n);
+            multiply(d_channel.a.at(t), &z[t * n], miss, k, n);
             for (int user = 0; user < k; ++user)
                 miss[user] = wanted[user] - miss[user];
             multiply(onto.inverse.at(t), miss, dual, k, k);
-            add_adjoint(channel.a.at(t), dual, &z[t * n], k, n);
+            add_conj_transposed(d_channel.a.at(t), dual, &z[t * n], k, n);
             for (int user = 0; user < k; ++user)
                 wanted[user] = wanted[user] - dual[user] * onto.ridge;
             put(wanted, t, k);
@@ -99,6 +103,15 @@ public:
     }
 
 private:
+    void add_back(const bin_matrix& matrix, const rows& y, tiles& z)
+    {
+        to_bins(y);
+        for (int t = 0; t < d_count; ++t) {
+            tile heard[most_antennas];
+            get(heard, t, d_k);
+            add_conj_transposed(matrix.at(t), heard, &z[t * d_n], d_k, d_n);
+        }
+    }
     void to_bins(const rows& y)
     {
         if (d_on_bins)
@@ -124,6 +137,8 @@ private:
             interleave(in[user] * d_norm, d_bins[user] + 2 * lanes * t);
     }
 
+    bin_channel d_channel;
+    projection d_projections[2];
     int d_k, d_n, d_count;
     bool d_on_bins;
     float d_unitary, d_norm;

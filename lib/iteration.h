@@ -2,16 +2,16 @@
 // The state of one block's iteration. It follows precoding/admm_steps.py method for method.
 #pragma once
 
-#include "bin_link.h"
-#include "radar_cost.h"
 #include "regions.h"
 
 #include <array>
 #include <functional>
+#include <stdexcept>
 
 namespace gr::ftn_isac {
 
 //! N, K and P are the antennas, users and radar taps if they are fixed at compile time, or 0.
+template <class Link, class Radar>
 class iteration
 {
     static constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -28,8 +28,6 @@ public:
           d_n(s.antennas),
           d_groups(s.per_antenna ? s.antennas : 1),
           d_link(s),
-          d_shrinking{ bin_matrix(s.users, s.users, tiles_for(s.block_len)) },
-          d_spreading(d_shrinking),
           d_radar(s),
           d_regions(s),
           d_noise(s.antennas, s.noise_len + lanes),
@@ -49,22 +47,19 @@ public:
                         d_noise[i]);
     }
 
-    void factor()
-    {
-        d_link.channel.factor(d_setup);
-        d_link.channel.prepare(d_spreading, d_setup.spread_penalty);
-    }
+    Link& link() { return d_link; }
 
     double load(const complex* apex, const double* weights, const bool* pinned, region_kind kind)
     {
         d_regions.load(apex, weights, pinned, kind);
         d_loaded = true;
-        d_started = d_shrunk = false;
+        d_started = false;
+        d_penalty = 0;
         d_needed = infinity;
         d_b = d_regions.apex();
         std::fill(d_a.begin(), d_a.end(), tile{});
         d_trial.z = d_a;
-        d_link.add_back(d_link.channel.inverse, d_b, d_trial.z);
+        d_link.add_inverse(d_b, d_trial.z);
         offer_anchor();
         return d_needed;
     }
@@ -72,15 +67,14 @@ public:
     std::pair<double, double> shrink(int steps, double penalty)
     {
         require(d_loaded && steps > 0, "shrink needs load first, and at least one step");
-        const bin_channel& channel = d_link.channel;
-        if (d_shrunk && penalty != d_shrinking.penalty) {
-            const auto ratio = static_cast<float>(d_shrinking.penalty / penalty);
+        if (d_penalty != 0 && penalty != d_penalty) {
+            const auto ratio = static_cast<float>(d_penalty / penalty);
             d_regions.project(d_b, d_inside);
             for (int i = 0; i < d_b.size(); ++i)
                 d_b[0][i] = d_inside[0][i] + (d_b[0][i] - d_inside[0][i]) * ratio;
         }
-        d_shrunk = true;
-        channel.prepare(d_shrinking, penalty);
+        d_penalty = penalty;
+        d_link.prepare_shrinking(penalty);
         for (int i = 0; i < steps; ++i) {
             per_group norms = group_norms(d_a), sorted = norms;
             std::sort(sorted.begin(), sorted.begin() + d_groups, std::greater<>());
@@ -88,7 +82,7 @@ public:
             for (int g = 0; g < d_groups; ++g)
                 level = std::max(level, (sum += sorted[g]) / (g + 1 + d_groups));
             clip(norms, level);
-            step<0, 0>(0, d_shrinking, d_setup.shrink_relaxation);
+            step<0, 0>(0, true, d_setup.shrink_relaxation);
         }
         repair();
         offer_anchor();
@@ -99,7 +93,7 @@ public:
         for (int i = 0; i < d_b.size(); ++i)
             value += double(d_inside[0][i] -= d_b[0][i]) * d_regions.apex()[0][i];
         std::fill(d_z.begin(), d_z.end(), tile{});
-        d_link.add_back(channel.a, d_inside, d_z);
+        d_link.add_adjoint(d_inside, d_z);
         const per_group dual = group_norms(d_z), spent = group_norms(d_anchor.z);
         double ratio = 0;
         for (int g = 0; g < d_groups; ++g)
@@ -139,9 +133,9 @@ public:
         require(d_started && steps > 0, "spread needs start first, and at least one step");
         for (int i = 0; i < steps; ++i) {
             clip(group_norms(d_a), std::sqrt(d_budget / d_groups));
-            const double size = d_radar.descent<N, P>(d_near, d_ridge, d_z);
+            const double size = d_radar.template descent<N, P>(d_near, d_ridge, d_z);
             const auto gain = static_cast<float>(size > 0 ? stride * std::sqrt(d_budget / size) : 0);
-            step<N, K>(gain, d_spreading, d_setup.spread_relaxation);
+            step<N, K>(gain, false, d_setup.spread_relaxation);
         }
         repair();
         if (!settle_trial())
@@ -159,10 +153,7 @@ public:
         }
         blend(d_trial, static_cast<float>(share), d_anchor, static_cast<float>(1 - share));
         measure<N, P>(d_trial);
-        per_group spent{};
-        for (int i = 0; i < d_n; ++i)
-            spent[i % d_groups] += d_radar.lags()[i * d_n + i].real();
-        const double gain = d_regions.any_pinned() ? 1 : d_budget / needed(spent);
+        const double gain = d_regions.any_pinned() ? 1 : d_budget / needed(energies(d_trial, d_trial));
         const double cost = d_radar.cost(d_ridge, gain);
         if (cost < d_cost) {
             d_cost = cost;
@@ -197,7 +188,7 @@ private:
 
     //! One step from d_near; d_z holds the pull going in, and (d_z, d_y) the pair coming out.
     template <int N, int K>
-    void step(float gain, const projection& onto, double relaxation)
+    void step(float gain, bool shrinking, double relaxation)
     {
         const auto relax = static_cast<float>(relaxation);
         const int parts = d_b.size(), count = static_cast<int>(d_a.size());
@@ -209,7 +200,7 @@ private:
 #pragma omp simd
         for (int i = 0; i < parts; ++i)
             y[i] = 2 * inside[i] - b[i];
-        d_link.project<N, K>(onto, d_z, d_y);
+        d_link.template project<N, K>(shrinking, d_z, d_y);
         for (int i = 0; i < count; ++i)
             a[i] = a[i] + (z[i] - near[i]) * relax;
 #pragma omp simd
@@ -253,7 +244,7 @@ private:
     template <int N, int P>
     void measure(const point& p)
     {
-        d_radar.correlate<N, P>(p.z);
+        d_radar.template correlate<N, P>(p.z);
         d_radar.unwrap(p.symbols);
     }
 
@@ -279,7 +270,7 @@ private:
         for (int i = 0, size = d_y.size(); i < size; ++i)
             miss[i] -= y[i];
         d_trial.z = d_z;
-        d_link.add_back(d_link.channel.inverse, d_inside, d_trial.z);
+        d_link.add_inverse(d_inside, d_trial.z);
     }
 
     //! Scale the trial so that its worst sample just meets its margin, if any scale does that.
@@ -306,19 +297,18 @@ private:
         }
     }
 
-    admm_setup d_setup; //!< Its arrays are valid only until `factor` returns.
+    admm_setup d_setup; //!< Its arrays are valid only during construction.
     int d_n, d_groups;
-    bin_link d_link;
-    projection d_shrinking, d_spreading;
-    radar_cost d_radar;
+    Link d_link;
+    Radar d_radar;
     regions d_regions;
     rows d_noise;
     tiles d_a, d_near, d_z;
     rows d_b, d_inside, d_y;
     point d_anchor, d_trial, d_best;
     std::vector<complex> d_best_lags;
-    double d_needed = infinity, d_cost = infinity, d_budget = 0, d_ridge = 0;
-    bool d_loaded = false, d_shrunk = false, d_started = false;
+    double d_needed = infinity, d_cost = infinity, d_budget = 0, d_ridge = 0, d_penalty = 0;
+    bool d_loaded = false, d_started = false;
 };
 
 } // namespace gr::ftn_isac

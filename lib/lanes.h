@@ -9,6 +9,7 @@
 namespace gr::ftn_isac {
 
 constexpr int lanes = 8;
+constexpr int most_antennas = 32;
 using floats = float __attribute__((vector_size(lanes * sizeof(float))));
 using doubles = double __attribute__((vector_size(lanes * sizeof(double))));
 

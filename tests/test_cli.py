@@ -52,7 +52,27 @@ def test_a_failure_is_one_line_and_a_status(words, status, cause):
 
 
 def test_bench_gives_figures_with_their_method():
-    result = command_json("bench", "--quick", "--only", "flowgraph", "precoder")
-    assert "cores" in result["machine"] and set(result["methods"]) == {"flowgraph", "precoder"}
+    result = command_json("bench", "--quick", "--only", "flowgraph", "precoder", "solvers")
+    assert "cores" in result["machine"] and len(result["methods"]) == 3
     assert result["flowgraph_bit_errors"] == 0 and result["mmse_gap_db"] < 0.1
-    assert {"kernel_speedup", "new_channel_blocks", "long_block_growth", "memory_mb"} < set(result)
+    assert {
+        "admm_speedup",
+        "kernel_speedup",
+        "new_channel_blocks",
+        "long_block_growth",
+        "memory_mb",
+    } < set(result)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--solver sca --subsolver bps --window slice --block-len 8 --n-tx 3 --n-users 2",
+        "--solver minorization --window slice --block-len 8 --per-antenna",
+        "--solver zf --modulation 16qam --energy 1e6",
+        "--solver rzf --modulation 16qam --energy 1e6",
+    ],
+)
+def test_other_solvers_run_in_the_flowgraph(flags):
+    result = command_json("simulate", "--blocks", 2, *flags.split())
+    assert (result["blocks"], result["bit_errors"]) == (2, 0)

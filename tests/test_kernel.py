@@ -8,7 +8,7 @@ from gnuradio.ftn_isac.precoding import admm_kernel
 from gnuradio.ftn_isac.precoding.admm import start_noise
 from gnuradio.ftn_isac.precoding.admm_kernel import KernelSteps, kernel
 from gnuradio.ftn_isac.precoding.admm_steps import NumpySteps
-from gnuradio.ftn_isac.precoding.downlink import BinDownlink
+from gnuradio.ftn_isac.precoding.downlink import BinDownlink, DenseDownlink
 from gnuradio.ftn_isac.precoding.regions import Regions
 
 from support import draw
@@ -21,14 +21,18 @@ LINKS = [
     Link(block_len=250, n_tx=3, n_users=2, modulation="16qam", whitening="eigen"),
     Link(block_len=13, n_tx=2, n_users=1, radar_taps=5, pulse_span=9),
     Link(block_len=1031, n_tx=32, n_users=9, radar_taps=1),
+    Link.paper(),
+    Link(block_len=27, n_tx=3, n_users=2, window="slice", per_antenna=True, modulation="8psk"),
 ]
 
 
 def parts(link, pilots=None):
     channel, sent = draw(link, 4)
-    downlink = BinDownlink(link, per_sample(link, channel, "symbol"))
+    downlink = (BinDownlink if link.circulant else DenseDownlink)(
+        link, per_sample(link, channel, "symbol")
+    )
     regions = Regions.around(link.modulation, sent, 1.0, pilots)
-    return downlink, start_noise(downlink, 0), regions
+    return downlink, start_noise(link, 0), regions
 
 
 @pytest.mark.parametrize("isa", sorted({"baseline", kernel().instruction_set()}))

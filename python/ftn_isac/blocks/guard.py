@@ -81,7 +81,7 @@ class _SingleThreadedBlas:
 
 
 _blas = _SingleThreadedBlas()
-_Memory = ctypes.c_char * (2**31 - 1)
+_Memory: Any = ctypes.c_char * (2**31 - 1)
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )

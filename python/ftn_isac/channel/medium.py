@@ -32,7 +32,7 @@ class Multipath:
 
     def __init__(self, taps: Array) -> None:
         self.taps = taps
-        self._tail = np.zeros((len(taps), 0), np.complex64)
+        self._tail: Array = np.zeros((len(taps), 0), np.complex64)
 
     def __call__(self, sent: Array) -> Array:
         """What arrives while this piece is sent; its tail is added to later pieces."""

@@ -27,7 +27,7 @@ def place_tones(
     Returns:
         Their frequencies in cycles per sample, and the response there (users, n_tx, tones).
     """
-    used = ~np.isnan(layout.values).any(axis=(0, 1)) & layout.values.any(axis=(0, 1))
+    used = np.asarray(~np.isnan(layout.values).any(axis=(0, 1)) & layout.values.any(axis=(0, 1)))
     if not MIN_TONES <= used.sum() <= MAX_TONES:
         raise Refusal(
             f"{used.sum()} of its {len(used)} tones are in use (neither NaN nor zero) and "

@@ -31,7 +31,7 @@ def points(modulation: str) -> Array:
 
 def constellation(modulation: str) -> list[complex]:
     """The points of a modulation by label, as GNU Radio's Chunks to Symbols block takes them."""
-    return points(checks.choice("modulation", modulation, BITS_PER_SYMBOL)).tolist()
+    return list(map(complex, points(checks.choice("modulation", modulation, BITS_PER_SYMBOL))))
 
 
 def amplitudes(link: Link) -> Array:

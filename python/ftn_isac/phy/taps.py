@@ -41,7 +41,7 @@ def convolve(taps: Array, waveform: Array) -> Array:
     """Causal MIMO convolution, cut to the input's length: (out, in, taps), (in, n) -> (out, n)."""
     inputs, size = waveform.shape
     heard = np.zeros((len(taps), size), np.result_type(taps, waveform))
-    delays = np.flatnonzero(taps.any(axis=(0, 1))[:size])
+    delays = np.flatnonzero(taps[..., :size].any(axis=(0, 1)))
     for first in range(0, len(delays), 8):
         some = delays[first : first + 8]
         copies = np.zeros((len(some), inputs, size), heard.dtype)

@@ -100,7 +100,7 @@ class DenseWindow:
 
     def _window(self, link: Link) -> Array:
         size = link.block_len
-        slot = self.instants - link.window_delay
+        slot: Array = self.instants - link.window_delay
         if link.window == "fold":
             slot = slot % size
         elif link.window == "overlap":

@@ -23,6 +23,7 @@ def check_figure_path(path: PathLike | None) -> None:
 def canvas(size: tuple[float, float], *paths: PathLike) -> Iterator[Any]:
     """A figure of this size in inches, saved under each path when the body ends."""
     import matplotlib
+    from matplotlib import rcsetup
     from matplotlib.figure import Figure
 
     style: Any = {
@@ -35,7 +36,7 @@ def canvas(size: tuple[float, float], *paths: PathLike) -> Iterator[Any]:
         "lines.linewidth": 1.3,
         "lines.markersize": 4,
         "pdf.fonttype": 42,
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
     }
     with matplotlib.rc_context(style):
         figure = Figure(figsize=size, dpi=150, layout="constrained")

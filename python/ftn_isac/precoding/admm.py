@@ -7,18 +7,22 @@ has the best margin there is. If not, the rest of the budget is spread to suit t
 
 from __future__ import annotations
 
+import itertools
+import time
 import zlib
 from dataclasses import replace
 
 import numpy as np
 
 from ..checks import Array
+from ..link import Link
 from ..phy.gram import regulariser, trace_inverse
 from .admm_kernel import KernelSteps
 from .admm_steps import NumpySteps
 from .downlink import BinDownlink, Downlink
+from .options import Options
 from .regions import Regions
-from .solution import SAFETY, Solution, budget_needed
+from .solution import SAFETY, Iterate, Solution, budget_needed
 
 ROOMY = 0.8
 """An anchor that needs no more than this share of the budget is good enough."""
@@ -31,16 +35,17 @@ BINNED_ROUNDS = (7, 4, 5, 8, 8, 16, 16, 32)
 DENSE_ROUNDS = (20, 15, 15, 25, 25, 50, 50, 100)
 STRIDE = 0.42
 CLOSE_TO_BOUND = 10 ** (0.05 / 10)
-STALLED = 10 ** (-0.01 / 10)
+STALLED = 0.002
+"""A round that lowers the MMSE by less than this share has stalled."""
 WIDEST_SPAN = 1e3
 """The largest ratio of amplitudes that float32 can hold to the accuracy of the margin."""
 HEADROOM = 1 + 1e-4
 STARTS = 251
 
 
-def start_noise(downlink: Downlink, seed: int) -> Array:
+def start_noise(link: Link, seed: int) -> Array:
     """Unit-variance noise, from which each block takes block_len columns as its start."""
-    size = (downlink.link.n_tx, 2 * (downlink.link.block_len + STARTS))
+    size = (link.n_tx, 2 * (link.block_len + STARTS))
     return np.random.default_rng(seed).standard_normal(size).view(complex) / np.sqrt(2)
 
 
@@ -52,16 +57,13 @@ def start_offset(regions: Regions) -> int:
 class Admm:
     """The solver for one channel. Calling it gives None if no positive margin can be found."""
 
-    def __init__(self, downlink: Downlink, seed: int, kernel: bool = True) -> None:
+    def __init__(self, downlink: Downlink, options: Options) -> None:
         self._downlink, self._link = downlink, downlink.link
-        noise = start_noise(downlink, seed)
-        self._steps: KernelSteps | NumpySteps
-        if kernel and isinstance(downlink, BinDownlink):
-            self._steps = KernelSteps(downlink, noise)
-        else:
-            self._steps = NumpySteps(downlink, noise)
+        noise = start_noise(self._link, options.seed)
+        self._options = options
+        self.backend = "cpp" if options.backend == "auto" else "numpy"
+        self._steps = (KernelSteps if self.backend == "cpp" else NumpySteps)(downlink, noise)
         self._rounds = BINNED_ROUNDS if isinstance(downlink, BinDownlink) else DENSE_ROUNDS
-        self.backend = "numpy" if isinstance(self._steps, NumpySteps) else "cpp"
 
     def __call__(self, regions: Regions) -> Solution | None:
         return self._solve(regions, spread=True)
@@ -71,7 +73,7 @@ class Admm:
         return self._solve(regions, spread=False)
 
     def _solve(self, regions: Regions, spread: bool) -> Solution | None:
-        link, gains = self._link, self._downlink.gains
+        link, gains, began = self._link, self._downlink.gains, time.perf_counter()
         if not gains.min() > 1e-100:
             return None
         sizes = np.abs(regions.apex[:, 0]) / gains
@@ -84,9 +86,9 @@ class Admm:
         if needed == np.inf:
             return None
         feasible = needed <= budget
-        history: list[float] = []
+        history: list[Iterate] = []
         if spread and feasible:
-            history = self._spread(regions, min(budget, needed * WIDEST_SPAN**2), unit)
+            history = self._spread(regions, min(budget, needed * WIDEST_SPAN**2), unit, began)
         found = self._steps.result(spread and feasible)
         factor = 1.0
         if spread and (regions.pinned is None or not feasible):
@@ -115,21 +117,27 @@ class Admm:
                 penalty *= 3
         return needed
 
-    def _spread(self, regions: Regions, budget: float, unit: float) -> list[float]:
+    def _spread(self, regions: Regions, budget: float, unit: float, began: float) -> list[Iterate]:
         link, stride = self._link, STRIDE
         # A floor under the ridge keeps the Gram matrix invertible in spite of rounding.
         ridge = max(regulariser(link) / unit**2, 1e-6 * budget / link.n_tx)
         even = budget * self._downlink.space.radar_gain / link.n_tx
         bound = link.n_tx * link.radar_taps * trace_inverse(np.array(even), ridge)
         self._steps.start(budget, ridge, start_offset(regions), stride)
+        options = self._options
+        tolerance = STALLED if options.tolerance is None else options.tolerance
+        close = bound * (CLOSE_TO_BOUND if options.tolerance is None else 1 + tolerance)
+        rounds = itertools.chain(self._rounds, itertools.repeat(self._rounds[-1]))
         best, stalls, history = np.inf, 0, []
-        for steps in self._rounds:
+        for steps in itertools.islice(rounds, options.max_iterations or len(self._rounds)):
             cost = self._steps.spread(steps, stride)
             if cost > best:
                 stride *= 0.6
-            stalls = stalls + 1 if best * STALLED < cost < np.inf else 0
+            stalls = stalls + 1 if best * (1 - tolerance) < cost < np.inf else 0
             best = min(best, cost)
-            history.append(link.radar_noise_var * link.n_rx * best / unit**2)
-            if best <= bound * CLOSE_TO_BOUND or stalls == 2:
+            mmse = link.radar_noise_var * link.n_rx * best / unit**2
+            if best < np.inf:
+                history.append(Iterate(mmse, time.perf_counter() - began))
+            if best <= close or mmse <= (options.stop_at_mmse or 0) or (stalls == 2 and tolerance):
                 break
         return history

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from ..phy.gram import gram_matrix
 from ..phy.pulse import pulse_correlation
 from ..phy.window import fold_window
 from . import admm_steps as reference
-from .downlink import INVERSE_FLOOR, MEAN_FLOOR, BinDownlink
+from .downlink import INVERSE_FLOOR, MEAN_FLOOR, BinDownlink, DenseDownlink, Downlink
 from .regions import PINNED_TOLERANCE, Regions
-from .solution import Solution
+from .solution import Solution, row_energies
+from .space import dense_space
 
 
 @cache
@@ -30,20 +32,33 @@ def kernel() -> ModuleType:
         ) from error
 
 
-class KernelSteps:
-    """See NumpySteps. Every call releases the GIL."""
+def _matrices(downlink: Downlink) -> dict[str, Any]:
+    link = downlink.link
+    if isinstance(downlink, DenseDownlink):
+        inverse = downlink.inverse_matrix(INVERSE_FLOOR)
+        return {"matrix": downlink.matrix, "inverse": inverse, "shifts": dense_space(link).shifts}
+    assert isinstance(downlink, BinDownlink)
+    return {
+        "bins": downlink.bins,
+        "spectrum": fold_window(link).spectrum,
+        "correlation": pulse_correlation(link),
+        "decide_on_bins": link.whitening == "eigen",
+    }
 
-    def __init__(self, downlink: BinDownlink, noise: Array, isa: str = "auto") -> None:
-        self._link = link = downlink.link
-        self._native = native = kernel().Admm(
-            bins=downlink.bins,
-            spectrum=fold_window(link).spectrum,
+
+class KernelSteps:
+    """See NumpySteps. Every call releases the GIL. LAPACK factors a dense link's matrices."""
+
+    def __init__(self, downlink: Downlink, noise: Array, isa: str = "auto") -> None:
+        self._link, self._users = downlink.link, len(downlink.gains)
+        self._dense = downlink if isinstance(downlink, DenseDownlink) else None
+        self._native = kernel().Admm(
+            **_matrices(downlink),
+            users=self._users,
             deviation=downlink.deviation,
-            correlation=pulse_correlation(link),
             noise=noise,
-            radar_taps=link.radar_taps,
-            per_antenna=link.per_antenna,
-            decide_on_bins=link.whitening == "eigen",
+            radar_taps=self._link.radar_taps,
+            per_antenna=self._link.per_antenna,
             shrink_relaxation=reference.SHRINK_RELAXATION,
             spread_penalty=reference.SPREAD_PENALTY,
             spread_relaxation=reference.SPREAD_RELAXATION,
@@ -53,8 +68,17 @@ class KernelSteps:
             pinned_tolerance=PINNED_TOLERANCE,
             isa=isa,
         )
-        self._users = len(downlink.bins)
-        self.shrink, self.start, self.spread = native.shrink, native.start, native.spread
+        self._penalty = 0.0
+        if self._dense:
+            spreading = self._dense.projection_matrix(reference.SPREAD_PENALTY)
+            self._native.set_projection(False, spreading)
+        self.start, self.spread = self._native.start, self._native.spread
+
+    def shrink(self, steps: int, penalty: float) -> tuple[float, float]:
+        if self._dense and penalty != self._penalty:
+            self._native.set_projection(True, self._dense.projection_matrix(penalty))
+            self._penalty = penalty
+        return self._native.shrink(steps, penalty)
 
     def load(self, regions: Regions, weights: Array) -> float:
         return self._native.load(regions.apex, weights, regions.pinned, regions.kind)
@@ -65,5 +89,9 @@ class KernelSteps:
         lags = np.empty((link.radar_taps, link.n_tx, link.n_tx), complex)
         reach = np.empty(self._users)
         self._native.result(spread, precoded, lags, reach)
+        energies = lags[0].diagonal().real
+        if self._dense:  # The kernel knows a dense block as z, and in the radar's measure alone.
+            energies = row_energies(precoded)
+            precoded = self._dense.space.precoded(precoded)
         eigenvalues = np.linalg.eigvalsh(gram_matrix(lags))
-        return Solution(precoded, lags[0].diagonal().real, eigenvalues, reach)
+        return Solution(precoded, energies, eigenvalues, reach)

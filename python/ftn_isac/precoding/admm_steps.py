@@ -79,8 +79,8 @@ class NumpySteps:
         self._budget, self._ridge, anchor = budget, ridge, self._anchor
         noise = self._noise[:, offset : offset + self._link.block_len]
         unheard = noise - (1 - LEAK) * self._downlink.invert(self._downlink.forward(noise))
-        size = max(np.vdot(unheard, unheard).real, self._link.block_len)
-        spare = max(budget - np.vdot(anchor.z, anchor.z).real, 0)
+        size = max(float(np.vdot(unheard, unheard).real), self._link.block_len)
+        spare = max(budget - float(np.vdot(anchor.z, anchor.z).real), 0)
         # The ball's multiplier balances the gradient, so it starts at the stride's length.
         self._a = (anchor.z + unheard * np.sqrt(spare / size)) * (1 + stride)
         self._b = anchor.y.copy()
@@ -90,7 +90,7 @@ class NumpySteps:
         """Descend in strides of this share of sqrt(budget); the cost of the block reached."""
         link, space, anchor = self._link, self._downlink.space, self._anchor
         assert anchor is not None
-        radius = np.sqrt(self._budget / (link.n_tx if link.per_antenna else 1))
+        radius = (self._budget / (link.n_tx if link.per_antenna else 1)) ** 0.5
         for _ in range(steps):
             near = self._clipped(radius)
             pull = space.descent(near, self._ridge)
@@ -129,7 +129,7 @@ class NumpySteps:
     def _clipped(self, radius: float) -> Array:
         if self._link.per_antenna:
             norms = np.sqrt(row_energies(self._a))[:, None]
-            return self._a * (radius / np.maximum(norms, max(radius, 1e-300)))
+            return self._a * (radius / np.maximum(norms, radius + 1e-300))
         norm = np.vdot(self._a, self._a).real ** 0.5
         return self._a * (radius / norm if norm > radius else 1.0)
 

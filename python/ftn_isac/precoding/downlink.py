@@ -65,8 +65,13 @@ class Downlink(ABC):
         """A^H y."""
 
     @abstractmethod
-    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
-        """A^H (A A^H + ridge I)^-1 y: by default the least z with A z = y."""
+    def inverse(self, ridges: Array) -> Callable[[Array], Array]:
+        """The map A^H (A A^H + ridges)^-1, with one ridge for each user."""
+
+    @cached_property
+    def invert(self) -> Callable[[Array], Array]:
+        """The map from y to the least z with A z = y."""
+        return self.inverse(np.full(len(self.gains), INVERSE_FLOOR))
 
     @abstractmethod
     def projection(self, penalty: float) -> Projection:
@@ -94,7 +99,6 @@ class BinDownlink(Downlink):
             aliases = fft.fft(wrap(taps, size)).reshape(-1, link.sps, link.block_len)
             bins = (aliases * _pulse_path(link)).sum(axis=1)
         self.bins = self._normalised(bins.reshape(*taps.shape[:2], -1))
-        self._inverses: dict[float, Array] = {}
 
     def _to_bins(self, y: Array) -> Array:
         return y if self.link.whitening == "eigen" else fft.fft(y, norm="ortho")
@@ -106,7 +110,7 @@ class BinDownlink(Downlink):
     def _transposed(self) -> Array:
         return np.ascontiguousarray(self.bins.conj().transpose(1, 0, 2))
 
-    def _outer(self, ridge: float) -> Array:
+    def _outer(self, ridge: Array | float) -> Array:
         outer = np.einsum("knl,njl->lkj", self.bins, self._transposed)
         return outer + ridge * np.eye(len(self.bins))
 
@@ -116,11 +120,10 @@ class BinDownlink(Downlink):
     def adjoint(self, y: Array) -> Array:
         return _times(self._transposed, self._to_bins(y))
 
-    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
-        if ridge not in self._inverses:
-            solved = np.linalg.solve(self._outer(ridge), self.bins.transpose(2, 0, 1))
-            self._inverses[ridge] = np.ascontiguousarray(solved.conj().transpose(2, 1, 0))
-        return _times(self._inverses[ridge], self._to_bins(y))
+    def inverse(self, ridges: Array) -> Callable[[Array], Array]:
+        solved = np.linalg.solve(self._outer(ridges), self.bins.transpose(2, 0, 1))
+        matrices = np.ascontiguousarray(solved.conj().transpose(2, 1, 0))
+        return lambda y: _times(matrices, self._to_bins(y))
 
     def projection(self, penalty: float) -> Projection:
         mean = np.exp(np.linalg.slogdet(self._outer(MEAN_FLOOR))[1].mean() / len(self.bins))
@@ -153,10 +156,25 @@ class DenseDownlink(Downlink):
         self.matrix = self._normalised(rows).reshape(len(taps) * link.block_len, -1)
 
     @cached_property
-    def _modes(self) -> tuple[Array, Array, Array]:
-        """The squared singular values, U and A^H U."""
-        powers, left = linalg.eigh(self.matrix @ self.matrix.conj().T, check_finite=False)
-        return np.maximum(powers, 0), left, self.matrix.conj().T @ left
+    def _outer(self) -> Array:
+        return self.matrix @ self.matrix.conj().T
+
+    def _factor(self, ridges: Array | float) -> tuple[Array, bool]:
+        loading = np.repeat(np.broadcast_to(ridges, len(self.gains)), self.link.block_len)
+        return linalg.cho_factor(self._outer + np.diag(loading), check_finite=False)
+
+    def inverse_matrix(self, ridges: Array | float) -> Array:
+        """A^H (A A^H + ridges)^-1."""
+        solved = linalg.cho_solve(self._factor(ridges), self.matrix, check_finite=False)
+        return np.ascontiguousarray(solved.conj().T)
+
+    def projection_matrix(self, penalty: float) -> Array:
+        """The inverse that `projection` applies to w - A v."""
+        return self.inverse_matrix(self._mean / penalty)
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(np.exp(2 * np.log(self._factor(MEAN_FLOOR)[0].diagonal().real).mean()))
 
     def forward(self, z: Array) -> Array:
         return (self.matrix @ z.ravel()).reshape(-1, self.link.block_len)
@@ -164,15 +182,12 @@ class DenseDownlink(Downlink):
     def adjoint(self, y: Array) -> Array:
         return (y.ravel().conj() @ self.matrix).conj().reshape(self.link.n_tx, -1)
 
-    def invert(self, y: Array, ridge: float = INVERSE_FLOOR) -> Array:
-        powers, left, right = self._modes
-        weights = (y.ravel().conj() @ left).conj() / (powers + ridge)
-        return (right @ weights).reshape(self.link.n_tx, -1)
+    def inverse(self, ridges: Array) -> Callable[[Array], Array]:
+        matrix, n_tx = self.inverse_matrix(ridges), self.link.n_tx
+        return lambda y: (matrix @ y.ravel()).reshape(n_tx, -1)
 
     def projection(self, penalty: float) -> Projection:
-        powers, left, right = self._modes
-        ridge = np.exp(np.mean(np.log(powers + MEAN_FLOOR))) / penalty
-        inverse = (right / (powers + ridge)) @ left.conj().T
+        inverse = self.projection_matrix(penalty)
 
         def project(v: Array, w: Array) -> tuple[Array, Array]:
             z = v + (inverse @ (w.ravel() - self.matrix @ v.ravel())).reshape(v.shape)

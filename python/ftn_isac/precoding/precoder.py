@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,11 +19,26 @@ from ..phy.gram import mmse_of
 from ..phy.pulse import modulate, out_of_band_share
 from ..phy.taps import per_sample
 from .admm import Admm, start_noise
-from .downlink import downlink_for
+from .baselines import CommunicationOnly, RegularisedZeroForcing, SensingOnly, ZeroForcing
+from .downlink import DenseDownlink, Downlink, downlink_for
+from .options import Options, Solver
+from .paper.minorization import Minorization
+from .paper.outer import check_size
+from .paper.sca import Sca
+from .plugin import Plugin, Problem
 from .regions import Regions
 from .sensing_only import radar_optimum
-from .solution import Solution
+from .solution import Iterate, Solution
 
+SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
+    "admm": Admm,
+    "sca": Sca,
+    "minorization": Minorization,
+    "zf": ZeroForcing,
+    "rzf": RegularisedZeroForcing,
+    "comm_only": CommunicationOnly,
+    "sensing_only": SensingOnly,
+}
 NO_MARGIN_DB = -300.0
 """The `sinr_db` of a block in which some sample is on or past its decision boundary."""
 MET = 1 - 1e-4
@@ -39,8 +55,8 @@ class InfeasibleError(RuntimeError):
     def __str__(self) -> str:
         if math.isinf(self.energy_needed):
             return (
-                "no finite energy meets sinr_db for this block, because the channel does not "
-                "separate the users: serve fewer users, or use on_infeasible='back_off'"
+                "no finite energy meets sinr_db for this block, because the channel or the solver "
+                "does not separate the users: serve fewer users, or use on_infeasible='back_off'"
             )
         return (
             f"this block needs energy {self.energy_needed:.6g} and the budget is "
@@ -59,7 +75,7 @@ class Block:
         sinr_db: The least margin of any symbol of any user; -300 if there is none.
         status: "ok", or "backed_off" if some user has less than its Gamma.
         scale: Each user's least margin as a share of its sqrt(Gamma). It sets 16QAM's grid.
-        history: The MMSE after each outer iteration of the solver.
+        history: (mmse, seconds) after each outer iteration of the solver.
     """
 
     precoded: Array = field(repr=False)
@@ -68,7 +84,7 @@ class Block:
     sinr_db: float
     status: str
     scale: Array
-    history: tuple[float, ...] = field(repr=False)
+    history: tuple[Iterate, ...] = field(repr=False)
     _link: Link = field(repr=False)
 
     @property
@@ -84,11 +100,16 @@ class Precoder:
         link: The link.
         channel: Taps, (n_users, n_tx, taps).
         tap_spacing: "symbol" or "sample": the delay from one tap to the next.
-        solver: "admm".
+        solver: "admm"; the paper's "sca" or "minorization"; a baseline ("zf", "rzf", "comm_only",
+            "sensing_only"); or a function from a Problem to precoded symbols.
+        subsolver: "pdip" or "bps", for the paper's solvers.
         on_infeasible: Where Gamma cannot be met, "back_off" sends the best margin that can,
             and "raise" raises InfeasibleError.
         seed: Chooses the solver's starting points. Equal symbols always give equal blocks.
-        backend: "auto" runs long blocks in the C++ kernel; "numpy" runs its reference.
+        backend: "auto" runs ADMM in the C++ kernel; "numpy" runs its reference.
+        max_iterations: Most outer iterations; for ADMM, rounds of several steps.
+        tolerance: When an iteration has gained too little to go on; 0 never stops early.
+        stop_at_mmse: Stop once the MMSE is this low.
 
     Attributes:
         backend: "cpp" or "numpy", whichever runs.
@@ -100,22 +121,34 @@ class Precoder:
         channel: ArrayLike,
         *,
         tap_spacing: str = "symbol",
-        solver: str = "admm",
+        solver: str | Callable[[Problem], ArrayLike] = "admm",
+        subsolver: str = "pdip",
         on_infeasible: str = "back_off",
         seed: int | None = 0,
         backend: str = "auto",
+        max_iterations: int | None = None,
+        tolerance: float | None = None,
+        stop_at_mmse: float | None = None,
     ) -> None:
         check_link(link)
         self.link = link
-        checks.choice("solver", solver, ("admm",))
         self._raise = (
             checks.choice("on_infeasible", on_infeasible, ("back_off", "raise")) == "raise"
         )
-        self._kernel = checks.choice("backend", backend, ("auto", "numpy")) == "auto"
-        self._seed = checks.integer("seed", seed or 0)
+        self._options = Options(
+            subsolver, seed or 0, backend, max_iterations, tolerance, stop_at_mmse
+        )
         self._amplitude = amplitudes(link)
-        self._downlink = downlink_for(link, per_sample(link, channel, tap_spacing))
-        self._solver = Admm(self._downlink, self._seed, self._kernel)
+        name = None if callable(solver) else checks.choice("solver", solver, SOLVERS)
+        if dense := name in ("sca", "minorization"):
+            check_size(link)
+        taps = per_sample(link, channel, tap_spacing)
+        self._downlink = (DenseDownlink if dense else downlink_for)(link, taps)
+        self._solver: Solver
+        if callable(solver):
+            self._solver = Plugin(self._downlink, solver)
+        else:
+            self._solver = SOLVERS[str(name)](self._downlink, self._options)
         self._lock = threading.Lock()
         self.backend = self._solver.backend
 
@@ -125,6 +158,12 @@ class Precoder:
         data = checks.samples("symbols", symbols, n_users=link.n_users, block_len=link.block_len)
         check_symbols(link.modulation, data)
         return self._solve(Regions.around(link.modulation, data, self._amplitude[:, None]))
+
+    def decide(self, precoded: ArrayLike) -> Array:
+        """The users' decision samples without noise, in the link's model: (n_users, block_len)."""
+        link = self.link
+        sent = checks.samples("precoded", precoded, n_tx=link.n_tx, block_len=link.block_len)
+        return self._downlink.decided(self._downlink.space.from_precoded(sent))
 
     def _solve(self, regions: Regions) -> Block:
         link = self.link
@@ -140,17 +179,25 @@ class Precoder:
             energy=float(found.energies.sum()),
             sinr_db=max(20 * math.log10(margin), NO_MARGIN_DB) if margin > 0 else NO_MARGIN_DB,
             status="ok" if met else "backed_off",
-            scale=np.maximum(found.reach, 0),
+            scale=self._scale(found, regions),
             history=found.history,
             _link=link,
         )
+
+    def _scale(self, found: Solution, regions: Regions) -> Array:
+        if regions.pinned is None or found.reach.min() > 0:
+            return np.maximum(found.reach, 0)
+        # A solver that leaves interference still has a grid: the one that fits best.
+        match = np.sum(self.decide(found.precoded) * regions.apex.conj(), axis=1).real
+        fitted = np.maximum(match / np.sum(np.abs(regions.apex) ** 2, axis=1), 0)
+        return np.where(found.reach > 0, found.reach, fitted)
 
     def _serve_separable(self, regions: Regions) -> Solution:
         """With no margin to be had for all, serve the users that can be, and the radar."""
         space, (users, solver) = self._downlink.space, self._separable
         found = solver(regions.of_users(users)) if solver else None
         if found is None:
-            start = start_noise(self._downlink, self._seed)[:, : self.link.block_len]
+            start = start_noise(self.link, self._options.seed)[:, : self.link.block_len]
             z = radar_optimum(space, start, steps=30, tolerance=1e-3)
         else:
             z = space.from_precoded(found.precoded)
@@ -172,4 +219,4 @@ class Precoder:
                     users.append(int(user))
         if not users:
             return users, None
-        return users, Admm(self._downlink.of_users(users), self._seed, self._kernel)
+        return users, Admm(self._downlink.of_users(users), self._options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ SAFETY = 1 - 2e-5
 """The share of the budget that is spent, so that float32 rounding never exceeds it."""
 
 
+class Iterate(NamedTuple):
+    """The MMSE after one outer iteration, and the seconds since the block was begun."""
+
+    mmse: float
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Solution:
     """A block as it would be sent.
@@ -25,7 +33,7 @@ class Solution:
         eigenvalues: Those of the true X^H X.
         reach: Each user's least margin as a share of the margin asked.
         needed: The budget that would serve every user in full, if the solver found it too small.
-        history: The MMSE after each outer iteration.
+        history: One entry for each outer iteration.
     """
 
     precoded: Array
@@ -33,7 +41,7 @@ class Solution:
     eigenvalues: Array
     reach: Array
     needed: float = np.inf
-    history: tuple[float, ...] = ()
+    history: tuple[Iterate, ...] = ()
 
     @classmethod
     def of(cls, downlink: Downlink, regions: Regions, z: Array) -> Solution:

@@ -39,6 +39,10 @@ class Space(ABC):
         """The block z of some symbols."""
 
     @abstractmethod
+    def gradient_in_precoded(self, gradient: Array) -> Array:
+        """A gradient by z as one by s: the adjoint of from_precoded."""
+
+    @abstractmethod
     def exact(self, z: Array) -> Array:
         """A linear image of z whose rows' squared norms are the antennas' true energies."""
 
@@ -80,6 +84,9 @@ class BinSpace(Space):
     def from_precoded(self, precoded: Array) -> Array:
         return fft.fft(precoded, norm="ortho") * self.root
 
+    def gradient_in_precoded(self, gradient: Array) -> Array:
+        return fft.ifft(gradient * self.root, norm="ortho")
+
     def exact(self, z: Array) -> Array:
         return gram.energy_spectrum(self.link, self.precoded(z))
 
@@ -96,6 +103,7 @@ class DenseSpace(Space):
 
     Attributes:
         inverse_root: Phi^(-1/2).
+        shifts: The matrices that advance a row of z by each lag.
     """
 
     def __init__(self, link: Link) -> None:
@@ -113,6 +121,7 @@ class DenseSpace(Space):
         self._root = matrix_power(phi, 0.5)
         lagged = [at_lags(correlation, apart + lag) for lag in range(1 - taps, taps)]
         shifts = self.inverse_root @ np.array(lagged) @ self.inverse_root
+        self.shifts = np.ascontiguousarray(shifts)
         self._shifts = shifts.transpose(0, 2, 1).astype(complex, order="C")
         self.radar_gain = float(linalg.eigvalsh(shifts[taps - 1])[-1])
 
@@ -120,7 +129,10 @@ class DenseSpace(Space):
         return z @ self.inverse_root
 
     def from_precoded(self, precoded: Array) -> Array:
-        return precoded @ self._root
+        return np.asarray(precoded @ self._root, complex)
+
+    def gradient_in_precoded(self, gradient: Array) -> Array:
+        return gradient @ self._root
 
     def exact(self, z: Array) -> Array:
         return z

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The linear maps of a short block, as dense matrices that the caller has factored.
+#pragma once
+
+#include "lanes.h"
+
+#include <gnuradio/ftn_isac/admm.h>
+#include <stdexcept>
+
+namespace gr::ftn_isac {
+
+//! A map from `from` rows of a block to `to` rows, stored as one column of tiles for each input.
+class dense_matrix
+{
+public:
+    dense_matrix(int to, int from, int length) : d_to(to), d_from(from), d_length(length) {}
+
+    //! Take a row-major matrix of (to * length, from * length), or the adjoint of one.
+    void assign(const complex* given, bool adjoint = false)
+    {
+        const std::size_t height = d_to * d_length, width = d_from * d_length;
+        const std::size_t column = d_to * tiles_for(d_length);
+        d_entries.assign(width * column, tile{});
+        for (std::size_t out = 0; out < height; ++out) {
+            const int at = out % d_length;
+            const std::size_t place = at / lanes * d_to + out / d_length;
+            for (std::size_t in = 0; in < width; ++in) {
+                const complex value =
+                    adjoint ? std::conj(given[in * height + out]) : given[out * width + in];
+                tile& entry = d_entries[in * column + place];
+                set_lane(entry.re, at % lanes, static_cast<float>(value.real()));
+                set_lane(entry.im, at % lanes, static_cast<float>(value.imag()));
+            }
+        }
+    }
+
+    //! out += gain * M in
+    void add(const tiles& in, float gain, tiles& out) const
+    {
+        if (d_entries.empty())
+            throw std::logic_error("a dense link needs set_projection before it can step");
+        const tile* entry = d_entries.data();
+        tile *sums = out.data(), *end = sums + out.size();
+        for (int row = 0; row < d_from; ++row)
+            for (int at = 0; at < d_length; ++at) {
+                const tile& given = in[at / lanes * d_from + row];
+                const tile factor{ floats{} + gain * given.re[at % lanes],
+                                   floats{} + gain * given.im[at % lanes] };
+                for (tile* sum = sums; sum != end; ++sum)
+                    add_product(*sum, *entry++, factor);
+            }
+    }
+
+private:
+    int d_to, d_from, d_length;
+    tiles d_entries;
+};
+
+//! The methods are those of bin_link, but a block's "symbols" are z itself.
+class dense_link
+{
+public:
+    explicit dense_link(const admm_setup& s)
+        : d_k(s.users),
+          d_n(s.antennas),
+          d_count(tiles_for(s.block_len)),
+          d_a(d_k, d_n, s.block_len),
+          d_adjoint(d_n, d_k, s.block_len),
+          d_inverse(d_adjoint),
+          d_projections{ d_adjoint, d_adjoint },
+          d_heard(d_k * d_count)
+    {
+    }
+
+    void factor(const admm_setup& s)
+    {
+        d_a.assign(s.channel);
+        d_adjoint.assign(s.channel, true);
+        d_inverse.assign(s.inverse);
+    }
+    void set_projection(bool shrinking, const complex* matrix)
+    {
+        d_projections[shrinking].assign(matrix);
+    }
+    void prepare_shrinking(double) {}
+
+    void forward(const tiles& z, rows& y)
+    {
+        hear(z);
+        store(d_heard, d_k, y);
+    }
+    void add_adjoint(const rows& y, tiles& z) { d_adjoint.add(fetch(y), 1, z); }
+    void add_inverse(const rows& y, tiles& z) { d_inverse.add(fetch(y), 1, z); }
+    void remove_heard(tiles& z, float share) { d_inverse.add(hear(z), -share, z); }
+    void precoded(const tiles& z, rows& symbols) const { store(z, d_n, symbols); }
+
+    template <int, int>
+    void project(bool shrinking, tiles& z, rows& y)
+    {
+        fetch(y);
+        d_a.add(z, -1, d_heard);
+        d_projections[shrinking].add(d_heard, 1, z);
+        forward(z, y);
+    }
+
+private:
+    const tiles& hear(const tiles& z)
+    {
+        std::fill(d_heard.begin(), d_heard.end(), tile{});
+        d_a.add(z, 1, d_heard);
+        return d_heard;
+    }
+    const tiles& fetch(const rows& y)
+    {
+        for (int t = 0; t < d_count; ++t)
+            for (int user = 0; user < d_k; ++user)
+                d_heard[t * d_k + user] = split(y[user] + 2 * lanes * t);
+        return d_heard;
+    }
+    void store(const tiles& from, int count, rows& to) const
+    {
+        for (int t = 0; t < d_count; ++t)
+            for (int row = 0; row < count; ++row)
+                interleave(from[t * count + row], to[row] + 2 * lanes * t);
+    }
+
+    int d_k, d_n, d_count;
+    dense_matrix d_a, d_adjoint, d_inverse, d_projections[2];
+    tiles d_heard;
+};
+
+} // namespace gr::ftn_isac

@@ -1,0 +1,93 @@
+"""The convex problem that each outer iteration solves, in real variables.
+
+x is the block z over sqrt(E), with real and imaginary parts interleaved, so the paper's Upsilon is
+the identity and the budget is the unit ball.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ...checks import Array
+from ..downlink import DenseDownlink
+from ..regions import WEDGE, Regions
+
+
+class NoSolution(Exception):
+    """The subsolver found the margins and the budget incompatible."""
+
+
+def real_form(matrix: Array) -> Array:
+    """The real matrix that does to interleaved parts what a complex one does to a vector."""
+    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
+
+
+@dataclass(frozen=True)
+class FeasibleSet:
+    """rows @ x >= bounds, with equality in the first `pinned`; |x_g|^2 <= 1/groups in each group.
+
+    With one budget, x is in a basis (`basis` @ x is the block) in which rows is triangular. That
+    halves what the subsolvers have to factor.
+    """
+
+    rows: Array
+    bounds: Array
+    pinned: int
+    groups: int
+    basis: Array
+
+    @classmethod
+    def of(cls, downlink: DenseDownlink, regions: Regions, energy: float) -> FeasibleSet:
+        """Each region has two sides, written with sine and cosine so that BPSK is no exception."""
+        apex = regions.apex / downlink.gains[:, None] / np.sqrt(energy)
+        heading = apex.ravel() / np.abs(apex.ravel())
+        if regions.kind == "wedge":
+            inward = np.sin(WEDGE) + np.array([1j, -1j]) * np.cos(WEDGE)
+            normals = heading[:, None] * inward
+        else:
+            normals = np.sign(heading.view(float)).reshape(-1, 2) * [1, 1j]
+        pinned = np.zeros(normals.shape, bool) if regions.pinned is None else regions.pinned
+        pinned = pinned.reshape(normals.shape)
+        normals = np.where(pinned, [1, 1j], normals)
+        rows = (normals[:, :, None] * downlink.matrix.conj()[:, None]).view(float)
+        bounds = (normals.conj() * apex.reshape(-1, 1)).real
+        sides = ~pinned & ([True, False] if regions.kind == "half" else True)
+        rows = np.concatenate([rows[pinned], rows[sides]])
+        groups, basis = downlink.link.n_tx, np.eye(rows.shape[1])
+        if not downlink.link.per_antenna:
+            basis, triangle = linalg.qr(rows.T)
+            groups, rows = 1, triangle.T
+        return cls(
+            rows, np.concatenate([bounds[pinned], bounds[sides]]), pinned.sum(), groups, basis
+        )
+
+    def loads(self, x: Array) -> Array:
+        """Each group's energy as a share of its budget."""
+        return self.groups * np.sum(x.reshape(self.groups, -1) ** 2, axis=1)
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Minimise u' quadratic u + 2 linear' u, where x = centre + scale * u is feasible.
+
+    The centre and the scale let a very short step be found to full precision.
+    """
+
+    quadratic: Array | None
+    linear: Array
+    centre: Array
+    scale: float = 1.0
+
+    def value(self, x: Array) -> float:
+        """The objective at x."""
+        u = (x - self.centre) / self.scale
+        return float(
+            2 * self.linear @ u + (0 if self.quadratic is None else u @ self.quadratic @ u)
+        )
+
+    def bounds(self, feasible: FeasibleSet) -> Array:
+        """What feasible.rows @ u must reach."""
+        return (feasible.bounds - feasible.rows @ self.centre) / self.scale
