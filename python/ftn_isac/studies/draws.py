@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..channel.models import rayleigh
 from ..checks import Array
+from ..link import Link
 from ..phy.constellation import points
 from ..precoding.precoder import Block, Precoder
 from .study import Row, Task
@@ -61,7 +63,8 @@ def outcome(block: Block) -> Row:
     return {"infeasible": block.status != "ok", "mmse_db": db(block.mmse)}
 
 
-def bound_db(task: Task) -> float:
+@lru_cache(maxsize=64)
+def bound_db(link: Link) -> float:
     """The paper's lower bound: the MMSE of the sensing-only optimum, in the link's model."""
-    radar = precoder(task, solver="sensing_only", seed=0)
-    return db(radar(symbols(task)).mmse)
+    task = Task(link, {"solver": "sensing_only"}, draw=0, seed=0, options={})
+    return db(precoder(task)(symbols(task)).mmse)

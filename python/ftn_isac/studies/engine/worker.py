@@ -9,6 +9,7 @@ import queue
 import sys
 import threading
 import traceback
+from functools import cache
 
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +17,8 @@ from ... import __version__
 from ...link import Link
 from ..catalogue import find
 from ..study import Row, Task
+
+_limiting = threading.Lock()
 
 
 class _Warnings(logging.Handler):
@@ -49,8 +52,16 @@ def execute(job: Row) -> Row:
 
 def execute_on_one_thread(job: Row) -> Row:
     """The same in a cluster's worker. The limit stays, since its other threads rely on it too."""
-    threadpool_limits(1)
+    # Looking for BLAS holds the loader's lock, and deadlocks with a thread that imports an
+    # extension meanwhile. So it happens once, while all other tasks wait.
+    with _limiting:
+        _limit_blas()
     return execute(job)
+
+
+@cache
+def _limit_blas() -> None:
+    threadpool_limits(1)
 
 
 def serve() -> None:
@@ -66,7 +77,7 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    threadpool_limits(1)
+    _limit_blas()
     try:
         while True:
             print(json.dumps(execute(json.loads(jobs.get()))), file=answers, flush=True)

@@ -18,7 +18,7 @@ from ..study import Row, Settings, Study, Task
 from ..tables import column, tally, where
 
 VIEWS = {
-    "raw": "As the paper plots it",
+    "raw": "Before scaling, as in the paper",
     "unit": "Scaled to unit noise",
     "sent": "Through the real waveform",
 }
@@ -37,7 +37,7 @@ class Constellation(Study):
     fields = PAPER
     full = Settings(12, {"solver": ["sca"]})
     quick = Settings(6, {"solver": ["sca"]}, {"max_iterations": 30})
-    size = (7.2, 3.0)
+    size = (7.2, 5.3)
 
     def measure(self, task: Task) -> list[Row]:
         link, taps, data = task.link, draws.channel(task), draws.symbols(task)
@@ -65,25 +65,27 @@ class Constellation(Study):
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
         links = self.links(settings)
         nominal = np.outer(np.unique(amplitudes(links[0])), points(links[0].modulation)).ravel()
-        grid = figure.subplots(1, 3, sharex=True, sharey=True)
-        reach = 1.05 * max(
-            abs(row[f"{view}_{part}"]) for row in table for view in VIEWS for part in ("re", "im")
-        )
-        served, lost = where(table, infeasible=False), where(table, infeasible=True)
-        label = f"backed off: {table[0]['infeasible_share']:.0%} of draws"
-        for axes, (view, title) in zip(grid, VIEWS.items(), strict=True):
-            for rows, look in (
-                (served, {"marker": ".", "color": COLOURS[0], "label": "received"}),
-                (lost, {"marker": "x", "color": COLOURS[1], "label": label}),
-            ):
-                place = column(rows, f"{view}_re"), column(rows, f"{view}_im")
-                axes.plot(*place, linestyle="none", markersize=2.5, **look)
-            axes.plot(
-                nominal.real, nominal.imag, "o", color="limegreen", mec="black", label="nominal"
-            )
-            axes.axhline(0, color="black", linewidth=0.6)
-            axes.axvline(0, color="black", linewidth=0.6)
-            limits = (-max(reach, 1.2 * abs(nominal).max()), max(reach, 1.2 * abs(nominal).max()))
-            axes.set(title=title, xlabel="In-phase", xlim=limits, ylim=limits, box_aspect=1)
-        grid[0].set_ylabel("Quadrature")
+        parts = [f"{view}_{part}" for view in VIEWS for part in ("re", "im")]
+        close = 1.5 * abs(nominal).max()
+        whole = max(close, 1.05 * max(abs(row[part]) for row in table for part in parts))
+        grid = figure.subplots(2, len(VIEWS), sharex="row", sharey="row")
+        for (top, bottom), (view, title) in zip(grid.T, VIEWS.items(), strict=True):
+            for axes, reach in ((top, whole), (bottom, close)):
+                _scatter(axes, table, view, nominal)
+                axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+            top.set_title(title)
+            bottom.set_xlabel("In-phase")
+        grid[0, 0].set_ylabel("Quadrature")
+        grid[1, 0].set_ylabel("Quadrature, enlarged")
         figures.finish(figure, links, settings.draws)
+
+
+def _scatter(axes: Any, table: list[Row], view: str, nominal: Array) -> None:
+    lost = f"Backed off: {table[0]['infeasible_share']:.0%} of draws"
+    for infeasible, marker, label in ((False, ".", "Received"), (True, "x", lost)):
+        rows = where(table, infeasible=infeasible)
+        place = column(rows, f"{view}_re"), column(rows, f"{view}_im")
+        axes.plot(*place, marker, color=COLOURS[infeasible], markersize=2.5, label=label)
+    axes.plot(nominal.real, nominal.imag, "o", color="limegreen", mec="black", label="Nominal")
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.axvline(0, color="black", linewidth=0.6)

@@ -42,7 +42,7 @@ class Convergence(Study):
     size = (7.2, 3.1)
 
     def measure(self, task: Task) -> list[Row]:
-        bound = draws.bound_db(task)
+        bound = draws.bound_db(task.link)
         return [{**row, "bound_db": bound} for row in history(task)]
 
     def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
@@ -100,7 +100,7 @@ class BpsVsPdip(Study):
             figures.curve(right, bps, "iteration", "most_gap_db", {**look, "label": None})
         left.set(xlabel="Iteration", ylabel=figures.LABELS["mmse_db"])
         left.margins(y=0.12)
-        right.set(xlabel="Iteration", ylabel="Largest difference in any draw (dB)")
+        right.set(xlabel="Iteration", ylabel="Largest difference (dB)")
         if max(column(table, "most_gap_db")) > 0:
             right.set_yscale("log", nonpositive="mask")
         for axes in (left, right):

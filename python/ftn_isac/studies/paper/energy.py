@@ -32,7 +32,7 @@ class MmseVsEnergy(Study):
         # Here a draw is a starting point: the channel and the data stay those of draw 0.
         first = replace(task, draw=0)
         block = draws.precoder(task, draws.channel(first))(draws.symbols(first))
-        return [{**draws.outcome(block), "bound_db": draws.bound_db(first)}]
+        return [{**draws.outcome(block), "bound_db": draws.bound_db(task.link)}]
 
     def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
         table = []

@@ -34,17 +34,17 @@ class Sweep(Study):
             for key, some in groups(rows, settings.grid)
         ]
 
-    def label(self, value: Any) -> str:
-        """A curve's entry in the legend."""
-        return rf"$\tau={value:g}$"
+    def look(self, index: int, value: Any) -> dict[str, Any]:
+        """A curve's style and its entry in the legend."""
+        return figures.style(index, label=rf"$\tau={value:g}$")
 
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
         _, series, x = settings.grid
         solvers = groups(table, ["solver"])
-        panels = figures.panels(figure, len(solvers), figures.LABELS[x])
+        panels = figures.panels(figure, len(solvers), figures.LABELS[x], sharey=False)
         for (axes, strip), (panel, rows) in zip(panels, solvers, strict=True):
             for index, (key, some) in enumerate(groups(rows, [series])):
-                look = figures.style(index, label=self.label(key[series]))
+                look = self.look(index, key[series])
                 figures.curve(axes, some, x, self.y, look)
                 figures.shares(strip, some, x, look)
             axes.set_title(figures.NAMES[panel["solver"]])
@@ -61,11 +61,13 @@ class PerAntenna(Sweep):
         12, {"solver": SOLVERS, "per_antenna": [False, True], "sinr_db": [0, 4, 8, 12, 15, 18]}
     )
     quick = Settings(
-        2, {"solver": SOLVERS, "per_antenna": [False, True], "sinr_db": [0, 6, 12, 15]}, QUICK
+        2, {"solver": SOLVERS, "per_antenna": [False, True], "sinr_db": [0, 6, 12, 15, 18]}, QUICK
     )
 
-    def label(self, value: Any) -> str:
-        return "$E/N_t$ for each antenna" if value else "Total energy $E$"
+    def look(self, index: int, value: Any) -> dict[str, Any]:
+        if value:
+            return figures.style(index, label="$E/N_t$ for each antenna", ls="--", mfc="none")
+        return figures.style(index, label="Total energy $E$")
 
 
 class MmseVsLength(Sweep):

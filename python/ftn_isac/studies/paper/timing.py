@@ -29,7 +29,7 @@ class TimeVsLength(Study):
     size = (7.2, 4.3)
 
     def measure(self, task: Task) -> list[Row]:
-        bound, target = draws.bound_db(task), task.point["target"]
+        bound, target = draws.bound_db(task.link), task.point["target"]
         threshold = PAPER_THRESHOLD_DBM if target == "paper" else bound + target
         precoder = draws.precoder(task, stop_at_mmse=10 ** (threshold / 10), tolerance=0)
         data = draws.symbols(task)
@@ -86,7 +86,7 @@ class TimeVsLength(Study):
             figures.share_strip(missed, "", "Missed\n(%)" * first)
             figures.share_strip(lost, figures.LABELS["block_len"], "Infeasible\n(%)" * first)
         limit = settings.options["max_iterations"]
-        grid[0, 0].set(ylabel=f"CPU time (s), at most {limit} iterations", yscale="log")
+        grid[0, 0].set(ylabel=f"CPU time (s),\nat most {limit} iterations", yscale="log")
         grid[0, 0].set_xticks(settings.grid["block_len"])
         figures.finish(figure, self.links(settings), settings.draws)
 

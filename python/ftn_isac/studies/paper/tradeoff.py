@@ -31,8 +31,8 @@ class Tradeoff(Sweep):
 
     family = "tradeoff"
     fields = PAPER
-    full = Settings(12, by_tau(sinr_db=[-10, -5, 0, 4, 8, 12, 15, 18]))
-    quick = Settings(2, by_tau(sinr_db=[-10, 0, 6, 12, 15, 18]), QUICK)
+    full = Settings(12, by_tau(sinr_db=[-10, -5, 0, 4, 8, 12, 15, 18, 21]))
+    quick = Settings(2, by_tau(sinr_db=[-10, 0, 6, 12, 15, 18, 21]), QUICK)
 
     def measure(self, task: Task) -> list[Row]:
         link, data, precoder = task.link, draws.symbols(task), draws.precoder(task)
@@ -55,7 +55,7 @@ class ThroughputVsGamma(Tradeoff):
     name = "throughput-vs-gamma"
     title = "the paper's throughput against Gamma"
     measured = ("mmse_db", "throughput", "net_throughput")
-    y, ylabel = "throughput", "Throughput (bits per $T_0$ and user)"
+    y, ylabel = "throughput", "Throughput\n(bits per $T_0$ and user)"
 
     def check(self, link: Link, point: Row) -> None:
         super().check(link, point)
@@ -75,7 +75,7 @@ class ThroughputVsMmse(ThroughputVsGamma):
         panels = figures.panels(figure, len(solvers), figures.LABELS["sinr_db"], sharex=False)
         for (axes, strip), (panel, rows) in zip(panels, solvers, strict=True):
             for index, (key, some) in enumerate(groups(rows, ["tau"])):
-                look = figures.style(index, label=self.label(key["tau"]))
+                look = self.look(index, key["tau"])
                 figures.curve(axes, some, "mmse_db", self.y, look)
                 figures.shares(strip, some, "sinr_db", look)
             axes.set(title=figures.NAMES[panel["solver"]], xlabel=figures.LABELS["mmse_db"])

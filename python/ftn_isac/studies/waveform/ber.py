@@ -71,5 +71,5 @@ class BerVsGamma(Study):
                 promise = special.erfc(10 ** (gammas / 20) / np.sqrt(2)) / 2
                 axes.plot(gammas, promise, label=r"Promised: $Q(\sqrt{\Gamma})$", **figures.BOUND)
             model = "the paper's model" if link.model == "paper" else "the waveform"
-            axes.set_title(f"$L={link.block_len}$, designed for {model}", fontsize=8)
+            axes.set_title(f"$L={link.block_len}$, designed for\n{model}")
         figures.finish(figure, self.links(settings), settings.draws)

@@ -26,8 +26,8 @@ GRID: dict[str, list[Any]] = {
 }
 MEASURED = {
     "net_rate": "Net rate\n(bits per $T_0$ and user)",
-    "bandwidth": "99% bandwidth ($1/T_0$)",
-    "papr_db": "Peak to average (dB)",
+    "bandwidth": "99% bandwidth\n($1/T_0$)",
+    "papr_db": "Peak to average\n(dB)",
     "mmse_db": figures.LABELS["mmse_db"],
 }
 NYQUIST = {"color": "black", "marker": "+", "linestyle": "--", "linewidth": 0.9, "markersize": 7}
@@ -121,6 +121,9 @@ class RateVsTau(Study):
             {**key, **plain_means(some, *MEASURED), **error_rate(some)}
             for key, some in groups(rows, ["sweep", "scheme", "value", "interval", "rolloff"])
         ]
+
+    def notes(self, settings: Settings, table: list[Row]) -> list[str]:
+        return ["the sensing-only blocks carry no data, so all of them count as infeasible"]
 
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
         heights = {"height_ratios": [2] * len(MEASURED) + [1]}
