@@ -78,6 +78,11 @@ parameters:
   dtype: real
   default: '1.0'
   hide: ${ 'all' if file else 'part' }
+- id: frame_blocks
+  label: Blocks per frame
+  dtype: int
+  default: '16'
+  hide: ${ 'all' if file else 'part' }
 - id: n_rx
   label: Radar antennas
   dtype: int
@@ -134,8 +139,8 @@ parameters:
   hide: ${ 'all' if file else 'part' }
 
 value: ${ ftn_isac.load_link(file) if file else ftn_isac.Link(n_tx=n_tx, n_users=n_users, block_len=block_len, n_taps=n_taps, tau=tau, rolloff=rolloff, sps=sps, pulse_span=pulse_span, modulation=eval(modulation),
-  sinr_db=sinr_db, energy=energy, per_antenna=eval(per_antenna), noise_var=noise_var, n_rx=n_rx, radar_taps=radar_taps, radar_noise_var=radar_noise_var, trm_var=trm_var, window=eval(window), window_delay=window_delay,
-  whitening=eval(whitening), model=eval(model)) }
+  sinr_db=sinr_db, energy=energy, per_antenna=eval(per_antenna), noise_var=noise_var, frame_blocks=frame_blocks, n_rx=n_rx, radar_taps=radar_taps, radar_noise_var=radar_noise_var, trm_var=trm_var, window=eval(window),
+  window_delay=window_delay, whitening=eval(whitening), model=eval(model)) }
 
 templates:
   imports: from gnuradio import ftn_isac
@@ -157,6 +162,7 @@ templates:
         energy=${energy},
         per_antenna=${per_antenna},
         noise_var=${noise_var},
+        frame_blocks=${frame_blocks},
         n_rx=${n_rx},
         radar_taps=${radar_taps},
         radar_noise_var=${radar_noise_var},
@@ -186,6 +192,8 @@ documentation: |-
   - Energy per block: E; None is 1000/15 per symbol.
   - Budget: one for all antennas, or an equal share for each.
   - Noise variance: of each sample at a user.
+  - Blocks per frame: in the closed loop; fewer follow a moving channel better and carry
+    less.
   - Radar antennas: Nr, 1 to 64.
   - Radar taps: symbol-spaced taps of the target response matrix.
   - Radar noise variance: of each sample at the radar.

@@ -107,6 +107,43 @@ parameters:
   default: ''
   category: File
   hide: ${ 'part' if "file" in source else 'all' }
+- id: delay
+  label: Delay (samples)
+  dtype: raw
+  default: '0'
+  category: Impairments
+  hide: ${ 'part' if delay == 0 else 'none' }
+- id: cfo
+  label: Carrier offset
+  dtype: raw
+  default: '0'
+  category: Impairments
+  hide: ${ 'part' if cfo == 0 else 'none' }
+- id: clock_ppm
+  label: Clock offset (ppm)
+  dtype: raw
+  default: '0'
+  category: Impairments
+  hide: ${ 'part' if clock_ppm == 0 else 'none' }
+- id: phase_noise
+  label: Phase noise
+  dtype: raw
+  default: '0'
+  category: Impairments
+  hide: ${ 'part' if phase_noise == 0 else 'none' }
+- id: doppler
+  label: Doppler
+  dtype: raw
+  default: '0'
+  category: Impairments
+  hide: ${ 'part' if doppler == 0 else 'none' }
+- id: low_latency
+  label: Buffers
+  dtype: enum
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Short, Long]
+  hide: part
 
 inputs:
 - label: tx
@@ -134,6 +171,11 @@ asserts:
 - ${ gain in (None, 'keep') or gain > 0 }
 - ${ 'file' not in source or len(file) > 0 }
 - ${ 'taps' not in source or ftn_isac.load_channel(link, taps, radar=eval(radar)) is not None }
+- ${ all(0 <= x <= 1e6 for x in (delay if isinstance(delay, (list, tuple)) else [delay])) }
+- ${ all(-0.5 <= x <= 0.5 for x in (cfo if isinstance(cfo, (list, tuple)) else [cfo])) }
+- ${ all(-1000 <= x <= 1000 for x in (clock_ppm if isinstance(clock_ppm, (list, tuple)) else [clock_ppm])) }
+- ${ all(0 <= x <= 0.01 for x in (phase_noise if isinstance(phase_noise, (list, tuple)) else [phase_noise])) }
+- ${ all(0 <= x <= 1e-4 for x in (doppler if isinstance(doppler, (list, tuple)) else [doppler])) }
 
 templates:
   imports: from gnuradio import ftn_isac
@@ -157,11 +199,18 @@ templates:
         delay_spread=${delay_spread},
         gain=${gain},
         noise_var=${noise_var},
-        seed=${seed})
+        seed=${seed},
+        delay=${delay},
+        cfo=${cfo},
+        clock_ppm=${clock_ppm},
+        phase_noise=${phase_noise},
+        doppler=${doppler},
+        low_latency=${low_latency})
 
 documentation: |-
   A wideband multipath channel with white noise, from the transmit antennas to the users
-  or to the radar's antennas.
+  or to the radar's antennas. Each output can have its own delay, offsets, phase noise and
+  Doppler, which only the ISAC User copes with.
 
   The taps leave on "taps" at the start and at each change: connect that to the precoder's
   "channel" to tell it the channel. A message on "channel" replaces them from the next
@@ -185,5 +234,11 @@ documentation: |-
   - Sample rate (Hz): None makes the link's band fill the measured band.
   - Tone spacing (Hz): for a response with no frequencies.
   - Tone order: centred or fft, for a response with no frequencies.
+  - Delay (samples): one value, or a list with one per output, as for the next four.
+  - Carrier offset: as a share of the symbol rate.
+  - Clock offset (ppm): of the transmitter's samples.
+  - Phase noise: its linewidth, as a share of the symbol rate.
+  - Doppler: the largest shift, as a share of the symbol rate.
+  - Buffers: short ones keep a closed loop's reports fresh; long ones are faster.
 
 file_format: 1

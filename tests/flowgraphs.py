@@ -1,5 +1,6 @@
 """Small real flowgraphs around one block."""
 
+import contextlib
 import threading
 
 import numpy as np
@@ -74,3 +75,14 @@ class Inbox(gr.basic_block):
         with self._changed:
             assert self._changed.wait_for(lambda: test(self.messages), timeout)
             return list(self.messages)
+
+
+@contextlib.contextmanager
+def running(flowgraph):
+    flowgraph.start()
+    try:
+        yield
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    ftn_isac.raise_block_error()

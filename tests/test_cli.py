@@ -52,8 +52,8 @@ def test_a_failure_is_one_line_and_a_status(words, status, cause):
 
 
 def test_bench_gives_figures_with_their_method():
-    result = command_json("bench", "--quick", "--only", "flowgraph", "precoder", "solvers")
-    assert "cores" in result["machine"] and len(result["methods"]) == 3
+    result = command_json("bench", "--quick")
+    assert "cores" in result["machine"] and len(result["methods"]) >= 4
     assert result["flowgraph_bit_errors"] == 0 and result["mmse_gap_db"] < 0.1
     assert {
         "admm_speedup",
@@ -76,3 +76,17 @@ def test_bench_gives_figures_with_their_method():
 def test_other_solvers_run_in_the_flowgraph(flags):
     result = command_json("simulate", "--blocks", 2, *flags.split())
     assert (result["blocks"], result["bit_errors"]) == (2, 0)
+
+
+@pytest.mark.parametrize("channel", ["rayleigh", "tdl-c"])
+def test_link_beats_the_nyquist_rate(channel, tmp_path):
+    flags = ["--cfo", 0.05, "--clock-ppm", 20, "--channel", channel, "--figure", tmp_path / "a.png"]
+    result = command_json("link", "--packets", 20, *flags)
+    assert [result[f"packets_{key}"] for key in ("sent", "delivered", "corrupt")] == [60, 60, 0]
+    assert 2.1 <= result["net_bits_per_t0"] < 2.25 and (tmp_path / "a.png").exists()
+    assert [round(user["cfo"], 3) for user in result["users"]] == [0.05, -0.05, 0.025]
+
+
+def test_link_ends_when_nothing_can_be_heard():
+    result = command_json("link", "--packets", 5, "--energy", 1)
+    assert (result["packets_delivered"], result["packets_corrupt"]) == (0, 0)

@@ -1,5 +1,8 @@
 """Every example is compiled by grcc, and the generated program is run."""
 
+import contextlib
+import re
+import socket
 import subprocess
 import sys
 
@@ -61,3 +64,49 @@ def test_link_in_a_window(compiled):
     assert in_window(
         compiled, "ftn_isac_link", "min(top.ber.nitems_read(2), top.mmse.nitems_read(0)) > 20"
     )
+
+
+def test_closed_loop(compiled):
+    printed = output(compiled, sys.executable, "ftn_isac_closed_loop.py")
+    counts = re.findall(r"(\d+) packets, 0 damaged, in 20 frames", printed)
+    assert len(counts) == 3 and min(map(int, counts)) > 40
+
+
+def free_ports(count):
+    for first in range(20000, 30000, count):
+        with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
+            for port in range(first, first + count):
+                for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
+                    stack.enter_context(socket.socket(type=kind)).bind(("127.0.0.1", port))
+            return first
+
+
+def test_separate_processes_carry_a_file_and_datagrams(compiled, tmp_path):
+    (tmp_path / "sent").write_bytes(content := bytes(range(256)) * 40)
+    port = free_ports(6)
+    with contextlib.ExitStack() as stack:
+
+        def start(name, *words):
+            line = [sys.executable, "-u", f"ftn_isac_{name}_process.py", "--port", port, *words]
+            process = subprocess.Popen(
+                map(str, line), cwd=compiled, stdout=subprocess.PIPE, text=True
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        udp = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        udp.bind(("127.0.0.1", port + 4))
+        udp.settimeout(1)
+        start("station", "--udp-port", port + 3, "--file", tmp_path / "sent")
+        saver = start("user", "--index", 0, "--udp-port", port + 4, "--file", tmp_path / "got")
+        start("user", "--index", 1, "--udp-port", port + 4)
+        for _ in range(60):  # A datagram sent before the base station listens is lost.
+            udp.sendto(b"through the link", ("127.0.0.1", port + 3))
+            with contextlib.suppress(TimeoutError):
+                assert udp.recv(2000) == b"through the link"
+                break
+        else:
+            pytest.fail("no datagram came through")
+        assert any("size" in line for line in saver.stdout)
+    assert (tmp_path / "got").read_bytes() == content

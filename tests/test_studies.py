@@ -34,7 +34,7 @@ def tiny(name, given=None, count=1, **grid):
         grid={
             axis: grid.get(axis, values[1:2] or values) for axis, values in settings.grid.items()
         },
-        options={option: small[option] for option in settings.options},
+        options={key: small.get(key, value) for key, value in settings.options.items()},
     )
 
 

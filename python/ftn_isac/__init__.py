@@ -29,6 +29,11 @@ __all__ = [
 _ON_DEMAND = {
     "fit_link": "channel_source",
     "load_channel": "channel_source",
+    "base_station": "blocks.base_station",
+    "user": "blocks.user",
+    "packet_source": "blocks.packet_source",
+    "file_sender": "blocks.file_transfer",
+    "file_receiver": "blocks.file_transfer",
     "load_link": "formats.link_file",
     "save_link": "formats.link_file",
     "BlockError": "blocks.guard",

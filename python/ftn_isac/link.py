@@ -26,6 +26,7 @@ INTEGERS = {
     "radar_taps": (1, 256),
     "sps": (2, 32),
     "pulse_span": (1, 64),
+    "frame_blocks": (1, 256),
 }
 NUMBERS = {
     "tau": (0.1, 1.0),
@@ -78,6 +79,7 @@ class Link:
         window_delay: Symbols by which the window lags tap 0; by default (n_taps - 1) // 2.
         whitening: symmetric (Phi^-1/2) or eigen (the paper's U).
         model: waveform (the filters really used) or paper (its matrices as printed).
+        frame_blocks: Blocks in one frame of the closed loop.
     """
 
     n_tx: int = 4
@@ -101,6 +103,7 @@ class Link:
     window_delay: int = _DERIVED
     whitening: str = "symmetric"
     model: str = "waveform"
+    frame_blocks: int = 16
 
     @classmethod
     def paper(cls, **fields: Any) -> Link:

@@ -11,6 +11,5 @@ from tqdm import tqdm
 def progress_bar(total: int, unit: str, shown: bool = True, **options: Any) -> Any:
     """A tqdm bar on standard error; it is redrawn seldom where that is not a terminal."""
     interval = 0.1 if sys.stderr.isatty() else 10.0
-    return tqdm(
-        total=total, unit=unit, disable=not shown, leave=False, mininterval=interval, **options
-    )
+    options = {"mininterval": interval, "delay": interval, "leave": False, **options}
+    return tqdm(total=total, unit=unit, disable=not shown, **options)

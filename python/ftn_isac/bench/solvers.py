@@ -49,7 +49,8 @@ def _race(link: Link, seed: int) -> list[float] | None:
 
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
-    wanted, races, draws = max(1, round(9 * effort)), [], 0
+    races: list[list[float]] = []
+    wanted, draws = max(1, round(9 * effort)), 0
     with threadpoolctl.threadpool_limits(1):
         while len(races) < wanted:
             races += filter(None, [_race(Link.paper(), seed + draws)])

@@ -45,6 +45,12 @@ def raise_block_error() -> None:
         raise first
 
 
+def warn_seldom(count: int, text: str) -> None:
+    """Log the first few of a kind of refusal, then ever fewer, so that a flood stays readable."""
+    if count <= 10 or count & (count - 1) == 0:
+        log.warning("%s (%d so far)", text, count)
+
+
 def any_block_failed() -> bool:
     """Whether raise_block_error would raise."""
     return bool(_unreported)
@@ -107,15 +113,15 @@ class GuardedBlock(KeptAlive, gr.basic_block):
     def reset(self) -> None:
         """Forget what was in flight: the flowgraph starts with empty buffers."""
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Add a message input whose handler is a bound method."""
+    def listen(self, port: str, handler: Callable[..., None], *extra: Any) -> None:
+        """Add a message input whose handler, a bound method, gets the message and the extras."""
         # Weak references: a cycle would keep the flowgraph's buffers until the next collection.
         method, block = weakref.WeakMethod(handler), weakref.proxy(self)
 
         def guarded(message: Any) -> None:
             try:
                 if (bound := method()) is not None:
-                    bound(message)
+                    bound(message, *extra)
             except Exception as error:
                 block.fail(error)
 

@@ -38,7 +38,7 @@ class Hierarchy(KeptAlive, gr.hier_block2):
     """A hierarchical block that can pass message ports through, and frees its buffers."""
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
-        gr.hier_block2.__init__(self, name, inputs, outputs)
+        gr.hier_block2.__init__(self, name, inputs.gr_io_signature(), outputs.gr_io_signature())
         self._parts: list[Any] = []
 
     def _expose_input(self, inner: Any, port: str, name: str | None = None) -> None:

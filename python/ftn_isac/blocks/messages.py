@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..checks import Array
 from .ports import Tag
 
-BLOCK_KEY = pmt.intern("ftn_block")
+BLOCK_KEY, FRAME_KEY = pmt.intern("ftn_block"), pmt.intern("ftn_frame")
 
 
 def to_dict(**fields: Any) -> Any:
@@ -51,6 +51,12 @@ def split_pdu(message: Any) -> tuple[Any, Any]:
     return (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (pmt.PMT_NIL, message)
 
 
+def pdu_bytes(message: Any) -> bytes | None:
+    """The bytes of a PDU or of a bare vector; None for any other message."""
+    data = split_pdu(message)[1]
+    return bytes(pmt.u8vector_elements(data)) if pmt.is_u8vector(data) else None
+
+
 def field(dictionary: Any, name: str, default: Any = None) -> Any:
     """One entry of a PMT dictionary, in Python's terms."""
     value = pmt.dict_ref(dictionary, pmt.intern(name), pmt.PMT_NIL)
@@ -63,6 +69,8 @@ def from_pmt(value: Any) -> Any:
         for kind in ("s32", "u8", "c32", "c64", "f32", "f64"):
             if getattr(pmt, f"is_{kind}vector")(value):
                 return np.array(getattr(pmt, f"{kind}vector_elements")(value))
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
     if pmt.is_real(value):
         return pmt.to_double(value)
     return pmt.to_python(value)

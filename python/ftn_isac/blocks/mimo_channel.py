@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..channel.medium import Multipath, white_noise
+from ..channel.impairments import Impairments
+from ..channel.medium import Medium
 from ..channel_source import load_channel
 from ..checks import Array
 from ..link import Link, check_link
-from .guard import log
+from .guard import warn_seldom
 from .messages import channel_message, parse_channel
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
@@ -28,6 +29,10 @@ class mimo_channel(Stage):
         radar: Be the radar's channel: n_rx outputs and radar_noise_var.
         seed: Of the channel's draw and of the noise.
         noise_var: Of each output sample; by default the link's.
+        delay, cfo, clock_ppm, phase_noise, doppler: One value, or one for each output; see
+            Impairments. Only the ISAC User copes with them.
+        low_latency: Keep the buffers short, so that a closed loop's reports are fresh. Long ones
+            are faster.
         **options: Passed to load_channel.
 
     The taps leave on "taps" at the start and at each change. A message on "channel" replaces them
@@ -46,12 +51,27 @@ class mimo_channel(Stage):
         radar: bool = False,
         seed: int = 0,
         noise_var: float | None = None,
+        delay: Any = 0.0,
+        cfo: Any = 0.0,
+        clock_ppm: Any = 0.0,
+        phase_noise: Any = 0.0,
+        doppler: Any = 0.0,
+        low_latency: bool = True,
         **options: Any,
     ) -> None:
         check_link(link)
         taps = load_channel(link, source, seed=seed, radar=radar, **options)
         antennas = Ports(link.n_tx, np.complex64, link.block_samples)
-        super().__init__("MIMO Multipath Channel", link, [antennas], [np.complex64] * len(taps))
+        outputs = [np.complex64] * len(taps)
+        super().__init__("MIMO Multipath Channel", link, [antennas], outputs, 0, low_latency)
+        self._each = Impairments.for_each(
+            len(taps),
+            delay=delay,
+            cfo=cfo,
+            clock_ppm=clock_ppm,
+            phase_noise=phase_noise,
+            doppler=doppler,
+        )
         usual = link.radar_noise_var if radar else link.noise_var
         self._variance = checks.number("noise_var", usual if noise_var is None else noise_var, 0)
         self.taps, self.refused = taps, 0
@@ -70,18 +90,13 @@ class mimo_channel(Stage):
             self.set_channel(*parse_channel(message, len(self.taps), self.link.n_tx))
         except ValueError as error:
             self.refused += 1
-            log.warning("MIMO Multipath Channel: a channel message was refused: %s", error)
+            warn_seldom(self.refused, f"MIMO Multipath Channel: a message was refused: {error}")
 
     def reset(self) -> None:
-        self._paths = Multipath(self.taps)
-        self._rng = np.random.Generator(np.random.SFC64([self._seed, int(self._radar)]))
+        seed = [self._seed, int(self._radar)]
+        self._medium = Medium(self.link, self.taps, self._variance, seed, self._each)
         self._announce(lambda: channel_message(self.taps, "sample"))
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
-        self._paths.taps = self.taps
-        sent = chunks[0].data.transpose(1, 0, 2)
-        heard = white_noise(self._rng, (len(sent), len(self.taps), sent.shape[2]), self._variance)
-        for block, noise in zip(sent, heard, strict=True):
-            noise += self._paths(block)
-        heard = heard.transpose(1, 0, 2).reshape(len(self.taps), -1)
-        return list(heard), chunks[0].carried(self.link.block_samples)
+        self._medium.taps = self.taps
+        return self._medium(chunks[0].data), chunks[0].carried(self.link.block_samples)

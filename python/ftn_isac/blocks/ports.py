@@ -48,12 +48,14 @@ class Outbox:
 
         Tags are placed on the first array, and go to the same relative place on the others.
         """
-        self._rows, size = list(rows[: len(self._outputs)]), len(rows[0])
+        self._rows, size = list(rows[: len(self._outputs)]), max(len(rows[0]), 1)
         for port, row in enumerate(self._rows):
             if tags and len(row):
                 start = self._block.nitems_written(port) + self._written[port]
                 for at, key, value in tags:
-                    self._block.add_item_tag(port, start + at * len(row) // size, key, value)
+                    self._block.add_item_tag(
+                        port, start + min(at * len(row) // size, len(row) - 1), key, value
+                    )
         self._write()
 
     def close(self) -> int:

@@ -15,7 +15,7 @@ from ..link import Link, check_link
 from ..phy.constellation import BITS_PER_SYMBOL, map_bits
 from ..phy.taps import per_sample
 from ..precoding.precoder import Precoder
-from .guard import log
+from .guard import warn_seldom
 from .messages import BLOCK_KEY, parse_channel, to_dict
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
@@ -81,7 +81,7 @@ class slp_precoder(Stage):
         except ValueError as error:
             self.refused += 1
             self._refusal = f" (one was refused: {error})"
-            log.warning("FTN-SLP Precoder: a channel message was refused: %s", error)
+            warn_seldom(self.refused, f"FTN-SLP Precoder: a channel message was refused: {error}")
 
     def reset(self) -> None:
         self._index, self._refusal = 0, ""

@@ -66,12 +66,14 @@ class Stage(Hierarchy):
         groups: Sequence[Ports],
         out_types: Sequence[Any],
         optional: int = 0,
+        low_latency: bool = False,
     ) -> None:
         ins = signature([group.dtype for group in groups for _ in range(group.count)])
-        whole = signature(out_types).gr_io_signature()
-        super().__init__(name, ins.gr_io_signature(), whole)
+        super().__init__(name, ins, signature(out_types))
         self.link = link
         self._worker = _Worker(name, self, groups, ins, signature(out_types, optional))
+        if not low_latency:
+            self._worker.widen()
         self._parts += [self._worker.gateway, *self._worker.entries]
         port = 0
         for group, entry in zip(groups, self._worker.entries, strict=True):
@@ -108,13 +110,17 @@ class _Worker(GuardedBlock):
         self._stage, self._groups = weakref.proxy(stage), groups
         self._first = [sum(g.count for g in groups[:i]) for i in range(len(groups))]
         self.entries = [blocks.copy(np.dtype(group.dtype).itemsize) for group in groups]
-        for group, entry in zip(groups, self.entries, strict=True):
+        for entry in self.entries:
             entry.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
-            widen_buffers(entry, group.count)
-        widen_buffers(self, len(list(outs)))
         # A starved block's forecast is called again for each halving, down to this size.
-        self.set_output_multiple(GRAIN)
+        self.set_output_multiple(GRAIN // 8)
         self._clear()
+
+    def widen(self) -> None:
+        for group, entry in zip(self._groups, self.entries, strict=True):
+            widen_buffers(entry, group.count)
+        widen_buffers(self, len(list(self.out_sig())))
+        self.set_output_multiple(GRAIN)
 
     def _clear(self) -> None:
         self._outbox, self._taken = Outbox(self), [0] * len(self._groups)

@@ -7,7 +7,9 @@ import math
 import numpy as np
 
 from ..checks import Array
+from ..link import Link
 from ..phy.taps import convolve
+from .impairments import Fading, Impairments, Receiver
 
 
 def white_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> Array:
@@ -44,3 +46,58 @@ class Multipath:
         heard[:, : self._tail.shape[1]] += self._tail
         self._tail = heard[:, size:].copy()
         return heard[:, :size]
+
+
+class Medium:
+    """Multipath, each receiver's impairments, and noise.
+
+    Attributes:
+        taps: (receivers, n_tx, taps), one per sample. Assign to it to change the channel.
+    """
+
+    def __init__(
+        self, link: Link, taps: Array, noise_var: float, seed: list[int], each: list[Impairments]
+    ) -> None:
+        self.taps, self._link, self._noise_var = taps, link, noise_var
+        self._noise = np.random.Generator(np.random.SFC64(seed))
+        self._rng = np.random.default_rng(seed)
+        self._dopplers = np.array([one.doppler for one in each])
+        self._receivers = [Receiver(link, one, self._rng) for one in each]
+        self._impaired = any(one != Impairments() for one in each)
+        self._paths, self._ahead = Multipath(taps), Multipath(taps)
+        self._fading: tuple[Array, Fading] | None = None
+        self._time = 0
+
+    def __call__(self, sent: Array) -> list[Array]:
+        """What each receiver hears of (n_tx, pieces, samples); clocks make the lengths differ."""
+        pieces = sent.transpose(1, 0, 2)
+        if not self._impaired:
+            self._paths.taps = self.taps
+            size = (len(pieces), len(self.taps), sent.shape[2])
+            heard = white_noise(self._noise, size, self._noise_var)
+            for piece, noise in zip(pieces, heard, strict=True):
+                noise += self._paths(piece)
+            return list(heard.transpose(1, 0, 2).reshape(len(self.taps), -1))
+        rows: list[list[Array]] = [[] for _ in self._receivers]
+        for piece in pieces:
+            for row, receiver, clean in zip(rows, self._receivers, self._faded(piece), strict=True):
+                clean = receiver(clean)
+                row.append(clean + white_noise(self._noise, (1, len(clean)), self._noise_var)[0])
+        return [np.concatenate(row) for row in rows]
+
+    def _faded(self, piece: Array) -> Array:
+        """Over one piece, the taps move in a straight line."""
+        taps, size = self.taps, piece.shape[1]
+        if not self._dopplers.any():
+            self._paths.taps = taps
+            return self._paths(piece)
+        if self._fading is None or self._fading[0] is not taps:
+            self._fading, self._time = (
+                (taps, Fading(self._link, taps, self._dopplers, self._rng)),
+                0,
+            )
+            self._ahead.taps = taps
+        self._time += size
+        self._paths.taps, self._ahead.taps = self._ahead.taps, self._fading[1].at(self._time)
+        late = piece * (np.arange(size, dtype=np.float32) / size)
+        return self._paths(piece - late) + self._ahead(late)

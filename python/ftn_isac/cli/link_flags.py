@@ -54,6 +54,14 @@ def given_fields(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def describe(fields: dict[str, Any]) -> str:
+    """One line about a link, for a command's summary."""
+    return (
+        "link    {n_tx} antennas, {n_users} users, {modulation}, tau {tau:g}, "
+        "{block_len} symbols a block, {n_taps} taps".format(**fields)
+    )
+
+
 def link_from(args: argparse.Namespace) -> Link:
     """The link that the command line describes."""
     return Link(**given_fields(args))

@@ -14,7 +14,7 @@ from ..phy.gram import mmse_bound
 from ..phy.pulse import out_of_band_share
 from ..plots.canvas import check_figure_path
 from .channel_flags import add_channel_flags, link_and_channel
-from .link_flags import number
+from .link_flags import describe, number
 from .solver_flags import add_solver_flags, solver_options
 
 
@@ -63,8 +63,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 def summary(result: dict[str, Any]) -> str:
     link = result["link"]
     lines = [
-        "link    {n_tx} antennas, {n_users} users, {modulation}, tau {tau:g}, "
-        "{block_len} symbols a block, {n_taps} taps".format(**link),
+        describe(link),
         "data    {bit_errors} errors in {bits} bits; {net_bits_per_t0:.2f} bits per T0 each",
         "margin  least {least_sinr_db:.2f} dB; {backed_off} of {blocks} blocks backed off",
         "radar   MMSE {mmse_measured:.4g} measured, {mmse_predicted:.4g} predicted, "

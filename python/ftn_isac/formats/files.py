@@ -38,8 +38,8 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ends."""
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A whole file, if it has at most this many bytes."""
     try:
         with open(path, "rb") as file:
             raw = file.read(limit + 1)
@@ -47,6 +47,12 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
         raise ValueError(f"{path} cannot be read ({error.strerror}): check the path") from None
     if len(raw) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit} bytes: is it the right file?")
+    return raw
+
+
+def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ends."""
+    raw = read_bytes(path, limit)
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

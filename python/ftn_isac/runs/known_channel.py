@@ -92,8 +92,8 @@ def simulate(
     score = Score(trm[..., :: link.sps])
     precoder = slp_precoder(link, taps, "sample", seed=seed, **options)
     shaper, estimator, scorer = pulse_shaper(link), trm_estimator(link), _Scorer(link, score)
-    air = mimo_channel(link, taps, tap_spacing="sample", seed=seed)
-    scene = mimo_channel(link, trm, tap_spacing="sample", radar=True, seed=seed)
+    air = mimo_channel(link, taps, tap_spacing="sample", seed=seed, low_latency=False)
+    scene = mimo_channel(link, trm, tap_spacing="sample", radar=True, seed=seed, low_latency=False)
     flowgraph, users = gr.top_block("simulate"), link.n_users
     block_bits = link.block_len * BITS_PER_SYMBOL[link.modulation]
     for user, state in enumerate(np.random.default_rng(seed).integers(1, 2**31, users)):

@@ -17,8 +17,13 @@ def estimate_with_error(link: Link, precoded: Array, echo: Array) -> tuple[Array
 
     The first axis of the arguments and of the results counts blocks.
     """
+    sent = modulate(link, precoded.reshape(-1, link.block_len))
+    return estimate_from_waveform(link, sent.reshape(len(echo), link.n_tx, -1), echo)
+
+
+def estimate_from_waveform(link: Link, sent: Array, echo: Array) -> tuple[Array, Array]:
+    """The same, from the blocks' samples."""
     taps, sps, count = link.radar_taps, link.sps, len(echo)
-    sent = modulate(link, precoded.reshape(-1, link.block_len)).reshape(count, link.n_tx, -1)
     size = link.block_samples - (taps - 1) * sps
     adjoint = sent[..., :size].conj()
 

@@ -12,6 +12,7 @@ from .paper.tradeoff import MmseVsGamma, ThroughputVsGamma, ThroughputVsMmse
 from .study import Study
 from .waveform.ber import BerVsGamma
 from .waveform.channel_error import ChannelError
+from .waveform.doppler import Doppler
 from .waveform.rate import RateVsTau
 
 STUDIES: dict[str, Study] = {
@@ -31,6 +32,7 @@ STUDIES: dict[str, Study] = {
         BerVsGamma(),
         ChannelError(),
         RateVsTau(),
+        Doppler(),
     )
 }
 

@@ -101,6 +101,8 @@ def finish(figure: Any, links: Sequence[Link], draws: int, columns: int = 5) -> 
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     labels = sorted(entries, key=lambda label: label == CROSS_LABEL)
+    if not labels:
+        return
     lines = math.ceil(len(labels) / columns)
     # Matplotlib before 3.7 leaves no room for a figure's legend by itself.
     room = (0.08 + 0.16 * lines) / figure.get_figheight()

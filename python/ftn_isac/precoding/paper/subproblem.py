@@ -90,4 +90,4 @@ class Subproblem:
 
     def bounds(self, feasible: FeasibleSet) -> Array:
         """What feasible.rows @ u must reach."""
-        return (feasible.bounds - feasible.rows @ self.centre) / self.scale
+        return np.subtract(feasible.bounds, feasible.rows @ self.centre) / self.scale

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from statistics import fmean
 from typing import Any
 
 from ...link import PAPER
@@ -13,6 +14,7 @@ from ..tables import column, feasible_means, groups
 PAPER_THRESHOLD_DBM = -15.0
 TARGETS = ["paper", 3.0, 0.5]
 """The paper's threshold, then distances in dB from the lower bound."""
+SHARES = ("missed", "stalled", "infeasible")
 METHODS = {"solver": ["minorization", "sca"], "subsolver": ["pdip", "bps"]}
 
 
@@ -26,7 +28,7 @@ class TimeVsLength(Study):
     quick = Settings(
         1, {"target": TARGETS, **METHODS, "block_len": [10, 15, 20]}, {"max_iterations": 12}
     )
-    size = (7.2, 4.3)
+    size = (7.2, 4.9)
 
     def measure(self, task: Task) -> list[Row]:
         bound, target = draws.bound_db(task.link), task.point["target"]
@@ -41,11 +43,14 @@ class TimeVsLength(Study):
         return [{**draws.outcome(block), **spent, **levels, "missed": missed}]
 
     def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+        limit = settings.options["max_iterations"]
         return [
             {
                 **key,
                 **feasible_means(some, "cpu_seconds", "iterations", "mmse_db"),
-                "missed_share": sum(column(some, "missed")) / len(some),
+                "missed_share": fmean(column(some, "missed")),
+                # A run that a subsolver ended early looks fast, and is not.
+                "stalled_share": fmean(r["missed"] and 0 < r["iterations"] < limit for r in some),
                 "threshold_db": some[0]["threshold_db"],
                 "bound_db": some[0]["bound_db"],
             }
@@ -57,16 +62,16 @@ class TimeVsLength(Study):
             return []
         return [
             f"the paper's threshold of {PAPER_THRESHOLD_DBM:g} dBm is below the lower bound "
-            f"({bound:.1f} dBm at best), so those runs end at the limit of "
+            f"({bound:.1f} dBm at best), so those runs stall or end at the limit of "
             f"{settings.options['max_iterations']} iterations"
         ]
 
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
-        targets, heights = groups(table, ["target"]), {"height_ratios": [4, 1, 1]}
+        targets, heights = groups(table, ["target"]), {"height_ratios": [4, 1, 1, 1]}
         grid = figure.subplots(
-            3, len(targets), sharex=True, sharey="row", squeeze=False, gridspec_kw=heights
+            4, len(targets), sharex=True, sharey="row", squeeze=False, gridspec_kw=heights
         )
-        for (axes, missed, lost), (key, rows) in zip(grid.T, targets, strict=True):
+        for (axes, *strips), (key, rows) in zip(grid.T, targets, strict=True):
             for method, some in groups(rows, METHODS):
                 solver, subsolver = method.values()
                 look = figures.solver_style(solver)
@@ -74,17 +79,17 @@ class TimeVsLength(Study):
                 if subsolver == "bps":
                     look |= {"linestyle": "--", "mfc": "white"}
                 figures.curve(axes, some, "block_len", "cpu_seconds", look)
-                figures.shares(missed, some, "block_len", look, "missed_share")
-                figures.shares(lost, some, "block_len", look)
+                for strip, share in zip(strips, SHARES, strict=True):
+                    figures.shares(strip, some, "block_len", look, f"{share}_share")
             if key["target"] == "paper":
                 axes.set_title(f"To the paper's ${PAPER_THRESHOLD_DBM:g}$ dBm")
                 if (bound := _unreachable(table)) is not None:
                     figures.remark(axes, f"unreachable: the bound\nis ${bound:.1f}$ dBm", top=False)
             else:
                 axes.set_title(f"To {key['target']:g} dB over the bound")
-            first = axes is grid[0, 0]
-            figures.share_strip(missed, "", "Missed\n(%)" * first)
-            figures.share_strip(lost, figures.LABELS["block_len"], "Infeasible\n(%)" * first)
+            for strip, share in zip(strips, SHARES, strict=True):
+                figures.share_strip(strip, "", f"{share.title()}\n(%)" * (axes is grid[0, 0]))
+            strips[-1].set_xlabel(figures.LABELS["block_len"])
         limit = settings.options["max_iterations"]
         grid[0, 0].set(ylabel=f"CPU time (s),\nat most {limit} iterations", yscale="log")
         grid[0, 0].set_xticks(settings.grid["block_len"])

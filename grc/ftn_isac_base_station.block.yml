@@ -1,0 +1,101 @@
+id: ftn_isac_base_station
+label: ISAC Base Station
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: sinr_db
+  label: Gamma (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sinr_db is None else 'none' }
+- id: queue_len
+  label: Queue length
+  dtype: int
+  default: '256'
+  hide: part
+- id: max_age
+  label: Oldest report
+  dtype: int
+  default: '8'
+  hide: part
+- id: frames
+  label: Frames
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if frames else 'part' }
+- id: solver
+  label: Solver
+  dtype: raw
+  default: '''admm'''
+  options: ['''admm''', '''zf''', '''rzf''', '''comm_only''']
+  option_labels: [ADMM, Zero forcing, Regularised zero forcing, Communication only]
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- domain: message
+  id: packets
+  optional: true
+  multiplicity: ${ link.n_users }
+- domain: message
+  id: reports
+  optional: true
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
+- ${ 1 <= queue_len <= 100000 }
+- ${ 1 <= max_age <= 64 }
+- ${ frames >= 0 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    ftn_isac.base_station(
+        ${link},
+        queue_len=${queue_len},
+        max_age=${max_age},
+        frames=${frames},
+        solver=${solver},
+        seed=${seed})
+    self.${id}.set_sinr_db(${sinr_db})
+  callbacks:
+  - set_sinr_db(${sinr_db})
+
+documentation: |-
+  Sends frames that carry each user's packets and serve as the radar's waveform. Connect
+  PDUs of up to 1500 bytes to "packets", and every ISAC User's "report" to "reports".
+
+  It starts with training alone, serves the users who have reported, and drops one whose
+  report is stale. Idle users get filler. "status" describes each frame, and paces the
+  packet sources.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Gamma (dB): None is the link's. It can change while the flowgraph runs.
+  - Queue length: packets that may wait for each user; more are refused and counted.
+  - Oldest report: in frames, 1 to 64.
+  - Frames: end after this many; 0 never ends.
+  - Solver: ADMM or a baseline.
+  - Seed: chooses every random draw.
+
+file_format: 1

@@ -1,0 +1,55 @@
+id: ftn_isac_user
+label: ISAC User
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: report
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
+- ${ 0 <= user < link.n_users }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: ftn_isac.user(${link}, ${user})
+
+documentation: |-
+  One user's receiver. From samples alone it finds the frames, the carrier and clock
+  offsets, its channel and its noise. Packets that pass their CRC leave on "packets".
+  Connect "report" to the base station, directly or through ZeroMQ. "status" has each
+  frame's SNR, offsets and counts, and "symbols" suits a constellation sink of the message
+  type.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - User: which user this is, from 0.
+
+file_format: 1

@@ -1,0 +1,130 @@
+"""The ISAC Base Station block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..loop.station import SentFrame, Station
+from .guard import WORK_DONE, GuardedBlock, warn_seldom
+from .lifetime import Hierarchy
+from .messages import FRAME_KEY, pdu_bytes, to_dict
+from .ports import Outbox, signature
+
+
+class base_station(Hierarchy):
+    """Packets and channel reports in; frames out, one stream for each antenna.
+
+    Args:
+        link: The link.
+        queue_len: Packets that may wait for each user; more are refused.
+        max_age: A user whose last report is more frames old than this is not served.
+        frames: End after this many; 0 never ends.
+        **options: Passed to Precoder.
+
+    Messages: PDUs for user k on "packets<k>" (user 0 also on "packets"), the users' reports on
+    "reports", and a dictionary for each frame on "status", which is also its "ftn_frame" tag.
+    """
+
+    def __init__(
+        self, link: Link, queue_len: int = 256, max_age: int = 8, frames: int = 0, **options: Any
+    ) -> None:
+        station = Station(link, queue_len, max_age, **options)
+        antennas = signature([np.complex64] * link.n_tx)
+        super().__init__("ISAC Base Station", signature([]), antennas)
+        self._sender = sender = _Sender(station, antennas, checks.integer("frames", frames))
+        self._parts.append(sender.gateway)
+        for antenna in range(link.n_tx):
+            self.connect((sender, antenna), (self, antenna))
+        for user in range(link.n_users):
+            self._expose_input(sender, f"packets{user}")
+        # Companion leaves the number off a port that is the only one of its kind.
+        self._expose_input(sender, "packets0", "packets")
+        self._expose_input(sender, "reports")
+        self._expose_output(sender, "status")
+
+    def set_sinr_db(self, sinr_db: Any) -> None:
+        """Change Gamma from the next frame on; None is the link's."""
+        station = self._sender.station
+        station.set_sinr_db(station.link.sinr_db if sinr_db is None else sinr_db)
+
+    def counts(self) -> dict[str, Any]:
+        """Frames sent, reports refused, and for each user the packets accepted and refused."""
+        return self._sender.counts()
+
+
+class _Sender(GuardedBlock):
+    def __init__(self, station: Station, antennas: Any, frames: int) -> None:
+        super().__init__("ISAC Base Station", None, antennas, takes_turns=False)
+        self.station, self._frames, self._refused_reports = station, frames, 0
+        for user in range(station.link.n_users):
+            self.listen(f"packets{user}", self._on_packet, user)
+        self.listen("reports", self._on_report)
+        self._status = self.publisher("status")
+        self.reset()
+
+    def reset(self) -> None:
+        self._outbox, self._made = Outbox(self), 0
+
+    def counts(self) -> dict[str, Any]:
+        queues = self.station.queues
+        return {
+            "frames": self.station.sent,
+            "refused_reports": self._refused_reports,
+            "accepted": [queue.accepted for queue in queues],
+            "refused": [queue.refused for queue in queues],
+            "queued": [len(queue) for queue in queues],
+            "queue_len": queues[0].capacity,
+        }
+
+    def _on_packet(self, message: Any, user: int) -> None:
+        queue, packet = self.station.queues[user], pdu_bytes(message)
+        queue.refused += packet is None
+        if packet is None or not queue.offer(packet):
+            cause = "its queue is full" if len(queue) >= queue.capacity else "it is no such PDU"
+            warn_seldom(
+                queue.refused,
+                f"ISAC Base Station: a packet for user {user} was refused because {cause}: send "
+                "PDUs of at most 1500 bytes, no faster than the link carries them",
+            )
+
+    def _on_report(self, message: Any) -> None:
+        try:
+            self.station.accept_report(pdu_bytes(message) or b"")
+        except ValueError as error:
+            self._refused_reports += 1
+            warn_seldom(self._refused_reports, f"ISAC Base Station: a report was refused: {error}")
+
+    def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        # A frame is begun only once the last has left, so that it has the newest reports.
+        idle = not self._outbox
+        self._outbox.open(outputs)
+        if idle:
+            self._made += 1
+            if not self._frames or self._made <= self._frames:
+                sent = self.station.next_frame()
+                self._status(status := self._describe(sent))
+                self._outbox.put(list(sent.samples), [(0, FRAME_KEY, status)])
+            elif self._made == self._frames + 1:  # Silence lets the last frame out of the channel.
+                silence = np.zeros((len(outputs), self.station.frame.blocks_at), np.complex64)
+                self._outbox.put(list(silence), [])
+            else:
+                return WORK_DONE
+        return self._outbox.close()
+
+    def _describe(self, sent: SentFrame) -> pmt.pmt_base:
+        return to_dict(
+            number=sent.header.number,
+            ages=sent.header.ages,
+            back_off_db=sent.header.back_offs_db,
+            backed_off=sent.backed_off,
+            mmse=sent.mmse,
+            busy_bytes=sent.busy_bytes,
+            **self.counts(),
+        )

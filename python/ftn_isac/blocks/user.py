@@ -1,0 +1,95 @@
+"""The ISAC User block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from ..formats.report import Report
+from ..link import Link
+from ..loop.user import HeardFrame, User
+from .guard import GuardedBlock
+from .lifetime import Hierarchy
+from .messages import to_dict, to_pdu
+from .ports import signature
+
+PORTS = ("packets", "report", "status", "symbols")
+SHOWN_SYMBOLS = 1024
+
+
+class user(Hierarchy):
+    """One user's samples in; its packets and its channel reports out.
+
+    It needs nothing but the link: it finds frames, offsets, channel and noise by itself, at any
+    input level.
+
+    Args:
+        link: The link.
+        user: Which user this is, from 0.
+
+    Messages: "packets" (PDUs that passed their CRC), "report" (for the base station's "reports"),
+    and for each frame a "status" dictionary and a PDU of decision samples on "symbols".
+    """
+
+    def __init__(self, link: Link, user: int = 0) -> None:
+        receiver = _Receiver(User(link, user))
+        super().__init__("ISAC User", signature([np.complex64]), signature([]))
+        self._receiver = receiver
+        self._parts.append(receiver.gateway)
+        self.connect(self, receiver)
+        for port in PORTS:
+            self._expose_output(receiver, port)
+
+    def restart(self) -> None:
+        """Forget everything, as a receiver that is switched off and on."""
+        self._receiver.reset()
+
+    def counts(self) -> dict[str, int]:
+        """Since the start: frames, bad headers, packets, damaged packets and non-finite samples."""
+        return self._receiver.counts()
+
+
+class _Receiver(GuardedBlock):
+    def __init__(self, state: User) -> None:
+        super().__init__("ISAC User", [np.complex64], None)
+        self._state = state
+        self._send = {port: self.publisher(port) for port in PORTS}
+
+    def reset(self) -> None:
+        self._state = User(self._state.frame.link, self._state.user)
+
+    def counts(self) -> dict[str, int]:
+        state = self._state
+        names = ("frames", "bad_headers", "packets", "bad_samples")
+        return {**{name: getattr(state, name) for name in names}, "damaged": state.reader.damaged}
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        for event in self._state.feed(inputs[0]):
+            if isinstance(event, Report):
+                self._send["report"](to_pdu(event.to_bytes()))
+            else:
+                self._deliver(event)
+        self.gateway.consume(0, len(inputs[0]))
+        return 0
+
+    def _deliver(self, heard: HeardFrame) -> None:
+        index, header = self._state.user, heard.header
+        for packet in heard.packets:
+            self._send["packets"](to_pdu(packet, user=index, frame=header.number))
+        if len(heard.decided):
+            shown = heard.decided[:SHOWN_SYMBOLS].astype(np.complex64)
+            self._send["symbols"](partial(to_pdu, shown))
+        facts: dict[str, Any] = {
+            name: getattr(heard, name) for name in ("snr_db", "cfo", "clock_ppm")
+        }
+        facts |= {"age": header.ages[index], "back_off_db": header.back_offs_db[index]}
+        self._send["status"](
+            partial(to_dict, user=index, number=header.number, **facts, **self.counts())
+        )

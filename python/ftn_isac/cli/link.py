@@ -1,0 +1,88 @@
+"""ftn-isac link: the closed loop, whose users get nothing but samples."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channel.impairments import per_user_spread
+from ..formats.link_file import link_fields
+from ..phy.packets import MAX_PACKET
+from ..plots.canvas import check_figure_path
+from .channel_flags import add_channel_flags, link_and_channel
+from .link_flags import describe, number, numbers
+from .solver_flags import add_solver_flags, solver_options
+
+IMPAIRMENTS = {
+    "cfo": "carrier offset, as a share of the symbol rate; one value is spread over +- it",
+    "clock_ppm": "sample-clock offset; one value is spread over +- it",
+    "delay": "in samples; by default each user's is drawn from 0 to 1000",
+    "phase_noise": "linewidth, as a share of the symbol rate",
+    "doppler": "largest shift, as a share of the symbol rate",
+}
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--packets", type=number, default=100, metavar="N", help="for each user (default 100)")
+    add("--packet-len", type=number, default=MAX_PACKET, metavar="BYTES", help="default 1500")
+    add("--figure", metavar="FILE", help="save constellation, spectrum and TRM")
+    group = parser.add_argument_group("impairments (one value, or one per user with commas)")
+    for name, text in IMPAIRMENTS.items():
+        group.add_argument("--" + name.replace("_", "-"), type=numbers, metavar="X", help=text)
+    add_solver_flags(parser)
+    add_channel_flags(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from ..runs.closed_loop import ClosedLoop
+    from ..runs.radar_probe import RadarProbe
+
+    count = checks.integer("--packets", args.packets, 1, 10**9)
+    length = checks.integer("--packet-len", args.packet_len, 0, MAX_PACKET)
+    check_figure_path(args.figure)
+    link, taps = link_and_channel(args)
+    given = {name: values for name in IMPAIRMENTS if (values := getattr(args, name))}
+    single = {name: values[0] if len(values) == 1 else values for name, values in given.items()}
+    impairments = per_user_spread(link.n_users, args.seed, **single)
+    loop = ClosedLoop(link, taps, count, length, args.seed, impairments, **solver_options(args))
+    probe = RadarProbe(loop.flowgraph, loop.station, link, args.seed) if args.figure else None
+    tally = loop.run(not args.json)
+    if probe:
+        from ..plots.link_figure import save_link_figure
+
+        save_link_figure(args.figure, link, tally.symbols, *probe.outcome())
+    return {
+        "packets_sent": count * link.n_users,
+        "packets_delivered": tally.delivered,
+        "packets_corrupt": tally.corrupt,
+        "net_bits_per_t0": float(np.mean(tally.net_bits_per_t0())),
+        "frames": tally.frames,
+        "backed_off": tally.backed_off,
+        "mmse_predicted": tally.mmse,
+        "symbols_per_second": loop.symbols_per_second(),
+        "users": [
+            {**heard, **one.counts()} for heard, one in zip(tally.heard, loop.users, strict=True)
+        ],
+        "impairments": impairments,
+        "figure": args.figure,
+        "link": link_fields(link),
+    }
+
+
+def summary(result: dict[str, Any]) -> str:
+    lines = [
+        describe(result["link"]),
+        "packets {packets_delivered} of {packets_sent} delivered, {packets_corrupt} corrupt",
+        "rate    {net_bits_per_t0:.2f} payload bits per T0 to each user, with every overhead",
+        "radar   MMSE {mmse_predicted:.4g}; {backed_off} blocks backed off in {frames} frames",
+    ]
+    found = "SNR {snr_db:.1f} dB, carrier {cfo:+.4f} of the symbol rate, clock {clock_ppm:+.1f} ppm"
+    for index, one in enumerate(result["users"]):
+        heard = found.format(**one) if "cfo" in one else "heard no frame: raise --energy"
+        lines.append(f"user {index}  {heard}")
+    lines.append("speed   {symbols_per_second:,.0f} symbols per second per user")
+    return "\n".join(lines + ["figure  {figure}"] * bool(result["figure"])).format(**result)

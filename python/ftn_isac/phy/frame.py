@@ -1,0 +1,128 @@
+"""The layout of a frame: preamble, training, header, then the precoded blocks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..checks import Array
+from ..link import MAX_SAMPLES, Link, check_link
+from .constellation import BITS_PER_SYMBOL, map_bits
+from .pulse import modulate
+from .window import fold_window
+
+PAD = 3
+"""Symbols on each side of the channel that a report also covers, for delays between samples."""
+PREAMBLE_PERIOD, PREAMBLE_LEN = 8, 128
+PILOT_SPACING = 32
+PILOT_BOOST = 1.25
+HEADER_COPIES = 4
+MAX_UNKNOWNS = 1024
+"""Most taps, over all antennas, in one channel report."""
+PERIOD = 2**15 - 1
+
+
+@lru_cache(maxsize=1)
+def _sequence() -> Array:
+    bits = [1] * 15
+    for i in range(PERIOD - 15):
+        bits.append(bits[i] ^ bits[i + 1])
+    return np.array(bits, np.uint8)
+
+
+def pseudo_random(start: int, count: int) -> Array:
+    """Bits of the sequence b[i + 15] = b[i] xor b[i + 1] that begins with 15 ones."""
+    return np.resize(np.roll(_sequence(), -(start % PERIOD)), count)
+
+
+def from_bins(link: Link, bins: Array) -> Array:
+    """The waveform whose folded spectrum is these bins, (n_tx, block_len)."""
+    return modulate(link, fft.ifft(bins / np.sqrt(fold_window(link).spectrum), norm="ortho"))
+
+
+def sounding(link: Link, start: int) -> Array:
+    """Unit-power bins that separate the antennas: one sequence, cyclically shifted for each."""
+    size = link.block_len
+    shifts = np.arange(link.n_tx) * (size // link.n_tx)
+    ramps = np.exp(-2j * np.pi * np.outer(shifts, np.arange(size)) / size)
+    return map_bits("qpsk", pseudo_random(start, 2 * size)) * ramps
+
+
+class Frame:
+    """Where everything lies in the frames of one link.
+
+    Attributes:
+        data, training, header: The links whose blocks these parts are.
+        training_at, header_at, blocks_at, samples: Offsets from the frame's start, and its length.
+        pilots: Which symbols of a block are pinned.
+        pilot_points: Their values, (n_users, frame_blocks, pilots).
+        payload_bytes: What a frame carries for each user.
+        amplitude: Of each antenna's bins in the parts that are not precoded.
+        lead: The preamble and the training, which never change: (n_tx, header_at).
+    """
+
+    TRAINING_START, PILOT_START = 1000, 9000
+
+    def __init__(self, link: Link) -> None:
+        _check(link)
+        self.link, taps = link, link.n_taps + 2 * PAD
+        self.data = replace(link, n_taps=taps, window_delay=link.window_delay + PAD, sinr_db=0.0)
+        self.header_bytes = 7 + 2 * link.n_users
+        short = replace(self.data, radar_taps=1, n_rx=1, window_delay=0)
+        self.training = replace(short, block_len=max(512, 64 * -(-link.n_tx * taps // 16)))
+        self.header = replace(short, block_len=4 * self.header_bytes * HEADER_COPIES)
+        self.training_at = (PREAMBLE_LEN + 2 * link.pulse_span + taps - 1) * link.sps
+        self.header_at = self.training_at + self.training.block_samples
+        self.blocks_at = self.header_at + self.header.block_samples
+        self.samples = self.blocks_at + link.frame_blocks * self.data.block_samples
+        if self.samples * max(link.n_tx, link.n_rx) > 4 * MAX_SAMPLES:
+            raise ValueError(
+                f"a frame would hold more than the limit of {4 * MAX_SAMPLES} samples over all "
+                "antennas: lower frame_blocks or block_len"
+            )
+        self.pilots = np.arange(link.block_len) % PILOT_SPACING == PILOT_SPACING // 2
+        self.pilot_points = self._pilot_points()
+        symbols = link.frame_blocks * int(np.count_nonzero(~self.pilots))
+        self.payload_bits = symbols * BITS_PER_SYMBOL[link.modulation]
+        self.payload_bytes = self.payload_bits // 8
+        self.amplitude = (link.energy / link.block_len / link.n_tx) ** 0.5
+        training = from_bins(self.training, sounding(self.training, self.TRAINING_START))
+        self.lead = self.amplitude * np.hstack([self._preamble(short), training])
+
+    def scrambler(self, number: int, user: int) -> Array:
+        """The bits that are added to a user's payload in this frame."""
+        return pseudo_random(1021 * number + 997 * user, self.payload_bits)
+
+    def _preamble(self, short: Link) -> Array:
+        tones = np.array([-3, -2, -1, 1, 2, 3])
+        phases = np.pi * (tones**2 - 2 * np.arange(short.n_tx)[:, None] * tones) / PREAMBLE_PERIOD
+        waves = np.exp(2j * np.pi * np.outer(tones, np.arange(PREAMBLE_LEN)) / PREAMBLE_PERIOD)
+        symbols = np.exp(1j * phases) @ waves * np.sqrt(short.tau / len(tones))
+        return modulate(replace(short, block_len=PREAMBLE_LEN), symbols)
+
+    def _pilot_points(self) -> Array:
+        link = self.link
+        size = (link.n_users, link.frame_blocks, int(np.count_nonzero(self.pilots)))
+        kind = "qpsk" if link.modulation == "16qam" else link.modulation
+        bits = pseudo_random(self.PILOT_START, int(np.prod(size)) * BITS_PER_SYMBOL[kind])
+        return PILOT_BOOST * map_bits(kind, bits).reshape(size)
+
+
+def _check(link: Link) -> None:
+    check_link(link)
+    if not link.circulant or link.whitening != "symmetric" or link.block_len < 128:
+        raise ValueError(
+            "frames need window='fold', model='waveform', whitening='symmetric' and a block_len "
+            "of at least 128: change the link"
+        )
+    if (most := min(MAX_UNKNOWNS // (link.n_tx * link.sps), 512) - 2 * PAD) < link.n_taps:
+        raise ValueError(
+            f"frames can train on at most {max(most, 0)} taps with these antennas: "
+            "lower n_taps, n_tx or sps"
+        )
+
+
+frame_of = lru_cache(maxsize=8)(Frame)

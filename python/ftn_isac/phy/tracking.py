@@ -1,0 +1,102 @@
+"""Demodulates a frame's blocks, following delay, phase and gain on the pinned pilots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..checks import Array
+from .frame import Frame
+from .window import fold_window, wrap
+
+DELAY_DEVIATION, CLOCK_DEVIATION = 0.05, 1e-4
+"""What is assumed before the first pilot: samples, and samples per sample."""
+SMOOTHING = (2, 4, 8, 16, 32, 64, 128, 256)
+"""Pilots on each side over which the phase may be averaged."""
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """
+    Attributes:
+        decided: Decision samples, turned upright: (blocks, block_len), at the receiver's scale.
+        gains: The size of each block's constellation.
+        error_var: The variance of a decision sample, as the pilots show it.
+        clock_offset: How much faster the frame's samples come than the user's; 1e-6 is 1 ppm.
+    """
+
+    decided: Array
+    gains: Array
+    error_var: float
+    clock_offset: float
+
+
+def track(frame: Frame, user: int, heard: Array, delay: float, carrier: float) -> Tracked | None:
+    """The blocks up to the first whose pilots are lost; None if that is the first.
+
+    `heard` begins at the frame's start, `delay` is how many samples later the precoder believed
+    that to be, and `carrier` is the offset in radians per sample.
+    """
+    link, window = frame.data, fold_window(frame.data)
+    size, pilots = link.block_samples, frame.pilots
+    turn = 2j * np.pi * fft.fftfreq(window.filter.size)
+    spin = np.exp(-1j * carrier * np.arange(size))
+    peaks = (np.arange(link.block_len) + link.pulse_span + link.window_delay) * link.sps
+    origin = (frame.training_at + frame.header_at) / 2
+    # Delay is a straight line in time, fitted to the blocks so far: (at the training, slope).
+    information = np.diag([DELAY_DEVIATION**-2, CLOCK_DEVIATION**-2])
+    evidence, line = np.zeros(2), np.zeros(2)
+    rows, times, used = [], [], []
+    for index, points in enumerate(frame.pilot_points[user]):
+        at = frame.blocks_at + index * size
+        basis = np.array([1, at + peaks.mean() - origin])
+        cut, fraction = divmod(at + delay + line @ basis + 0.5, 1)
+        samples = heard[max(int(cut), 0) :][:size]
+        bins = fft.fft(wrap(samples * spin[: len(samples)], len(turn))) * window.filter.ravel()
+        bins *= np.exp(turn * (fraction - 0.5) - 1j * carrier * cut)
+        pair = fft.ifft(wrap(np.array([bins, bins * turn]), link.block_len)) / link.sps
+        value, slope = pair[:, pilots] / points
+        gain, value, slope = value.mean(), value - value.mean(), slope - slope.mean()
+        size_of_slope = np.vdot(slope, slope).real + 1e-300
+        late = -np.vdot(slope, value).real / size_of_slope
+        miss = np.mean(np.abs(value + late * slope) ** 2) + 1e-300
+        if not abs(gain) ** 2 > 0.5 * miss:
+            break
+        weight = 2 * size_of_slope / miss
+        used.append(line @ basis)
+        information += weight * np.outer(basis, basis)
+        evidence += weight * basis * (used[-1] + late)
+        line = np.linalg.solve(information, evidence)
+        rows.append(pair)
+        times.append(at + peaks - origin)
+    if not rows:
+        return None
+    pairs, time = np.array(rows), np.array(times)
+    decided = pairs[:, 0] + (line[0] + line[1] * time - np.array(used)[:, None]) * pairs[:, 1]
+    points = frame.pilot_points[user, : len(rows)]
+    decided *= np.exp(-1j * _phase(decided[:, pilots] / points, time[:, pilots], time))
+    gains = np.mean(decided[:, pilots] / points, axis=1).real
+    errors = (decided[:, pilots] - gains[:, None] * points) / window.deviation[pilots]
+    return Tracked(decided / window.deviation, gains, float(np.mean(np.abs(errors) ** 2)), -line[1])
+
+
+def _phase(pilots: Array, at: Array, time: Array) -> Array:
+    """The phase at every time: a straight line, and a moving average of what that leaves.
+
+    The average's length is the one that best predicts each pilot from the others, so it is short
+    under phase noise and long without.
+    """
+    half = pilots.shape[1] // 2
+    halves = pilots[:, : 2 * half].reshape(-1, half).sum(axis=1)
+    centres = at[:, : 2 * half].reshape(-1, half).mean(axis=1)
+    rate, start = np.polyfit(centres, np.unwrap(np.angle(halves)), 1)
+    rest, at = (pilots * np.exp(-1j * (start + rate * at))).ravel(), at.ravel()
+    sums, index = np.concatenate([[0], np.cumsum(rest)]), np.arange(len(rest))
+    reach = np.array([*SMOOTHING, len(rest)])[:, None]
+    near = sums[np.minimum(index + reach + 1, len(rest))] - sums[np.maximum(index - reach, 0)]
+    misses = np.sum(np.angle(rest * (near - rest).conj()) ** 2, axis=1)
+    # A shorter average must predict better by more than chance.
+    best = np.flatnonzero(misses <= misses.min() * (1 + 8 / len(rest)))[-1]
+    return start + rate * time + np.interp(time, at, np.unwrap(np.angle(near[best])))

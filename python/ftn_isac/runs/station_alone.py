@@ -1,0 +1,44 @@
+"""A base station with no air: its users' reports are replayed to it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..blocks.base_station import base_station
+from ..blocks.guard import GuardedBlock
+from ..blocks.messages import field, to_pdu
+from ..blocks.packet_source import packet_source
+from ..link import Link
+from .runner import run_flowgraph
+
+
+class _Reporter(GuardedBlock):
+    def __init__(self, reports: list[Any]) -> None:
+        super().__init__("Reporter", None, None)
+        self._reports, self.served = reports, 0
+        self.listen("status", self._on_status)
+        self._send = self.publisher("reports")
+
+    def _on_status(self, status: Any) -> None:
+        self.served += bool(field(status, "ages").all())
+        for report in self._reports:
+            self._send(to_pdu(replace(report, number=field(status, "number")).to_bytes()))
+
+
+def run_station_alone(link: Link, reports: list[Any], frames: int) -> int:
+    """Send this many frames; how many of them served every user."""
+    flowgraph, reporter = gr.top_block("station"), _Reporter(reports)
+    station = base_station(link, queue_len=16, frames=frames)
+    for antenna in range(link.n_tx):
+        flowgraph.connect((station, antenna), blocks.null_sink(gr.sizeof_gr_complex))
+    flowgraph.msg_connect(station, "status", reporter, "status")
+    flowgraph.msg_connect(reporter, "reports", station, "reports")
+    for user in range(link.n_users):
+        source = packet_source(link, user)
+        flowgraph.msg_connect(station, "status", source, "status")
+        flowgraph.msg_connect(source, "packets", station, f"packets{user}")
+    run_flowgraph(flowgraph, lambda: 0, 1, "run", progress=False)
+    return reporter.served

@@ -1,0 +1,118 @@
+"""The base station, the user and the packet blocks in real flowgraphs."""
+
+import numpy as np
+import pmt
+from gnuradio import blocks, ftn_isac, gr
+from gnuradio.ftn_isac import Link
+from gnuradio.ftn_isac.blocks.messages import field, pdu_bytes, to_pdu
+from gnuradio.ftn_isac.runs.closed_loop import ClosedLoop
+
+from flowgraphs import Inbox, running, tagged
+
+LINK = Link(n_users=2, frame_blocks=4)
+
+
+def closed_loop(**options):
+    flowgraph, station = gr.top_block(), ftn_isac.base_station(LINK, **options)
+    air = ftn_isac.mimo_channel(
+        LINK, seed=1, cfo=[0.04, -0.05], clock_ppm=[-20, 9], delay=[7.5, 99]
+    )
+    users = [ftn_isac.user(LINK, index) for index in range(2)]
+    for antenna in range(4):
+        flowgraph.connect((station, antenna), (air, antenna))
+    for index, user in enumerate(users):
+        flowgraph.connect((air, index), user)
+        flowgraph.msg_connect(user, "report", station, "reports")
+    return flowgraph, station, users
+
+
+def inbox_on(flowgraph, block, port):
+    flowgraph.msg_connect(block, port, inbox := Inbox(), "in")
+    return inbox
+
+
+def post(station, port, message):
+    station._sender.to_basic_block()._post(pmt.intern(port), message)
+
+
+def test_each_user_gets_its_own_pdus():
+    flowgraph, station, users = closed_loop()
+    inboxes = [inbox_on(flowgraph, user, "packets") for user in users]
+    status, symbols = (
+        inbox_on(flowgraph, users[1], "status"),
+        inbox_on(flowgraph, users[1], "symbols"),
+    )
+    rng = np.random.default_rng(0)
+    sent = [[rng.bytes(size) for size in sizes] for sizes in ([1500, 0, 1, 777], [64] * 30)]
+    for index, packets in enumerate(sent):
+        for packet in packets:
+            post(station, f"packets{index}", to_pdu(packet))
+    with running(flowgraph):
+        got = [inbox.wait(len(packets)) for inbox, packets in zip(inboxes, sent, strict=True)]
+        assert abs(field(status.wait(1)[0], "cfo") + 0.05) < 1e-4
+        assert pmt.is_c32vector(pmt.cdr(symbols.wait(1)[0]))
+    assert [list(map(pdu_bytes, messages)) for messages in got] == sent
+
+
+def test_refusals_are_counted_and_a_finite_run_ends():
+    flowgraph, station, users = closed_loop(queue_len=2, frames=6)
+    for message in [to_pdu(bytes(1501)), pmt.intern("text"), *[to_pdu(b"good")] * 3]:
+        post(station, "packets0", message)
+    for message in [to_pdu(b"FTNR" + bytes(50)), pmt.PMT_NIL]:
+        post(station, "reports", message)
+    flowgraph.connect((station, 2), sink := blocks.vector_sink_c())
+    flowgraph.run()
+    counts = station.counts()
+    assert (counts["accepted"], counts["refused"], counts["refused_reports"]) == ([2, 0], [3, 0], 2)
+    assert [user.counts()["frames"] for user in users] == [6, 6]
+    tags = tagged(sink, "ftn_frame")
+    assert [field(value, "number") for _, value in tags] == list(range(6))
+    assert len(set(np.diff([offset for offset, _ in tags]))) == 1
+
+
+def test_sources_fill_the_queue_without_overrunning_it_and_a_file_arrives(tmp_path):
+    (tmp_path / "sent").write_bytes(content := np.random.default_rng(0).bytes(6000))
+    flowgraph, station, users = closed_loop(queue_len=3)
+    sources = (
+        ftn_isac.file_sender(LINK, 0, tmp_path / "sent"),
+        ftn_isac.packet_source(LINK, 1, 90, 12),
+    )
+    for index, source in enumerate(sources):
+        flowgraph.msg_connect(station, "status", source, "status")
+        flowgraph.msg_connect(source, "packets", station, f"packets{index}")
+    flowgraph.msg_connect(
+        users[0], "packets", saver := ftn_isac.file_receiver(tmp_path / "got"), "packets"
+    )
+    done, packets = inbox_on(flowgraph, saver, "done"), inbox_on(flowgraph, users[1], "packets")
+    with running(flowgraph):
+        done.wait(1)
+        assert {len(pdu_bytes(message)) for message in packets.wait(12)} == {90}
+    assert (tmp_path / "got").read_bytes() == content
+    assert station.counts()["refused"] == [0, 0]
+
+
+def test_the_flowgraph_recovers_from_faults_and_from_a_stop():
+    link = Link()
+    loop = ClosedLoop(link, ftn_isac.load_channel(link, seed=1), None, faulty=True)
+    inbox = inbox_on(loop.flowgraph, loop.users[0], "packets")
+
+    def frames_until_a_packet():
+        """From the frame being sent now, which is the first whose report is sure to be good."""
+        now = loop.station.counts()["frames"]
+        later = inbox.wait(lambda got: got and field(pmt.car(got[-1]), "frame") >= now)
+        return min(n for message in later if (n := field(pmt.car(message), "frame")) >= now) - now
+
+    faults = [
+        lambda: setattr(loop.droppers[0], "to_drop", 5000),
+        lambda: setattr(loop.gates[0], "to_drop", 1),
+        loop.users[0].restart,
+        lambda: loop.air.set_channel(ftn_isac.load_channel(link, seed=2), "sample"),
+    ]
+    with running(loop.flowgraph):
+        inbox.wait(1)
+        for fault in faults:
+            fault()
+            assert frames_until_a_packet() <= 3
+    with running(loop.flowgraph):
+        assert frames_until_a_packet() <= 3
+    assert loop.tally.corrupt == 0

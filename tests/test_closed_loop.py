@@ -1,0 +1,166 @@
+"""Station and users, a frame at a time, with receivers that get only samples."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from gnuradio.ftn_isac import Link, Precoder, fit_link, load_channel, receive, shape
+from gnuradio.ftn_isac.formats.report import Report
+from gnuradio.ftn_isac.loop.rehearsal import Rehearsal
+from gnuradio.ftn_isac.loop.user import HeardFrame, User
+
+from support import DATA, gaussian, needs_data, symbols, through
+
+OFFSETS = {"cfo": [0.05, -0.05, 0.013], "clock_ppm": [20, -20, 7], "delay": [0.5, 333.3, 9000.77]}
+SHORT = Link(frame_blocks=4)
+
+
+def rehearsal(link, source="rayleigh", seed=1, **options):
+    taps = load_channel(link, source, seed=seed)
+    offsets = {name: values[: link.n_users] for name, values in OFFSETS.items()}
+    return Rehearsal(fit_link(link, taps), taps, seed, **{**offsets, **options})
+
+
+@pytest.mark.parametrize("source", ["rayleigh", "tdl-c"])
+def test_packets_arrive_through_offsets(source):
+    outcomes = [rehearsal(Link(), source, seed).run(5) for seed in range(5)]
+    assert sum(one.delivered for one in outcomes) >= 0.99 * sum(one.sent for one in outcomes) > 150
+    assert not any(one.corrupt or one.backed_off for one in outcomes)
+    for user, frames in enumerate(outcomes[0].frames):
+        assert frames[-1].cfo == pytest.approx(OFFSETS["cfo"][user], abs=1e-4)
+        assert np.mean([one.clock_ppm for one in frames[2:]]) == pytest.approx(
+            OFFSETS["clock_ppm"][user], abs=2
+        )
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "antennas"), [("4x4_80mhz", 4), ("2x3_20mhz_a", 3), ("2x3_20mhz_b", 3)]
+)
+def test_packets_arrive_on_measured_channels(name, antennas):
+    outcome = rehearsal(Link(n_users=2, n_tx=antennas), DATA / f"measured_{name}.npz").run(20)
+    assert outcome.delivered >= 0.99 * outcome.sent > 100 and not outcome.corrupt
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"modulation": "bpsk"},
+        {"modulation": "8psk", "sinr_db": 18, "energy": 2e5},
+        {"modulation": "16qam", "sinr_db": 24, "energy": 1e6},
+        {"modulation": "16qam", "sinr_db": 40, "energy": 1e6},
+        {"n_tx": 1, "n_users": 1, "energy": 3e5},
+        {"n_tx": 2, "n_users": 2, "per_antenna": True, "energy": 3e5, "block_len": 301, "sps": 3},
+        {"tau": 1, "noise_var": 1e-9},
+    ],
+    ids=str,
+)
+def test_other_links(fields):
+    outcome = rehearsal(Link(frame_blocks=4, **fields), packet_len=200, delay=77.7).run(4)
+    assert outcome.delivered == outcome.sent > 0
+
+
+def test_the_loss_against_a_known_channel_is_small():
+    """Both links spend the whole budget on margin, so their budgets at one BER compare them."""
+    taps, rng = load_channel(Link(), seed=1), np.random.default_rng(0)
+
+    def told(link):
+        precoder, wrong = Precoder(link, taps, tap_spacing="sample"), []
+        for _ in range(30):
+            sent = symbols(link, rng)
+            heard = through(taps, shape(link, precoder(sent).precoded), 1)
+            decided = receive(link, heard + gaussian(rng, *heard.shape))
+            wrong.append(decided.view(float) * sent.view(float) < 0)
+        return np.mean(wrong)
+
+    def closed(link):
+        outcome = Rehearsal(link, taps, **OFFSETS).run(3)
+        return outcome.bit_errors / outcome.bits
+
+    def budget_db(ber):
+        budgets = np.array([37, 38.5, 40])
+        rates = np.array([ber(Link(energy=10 ** (db / 10))) for db in budgets])
+        assert rates[0] > 1e-3 > rates[-1]
+        return np.interp(3, -np.log10(rates), budgets)
+
+    assert 0 < budget_db(closed) - budget_db(told) < 1.5
+
+
+def test_every_block_keeps_to_the_budget_and_idle_users_get_filler():
+    loop = rehearsal(SHORT)
+    for served in (False, True):
+        sent, heard = loop.transmit(offer=False)
+        loop.deliver(heard)
+        blocks = sent.samples[:, loop.station.frame.blocks_at :].reshape(4, 4, -1)
+        assert np.all(
+            np.abs(np.sum(np.abs(blocks) ** 2, axis=(0, 2)) / SHORT.energy - 0.99) <= 0.01
+        )
+        assert bool(sent.bits) == served and sent.busy_bytes == [0, 0, 0]
+    assert sent.mmse < 0.006 and min(sent.margins.values()) > 1.04 * 10**0.75
+
+
+@pytest.mark.parametrize("fault", ["few samples", "many samples", "reports", "restart", "channel"])
+def test_delivery_resumes_within_three_frames(fault):
+    loop = rehearsal(SHORT, packet_len=100, delay=40.4)
+    for frame in range(13 if fault == "reports" else 4):
+        sent, heard = loop.transmit()
+        if frame == 3 and "samples" in fault:
+            heard = [
+                np.delete(row, np.s_[4000 : 4007 if "few" in fault else 9000]) for row in heard
+            ]
+        loop.deliver(heard, lose_reports=fault == "reports" and frame >= 3)
+    assert any(sent.header.ages) == (fault != "reports")
+    if fault == "restart":
+        loop.users = [User(SHORT, user) for user in range(3)]
+    if fault == "channel":
+        loop.medium.taps = load_channel(SHORT, seed=2)
+    first = loop.station.sent
+    for _ in range(5):
+        loop.deliver(loop.transmit()[1])
+    for frames in loop.outcome.frames:
+        counts = {frame.header.number: len(frame.packets) for frame in frames}
+        assert min(counts[first + 2], counts[first + 3]) >= 8
+    assert not loop.outcome.corrupt
+
+
+def test_a_silent_user_is_dropped_and_the_others_go_on():
+    loop = rehearsal(SHORT, packet_len=100, delay=0)
+    for frame in range(12):
+        sent, heard = loop.transmit()
+        loop.deliver([row * (frame < 2 or user != 1) for user, row in enumerate(heard)])
+    assert sent.header.ages == (1, 0, 1) and len(loop.outcome.frames[2][-1].packets) >= 8
+
+
+def test_what_a_user_gives_depends_neither_on_cuts_nor_on_level_or_dc():
+    loop, stream = rehearsal(SHORT, packet_len=100), []
+    for _ in range(4):
+        loop.deliver(heard := loop.transmit()[1])
+        stream.append(heard[1])
+    stream = np.concatenate(stream)
+
+    def events(samples, pieces):
+        user = User(SHORT, 1)
+        return [event for piece in np.array_split(samples, pieces) for event in user.feed(piece)]
+
+    def plain(found):
+        return [one.to_bytes() if isinstance(one, Report) else one.packets for one in found]
+
+    whole = events(stream, 1)
+    assert plain(whole) == plain(events(stream, 977))
+    packets = plain(whole)[1::2]
+    assert plain(events((stream + 30 - 40j) * 1e-5, 3))[1::2] == packets and any(packets)
+
+
+def test_noise_tones_and_nan_give_nothing():
+    rng, user = np.random.default_rng(0), User(Link(), 0)
+    tone = 9 * np.exp(0.3j * np.arange(50000)) + gaussian(rng, 50000)
+    junk = [gaussian(rng, 2_000_000), np.zeros(9000), tone, np.full(9000, np.nan), np.ones(9000)]
+    assert [event for samples in junk for event in user.feed(samples)] == []
+    assert user.bad_samples == 9000
+
+
+def test_a_user_with_another_modulation_says_so(caplog):
+    heard = rehearsal(SHORT).transmit()[1][0]
+    events = User(dataclasses.replace(SHORT, modulation="8psk"), 0).feed(heard)
+    assert not any(isinstance(one, HeardFrame | Report) for one in events)
+    assert "same link file" in caplog.text
