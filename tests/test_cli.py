@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from support import DATA, command, command_json, needs_data
@@ -90,3 +91,26 @@ def test_link_beats_the_nyquist_rate(channel, tmp_path):
 def test_link_ends_when_nothing_can_be_heard():
     result = command_json("link", "--packets", 5, "--energy", 1)
     assert (result["packets_delivered"], result["packets_corrupt"]) == (0, 0)
+
+
+def test_sense_finds_its_targets_while_the_data_arrive(tmp_path):
+    targets = [(14.2, -19.5, 43), (58.8, 5.2, -8.4), (97.3, 12.1, -44)]
+    flags = [word for target in targets for word in ("--target", ",".join(map(str, target)))]
+    result = command_json("sense", "--sample-rate", 50e6, "--carrier", 5.8e9, *flags, cwd=tmp_path)
+    found = [
+        [one[key] for key in ("range_m", "velocity_mps", "angle_deg")] for one in result["targets"]
+    ]
+    assert np.array(found) == pytest.approx(np.array(targets), abs=0.5)
+    assert result["packets_delivered"] > 200 and result["warnings"] == []
+    assert result["packets_corrupt"] == result["packets_damaged"] == 0
+    assert result["range_resolution_m"] == pytest.approx(5.996, abs=0.001)
+    with np.load(tmp_path / "out" / "maps.npz") as saved:
+        assert saved["format_version"] == 1 and saved["detections"].shape == (3, 5)
+
+
+def test_sense_warns_of_targets_beyond_its_limits(tmp_path):
+    done = command(
+        "sense", "--frames", 2, "--taps", 8, "--target", "90,30,0", "20,-200,0", cwd=tmp_path
+    )
+    assert "raise --taps" in done.stderr and "unambiguous velocity" in done.stderr
+    assert "limits  47.97 m" in done.stdout

@@ -110,3 +110,10 @@ def test_separate_processes_carry_a_file_and_datagrams(compiled, tmp_path):
             pytest.fail("no datagram came through")
         assert any("size" in line for line in saver.stdout)
     assert (tmp_path / "got").read_bytes() == content
+
+
+def test_showpiece(compiled):
+    moved = "top.maps.drawn and (top.set_gamma(9) or top.set_angle(-5) or True)"
+    seen = "any(abs(one.angle_deg + 5) < 1 for one in top.radar.picture.detections)"
+    counted = "top.user_2.counts()['packets'] and 'User 2' in top.counts.widget().text()"
+    assert in_window(compiled, "ftn_isac_showpiece", f"{moved} and {seen} and {counted}")

@@ -48,7 +48,7 @@ class Outbox:
 
         Tags are placed on the first array, and go to the same relative place on the others.
         """
-        self._rows, size = list(rows[: len(self._outputs)]), max(len(rows[0]), 1)
+        self._rows, size = list(rows[: len(self._outputs)]), max(len(rows[0]) if rows else 0, 1)
         for port, row in enumerate(self._rows):
             if tags and len(row):
                 start = self._block.nitems_written(port) + self._written[port]

@@ -71,7 +71,12 @@ class Stage(Hierarchy):
         ins = signature([group.dtype for group in groups for _ in range(group.count)])
         super().__init__(name, ins, signature(out_types))
         self.link = link
-        self._worker = _Worker(name, self, groups, ins, signature(out_types, optional))
+        # The scheduler ends a sink as soon as any one input has ended, so the worker is never one.
+        self._worker = _Worker(
+            name, self, groups, ins, signature(out_types or [np.uint8], optional)
+        )
+        if not out_types:
+            self.connect(self._worker, blocks.null_sink(1))
         if not low_latency:
             self._worker.widen()
         self._parts += [self._worker.gateway, *self._worker.entries]

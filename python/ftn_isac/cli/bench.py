@@ -11,7 +11,7 @@ from ..bench.table import machine
 from ..progress import progress_bar
 from .link_flags import link_from
 
-PARTS = ("flowgraph", "closed_loop", "precoder", "solvers")
+PARTS = ("flowgraph", "closed_loop", "precoder", "solvers", "radar")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

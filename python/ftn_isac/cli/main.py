@@ -20,6 +20,7 @@ from .link_flags import add_link_flags
 COMMANDS = {
     "simulate": "run the flowgraph with the channel known",
     "link": "run the closed loop, whose users get nothing but samples",
+    "sense": "run the radar on a scene of targets",
     "study": "reproduce a figure of the paper, or all of them",
     "bench": "measure speed and memory",
     "grc": "open GNU Radio Companion with these blocks",

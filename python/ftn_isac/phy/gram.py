@@ -9,7 +9,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..checks import Array
 from ..link import Link
@@ -75,6 +75,20 @@ def trace_inverse(eigenvalues: Array, ridge: float) -> float:
 def mmse_of(link: Link, eigenvalues: Array) -> float:
     """The paper's MMSE, summed over all entries of the target response matrix."""
     return link.radar_noise_var * link.n_rx * trace_inverse(eigenvalues, regulariser(link))
+
+
+def inverse_root(gram: Array, ridge: float) -> Array:
+    """T with T T^H = (gram + ridge I)^-1: for many taps, far cheaper than eigenvalues."""
+    for loading in (ridge, ridge + 1e-6 * gram.diagonal().real.max()):
+        factor, failed = linalg.lapack.zpotrf(gram + loading * np.eye(len(gram)), overwrite_a=True)
+        if not failed:  # It fails only where rounding has left a singular matrix indefinite.
+            break
+    return linalg.lapack.ztrtri(factor, overwrite_c=True)[0]
+
+
+def mmse_from_root(link: Link, root: Array) -> float:
+    """The paper's MMSE, from an inverse_root."""
+    return link.radar_noise_var * link.n_rx * float(np.linalg.norm(root) ** 2)
 
 
 def mmse_bound(link: Link) -> float:

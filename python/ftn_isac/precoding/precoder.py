@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..link import Link, check_link
+from ..phy import gram
 from ..phy.constellation import amplitudes, check_symbols
-from ..phy.gram import mmse_of
 from ..phy.pulse import modulate, out_of_band_share
 from ..phy.taps import per_sample
 from .admm import Admm, start_noise
@@ -39,6 +39,7 @@ SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
     "comm_only": CommunicationOnly,
     "sensing_only": SensingOnly,
 }
+DESIGN_TAPS = 8
 NO_MARGIN_DB = -300.0
 """The `sinr_db` of a block in which some sample is on or past its decision boundary."""
 MET = 1 - 1e-4
@@ -110,6 +111,8 @@ class Precoder:
         max_iterations: Most outer iterations; for ADMM, rounds of several steps.
         tolerance: When an iteration has gained too little to go on; 0 never stops early.
         stop_at_mmse: Stop once the MMSE is this low.
+        design_taps: On a folded link, ADMM optimises for only this many of the radar's taps; by
+            default at most 8. The MMSE that is reported is for all of them.
 
     Attributes:
         backend: "cpp" or "numpy", whichever runs.
@@ -129,6 +132,7 @@ class Precoder:
         max_iterations: int | None = None,
         tolerance: float | None = None,
         stop_at_mmse: float | None = None,
+        design_taps: int | None = None,
     ) -> None:
         check_link(link)
         self.link = link
@@ -142,8 +146,14 @@ class Precoder:
         name = None if callable(solver) else checks.choice("solver", solver, SOLVERS)
         if dense := name in ("sca", "minorization"):
             check_size(link)
-        taps = per_sample(link, channel, tap_spacing)
-        self._downlink = (DenseDownlink if dense else downlink_for)(link, taps)
+        taps, design = per_sample(link, channel, tap_spacing), link
+        wanted = checks.integer(
+            "design_taps", DESIGN_TAPS if design_taps is None else design_taps, 1
+        )
+        if name == "admm" and link.circulant and wanted < link.radar_taps:
+            # n_taps keeps the guard as long as the radar needs it.
+            design = replace(link, radar_taps=wanted, n_taps=max(link.n_taps, link.radar_taps))
+        self._downlink = (DenseDownlink if dense else downlink_for)(design, taps)
         self._solver: Solver
         if callable(solver):
             self._solver = Plugin(self._downlink, solver)
@@ -175,7 +185,7 @@ class Precoder:
         margin = float((found.reach * self._amplitude).min())
         return Block(
             precoded=found.precoded,
-            mmse=mmse_of(link, found.eigenvalues),
+            mmse=self._mmse(found),
             energy=float(found.energies.sum()),
             sinr_db=max(20 * math.log10(margin), NO_MARGIN_DB) if margin > 0 else NO_MARGIN_DB,
             status="ok" if met else "backed_off",
@@ -183,6 +193,14 @@ class Precoder:
             history=found.history,
             _link=link,
         )
+
+    def _mmse(self, found: Solution) -> float:
+        link = self.link
+        if self._downlink.link is link:
+            return gram.mmse_of(link, found.eigenvalues)
+        lags = gram.lags_of(gram.energy_spectrum(link, found.precoded), link.radar_taps)
+        root = gram.inverse_root(gram.gram_matrix(lags), gram.regulariser(link))
+        return gram.mmse_from_root(link, root)
 
     def _scale(self, found: Solution, regions: Regions) -> Array:
         if regions.pinned is None or found.reach.min() > 0:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from .. import checks
 from ..checks import Array
 from ..link import Link
 from ..phy import gram
 from ..phy.pulse import modulate
+from ..phy.window import wrap
 
 
 def estimate_with_error(link: Link, precoded: Array, echo: Array) -> tuple[Array, Array]:
@@ -23,20 +25,33 @@ def estimate_with_error(link: Link, precoded: Array, echo: Array) -> tuple[Array
 
 def estimate_from_waveform(link: Link, sent: Array, echo: Array) -> tuple[Array, Array]:
     """The same, from the blocks' samples."""
-    taps, sps, count = link.radar_taps, link.sps, len(echo)
-    size = link.block_samples - (taps - 1) * sps
-    adjoint = sent[..., :size].conj()
+    taps, count = link.radar_taps, len(echo)
+    # Correlating the waveform with itself gives X^H X, and with the echo X^H y.
+    lags, heard = _correlate(link, sent, sent), _correlate(link, sent, echo)
+    estimates, errors = np.empty((count, link.n_rx, link.n_tx, taps), complex), np.empty(count)
+    for block in range(count):
+        root = gram.inverse_root(gram.gram_matrix(lags[block]), gram.regulariser(link))
+        solved = root @ (root.conj().T @ heard[block].reshape(-1, link.n_rx))
+        estimates[block] = solved.reshape(taps, link.n_tx, -1).T
+        errors[block] = gram.mmse_from_root(link, root)
+    return estimates, errors
 
-    def correlate(rows: Array) -> Array:
-        moved = (rows[..., lag : lag + size].swapaxes(1, 2) for lag in range(0, taps * sps, sps))
-        return np.stack([adjoint @ one for one in moved], axis=1).astype(complex)
 
-    values, vectors = np.linalg.eigh([gram.gram_matrix(lags) for lags in correlate(sent)])
-    weights = 1 / (np.maximum(values, 0) + gram.regulariser(link))
-    heard = correlate(echo).reshape(count, -1, link.n_rx)
-    estimate = (vectors * weights[:, None]) @ (vectors.conj().swapaxes(1, 2) @ heard)
-    errors = np.array([gram.mmse_of(link, each) for each in values])
-    return estimate.reshape(count, taps, link.n_tx, -1).transpose(0, 3, 2, 1).copy(), errors
+def _correlate(link: Link, sent: Array, rows: Array) -> Array:
+    """(blocks, taps, n_tx, rows): each row, advanced by each tap, against each antenna."""
+    lags = range(0, link.radar_taps * link.sps, link.sps)
+    if len(lags) <= 8:
+        size = link.block_samples - lags[-1]
+        adjoint = sent[..., :size].conj()
+        sums = [adjoint @ rows[..., lag : lag + size].swapaxes(1, 2) for lag in lags]
+        return np.stack(sums, axis=1).astype(complex)
+    size = fft.next_fast_len(link.block_samples // link.sps)
+    left, right = (fft.fft(part, size * link.sps) for part in (sent, rows))
+    cross = (
+        wrap(one.conj()[:, None] * other, size) for one, other in zip(left, right, strict=True)
+    )
+    sums = [fft.ifft(each, overwrite_x=True)[..., : len(lags)] / link.sps for each in cross]
+    return np.moveaxis(np.array(sums, complex), 3, 1)
 
 
 def estimate_trm(link: Link, precoded: ArrayLike, echo: ArrayLike) -> Array:

@@ -1,0 +1,87 @@
+id: ftn_isac_radar
+label: ISAC Radar
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: geometry
+  label: Geometry
+  dtype: raw
+  default: geometry
+- id: taps
+  label: Taps
+  dtype: int
+  default: '64'
+- id: frames
+  label: Frames in a dwell
+  dtype: int
+  default: '32'
+- id: false_alarms
+  label: False alarms
+  dtype: real
+  default: 1e-3
+- id: remove_static
+  label: Remove static
+  dtype: bool
+  default: 'True'
+
+inputs:
+- label: sent
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- label: echo
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+
+outputs:
+- domain: message
+  id: maps
+  optional: true
+- domain: message
+  id: detections
+  optional: true
+- domain: message
+  id: trm
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
+- ${ isinstance(geometry, ftn_isac.Geometry) }
+- ${ 2 <= taps <= min(512, 2048 // link.n_tx) }
+- ${ 1 <= frames <= 1024 }
+- ${ 1e-12 <= false_alarms <= 10 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    ftn_isac.radar(
+        ${link},
+        ${geometry},
+        taps=${taps},
+        frames=${frames},
+        false_alarms=${false_alarms},
+        remove_static=${remove_static})
+  callbacks:
+  - set_remove_static(${remove_static})
+
+documentation: |-
+  Finds targets from a base station's frames ("sent") and their echoes. Each leaves on
+  "detections" as a dictionary of range_m, velocity_mps, angle_deg, snr_db and time_s.
+  "maps" suits the ISAC Radar Display, and "trm" has the estimates themselves.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Geometry: the FTN ISAC Geometry variable.
+  - Taps: the range that is covered, in symbols.
+  - Frames in a dwell: more resolve velocity better.
+  - False alarms: how many detections noise alone gives per dwell.
+  - Remove static: take out leakage and clutter, and so also targets that stand still.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: ftn_isac_radar_display
+label: ISAC Radar Display
+category: '[FTN ISAC]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: max_range
+  label: Largest range (m)
+  dtype: real
+  default: '0'
+- id: max_speed
+  label: Largest speed (m/s)
+  dtype: real
+  default: '0'
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  default: ''
+  hide: part
+
+inputs:
+- domain: message
+  id: maps
+  optional: true
+
+asserts:
+- ${ max_range >= 0 }
+- ${ max_speed >= 0 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    <%
+        win = 'self._%s_win' % id
+    %>\
+    ftn_isac.radar_display(${max_range}, ${max_speed})
+    ${win} = self.${id}.widget()
+    ${gui_hint() % win}
+
+documentation: |-
+  Shows an ISAC Radar's range-Doppler and range-angle maps, with the detections marked. It
+  keeps only the newest, so a slow window never holds up the link.
+
+  Parameters
+  - Largest range (m): 0 shows all.
+  - Largest speed (m/s): 0 shows all.
+  - GUI Hint: where in the window it goes.
+
+file_format: 1

@@ -1,0 +1,48 @@
+"""The block that puts pauses between a simulation's frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.frame import frame_of
+from ..phy.geometry import Geometry, check_geometry
+from .ports import Tag
+from .stage import Chunk, Ports, Stage
+from .timing import TX_TIME, time_pmt
+
+
+class frame_timer(Stage):
+    """Passes a base station's frames on, tagged with "tx_time" as if they came in bursts.
+
+    Args:
+        link, geometry: Give a frame's duration.
+        burst: Frames in a burst.
+        pause: Seconds between two bursts. No samples stand for them.
+    """
+
+    def __init__(self, link: Link, geometry: Geometry, burst: int = 1, pause: float = 0.0) -> None:
+        check_geometry(geometry)
+        antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
+        super().__init__("ISAC Frame Timer", link, [antennas], [np.complex64] * link.n_tx)
+        self._duration = antennas.length / geometry.sample_rate
+        self._burst, self._pause = (
+            checks.integer("burst", burst, 1),
+            checks.number("pause", pause, 0),
+        )
+
+    def reset(self) -> None:
+        self._index = 0
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        antennas, count, size = chunks[0].data.shape
+        tags = chunks[0].carried(size)
+        for at in range(0, count * size, size):
+            time = self._index * self._duration + self._index // self._burst * self._pause
+            tags.append((at, TX_TIME, time_pmt(time)))
+            self._index += 1
+        return list(chunks[0].data.reshape(antennas, -1)), tags

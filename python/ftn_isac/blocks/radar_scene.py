@@ -1,0 +1,72 @@
+"""The radar scene block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channel.scene import Scene, Target
+from ..checks import Array
+from ..link import Link
+from ..phy.frame import frame_of
+from ..phy.geometry import Geometry
+from .ports import Tag
+from .stage import Chunk, Ports, Stage
+from .timing import FrameClock
+
+
+class radar_scene(Stage):
+    """A base station's frames in; what each radar antenna hears of them out.
+
+    Args:
+        link, geometry: The radar.
+        targets: Each (range in m, velocity in m/s, angle in degrees[, RCS in m^2[, spread]]).
+        repeat: If above 0, the targets go back to their start at the first pause after this many
+            seconds.
+        **options: Passed to Scene: clutter, leakage_db, power_dbm, noise_figure_db, seed.
+
+    A frame's time is that of its "tx_time" tag; without one, frames follow each other at once.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        geometry: Geometry,
+        targets: Iterable[Any] = (),
+        repeat: float = 0.0,
+        **options: Any,
+    ) -> None:
+        antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
+        self._scene = Scene(link, geometry, targets, **options)
+        super().__init__("ISAC Radar Scene", link, [antennas], [np.complex64] * link.n_rx)
+        self._duration = antennas.length / geometry.sample_rate
+        self._repeat = checks.number("repeat", repeat, 0) or np.inf
+        self._coming: list[list[Target]] = []
+
+    def set_targets(self, targets: Iterable[Any]) -> None:
+        """Replace the targets: at the next pause if there have been pauses, or else at once."""
+        self._coming = [[Target.of(target) for target in targets]]
+
+    def reset(self) -> None:
+        self._clock, self._origin, self._end, self._paused = (
+            FrameClock(self._duration),
+            0.0,
+            0.0,
+            False,
+        )
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        echoes = []
+        frames = checks.finite("the input", chunks[0].data).swapaxes(0, 1)
+        for sent, time in zip(frames, self._clock.times(chunks[0]), strict=True):
+            pause, self._end = time > self._end + self._duration / 2, time + self._duration
+            self._paused |= pause
+            if pause or not self._paused:  # A jump within a dwell would smear over the map.
+                while self._coming:
+                    self._scene.set_targets(self._coming.pop())
+                self._origin = time if time - self._origin >= self._repeat else self._origin
+            echoes.append(self._scene.echo(sent, time - self._origin))
+        return list(np.hstack(echoes)), chunks[0].carried(frames.shape[2])

@@ -1,0 +1,184 @@
+"""The radar's echo from targets, clutter and leakage, in physical units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.delay import REACH, delay_taps
+from ..phy.geometry import LIGHT, Geometry, check_geometry, distances
+from .medium import white_noise
+
+THERMAL_DBM_PER_HZ = -174.0
+LONGEST_DELAY = 2000
+"""In samples. A target that moves beyond it, or through the antennas, is no longer heard."""
+FFT_SIZE = 8192
+PIECE = FFT_SIZE - LONGEST_DELAY - 8 * REACH
+MAX_TARGETS, EXTENDED_SCATTERERS = 256, 8
+
+
+@dataclass(frozen=True)
+class Target:
+    """
+    Attributes:
+        range_m: At time 0.
+        velocity_mps: The rate of range.
+        angle_deg: From broadside.
+        rcs_m2: The radar cross-section.
+        spread_deg: If above 0, the paper's extended target: scatterers of random strength at one
+            range, over this width of angles.
+    """
+
+    range_m: float
+    velocity_mps: float = 0.0
+    angle_deg: float = 0.0
+    rcs_m2: float = 1.0
+    spread_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        limits = [(0.1, 1e6), (-1e4, 1e4), (-90, 90), (0, 1e9), (0, 180)]
+        for (name, value), limit in zip(vars(self).items(), limits, strict=True):
+            checks.number(f"a target's {name}", value, *limit)
+
+    @classmethod
+    def of(cls, given: Any) -> Target:
+        """A Target, or the numbers of one."""
+        if isinstance(given, Target):
+            return given
+        if not (isinstance(given, list | tuple) and 1 <= len(given) <= 5):
+            raise ValueError(
+                f"{given!r} is not a target: give (range in m, velocity in m/s, angle in degrees), "
+                "and after them, if you like, the cross-section in m^2 and the spread in degrees"
+            )
+        return cls(*given)
+
+
+class Scene:
+    """Every path has its own length, so the echo is right in the near field and off the grid.
+
+    Args:
+        link, geometry: The radar.
+        targets: Targets, or tuples of their numbers.
+        clutter: How many static scatterers of 1 m^2 to strew from 2 to 50 symbols' range.
+        leakage_db: The power that goes straight from each transmit antenna to each receive
+            antenna, relative to that sent; None for none.
+        power_dbm: The power that `link.energy` stands for, with both antennas' gains included.
+        noise_figure_db: It and the sample rate give what `link.radar_noise_var` stands for.
+        seed: Of clutter, leakage, extended targets and noise.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        geometry: Geometry,
+        targets: Iterable[Any] = (),
+        *,
+        clutter: int = 0,
+        leakage_db: float | None = None,
+        power_dbm: float = 20.0,
+        noise_figure_db: float = 7.0,
+        seed: int = 0,
+    ) -> None:
+        check_geometry(geometry)
+        self._link, self._geometry, self._seed = link, geometry, checks.integer("seed", seed)
+        noise_dbm = THERMAL_DBM_PER_HZ + 10 * np.log10(geometry.sample_rate)
+        noise_dbm += checks.number("noise_figure_db", noise_figure_db, 0, 100)
+        ratio = 10 ** ((checks.number("power_dbm", power_dbm, -100, 150) - noise_dbm) / 10)
+        self._gain = (ratio * link.radar_noise_var * link.block_len * link.sps / link.energy) ** 0.5
+        self._noise = np.random.Generator(np.random.SFC64([seed, 4]))
+        self._tail: Array = np.zeros((link.n_rx, 0), np.complex64)
+        self._static = self._static_paths(
+            checks.integer("clutter", clutter, 0, MAX_TARGETS), leakage_db
+        )
+        self.set_targets(targets)
+
+    def set_targets(self, targets: Iterable[Any]) -> None:
+        """Replace the targets."""
+        if not isinstance(targets, Iterable) or len(given := list(targets)) > MAX_TARGETS:
+            raise ValueError(f"targets must be a list of at most {MAX_TARGETS}: give [(30, 5, 0)]")
+        rng, scatterers = np.random.default_rng([self._seed, 5]), []
+        for target in map(Target.of, given):
+            if not target.spread_deg:
+                scatterers.append((target, 1.0 + 0j))
+                continue
+            weights = white_noise(rng, (1, EXTENDED_SCATTERERS), 1.0)[0]
+            steps = np.linspace(-0.5, 0.5, EXTENDED_SCATTERERS)
+            angles = np.clip(target.angle_deg + target.spread_deg * steps, -90, 90)
+            for angle, weight in zip(angles, weights / np.linalg.norm(weights), strict=True):
+                scatterers.append((replace(target, angle_deg=float(angle)), weight))
+        self._scatterers = scatterers
+
+    def amplitude(self, rcs_m2: float, range_m: float) -> float:
+        """From one antenna to another by way of a point target: the radar equation."""
+        size = self._geometry.wavelength * (rcs_m2 / (4 * np.pi) ** 3) ** 0.5 / range_m**2
+        return self._gain * size
+
+    def echo(self, sent: Array, time: float) -> Array:
+        """What the radar hears while (n_tx, samples) are sent from this time on, in seconds.
+
+        The samples should begin in a guard: what an interpolated echo has before them is dropped.
+        """
+        size, rate, lead = sent.shape[1], self._geometry.sample_rate, 2 * REACH
+        middle = time + size / 2 / rate
+        paths = [(t, found) for t, w in self._scatterers if (found := self._legs(t, w, middle))]
+        shifts = [-2 * target.velocity_mps / self._geometry.wavelength for target, _ in paths]
+        ticks = np.arange(FFT_SIZE) / rate
+        spins = [np.exp(2j * np.pi * shift * ticks).astype(np.complex64) for shift in shifts]
+        heard = np.zeros((self._link.n_rx, size + FFT_SIZE), np.complex64)
+        for at in range(0, size, PIECE):
+            bins = fft.fft(sent[:, at : at + PIECE].astype(np.complex64), FFT_SIZE)
+            total = np.zeros((len(heard), FFT_SIZE), np.complex64)
+            for antenna, paths_from in enumerate(self._static):
+                total += paths_from * bins[antenna]
+            for (_, (back, out)), shift, spin in zip(paths, shifts, spins, strict=True):
+                turn = np.complex64(np.exp(2j * np.pi * shift * (at - REACH - size / 2) / rate))
+                total += back * fft.fft(fft.ifft((out * bins).sum(axis=0)) * spin * turn)
+            heard[:, at : at + FFT_SIZE] += fft.ifft(total, overwrite_x=True)
+        heard = heard[:, lead:]
+        heard[:, : self._tail.shape[1]] += self._tail
+        self._tail = heard[:, size:].copy()
+        noise = white_noise(self._noise, (len(heard), size), self._link.radar_noise_var)
+        return heard[:, :size] + noise
+
+    def _leg(self, lengths: Array) -> Array:
+        """The spectra of paths of these lengths, each REACH samples late to be causal."""
+        geometry = self._geometry
+        delays = lengths * geometry.sample_rate / LIGHT + REACH
+        first = max(int(delays.min()) - REACH, 0)
+        taps = delay_taps(delays - first, int(delays.max()) - first + REACH + 2)
+        taps = taps * np.exp(-2j * np.pi * lengths / geometry.wavelength)[:, None]
+        return fft.fft(np.pad(taps.astype(np.complex64), ((0, 0), (first, 0))), FFT_SIZE)
+
+    def _legs(self, target: Target, weight: complex, time: float) -> tuple[Array, Array] | None:
+        """Back to each receive antenna, and out from each transmit antenna."""
+        geometry, range_m = self._geometry, target.range_m + target.velocity_mps * time
+        sine = np.sin(np.radians(target.angle_deg))
+        back, out = (distances(side, range_m, sine) for side in geometry.positions(self._link))
+        if range_m < 0.1 or (back.max() + out.max()) * geometry.sample_rate / LIGHT > LONGEST_DELAY:
+            return None
+        size = self.amplitude(target.rcs_m2, range_m) * weight
+        return self._leg(back), self._leg(out) * np.complex64(size)
+
+    def _static_paths(self, clutter: int, leakage_db: float | None) -> Array:
+        """(n_tx, n_rx, bins); it has no rows if there are no such paths."""
+        link, geometry, rng = self._link, self._geometry, np.random.default_rng([self._seed, 6])
+        paths = np.zeros((link.n_tx, link.n_rx, FFT_SIZE), np.complex64)
+        cell = LIGHT * link.sps / geometry.sample_rate / 2
+        for _ in range(clutter):
+            target = Target(max(cell * rng.uniform(2, 50), 0.1), 0, rng.uniform(-60, 60))
+            if legs := self._legs(target, np.exp(2j * np.pi * rng.random()), 0):
+                paths += legs[0] * legs[1][:, None]
+        if leakage_db is not None:
+            size = self._gain * 10 ** (checks.number("leakage_db", leakage_db, -300, 0) / 20)
+            rx, tx = geometry.positions(link)
+            across = self._leg(np.hypot(tx[:, None] - rx, geometry.wavelength).ravel())
+            phases = size * np.exp(2j * np.pi * rng.random((link.n_tx, link.n_rx, 1)))
+            paths += across.reshape(paths.shape) * self._leg(np.zeros(1)) * phases
+        return paths if paths.any() else paths[:0]

@@ -1,0 +1,61 @@
+"""The flags and the output that the commands with a radar share."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..formats.map_file import save_maps
+from ..plots.canvas import canvas
+from ..plots.radar_maps import draw_maps
+from ..sensing.axes import Axis
+from ..sensing.radar import Picture
+from .link_flags import number
+
+
+def add_radar_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of the radar's processing; Radar has their defaults and checks them."""
+    add = parser.add_argument_group("radar").add_argument
+    add("--taps", type=number, metavar="N", help="the range covered, in symbols (default 64)")
+    add("--frames", type=number, metavar="N", help="in one dwell (default 32)")
+    add("--false-alarms", type=float, metavar="X", help="per dwell, from noise (default 0.001)")
+    add("--keep-static", action="store_true", help="leave leakage and clutter in")
+    add("--maps", default="out/maps.png", metavar="FILE", help="the figure; a .npz goes beside it")
+
+
+def radar_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords of Radar."""
+    given = {name: getattr(args, name) for name in ("taps", "frames", "false_alarms")}
+    given["remove_static"] = False if args.keep_static else None
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def limits_of(axes: tuple[Axis, Axis, Axis]) -> dict[str, float]:
+    """What a radar resolves, and how far it is unambiguous."""
+    ranges, velocities, sines = axes
+    return {
+        "range_resolution_m": ranges.cell,
+        "velocity_resolution_mps": velocities.cell,
+        "angle_resolution_deg": math.degrees(sines.cell),
+        "max_range_m": ranges.high,
+        "max_velocity_mps": velocities.high,
+        "max_angle_deg": math.degrees(math.asin(sines.high)),
+    }
+
+
+def save_picture(path: str, picture: Picture) -> list[str]:
+    """Save the figure and the numbers behind it; the names of both files."""
+    with canvas((9, 4.2), path) as figure:
+        draw_maps(figure, picture)
+    save_maps(numbers := Path(path).with_suffix(".npz"), asdict(picture))
+    return [path, str(numbers)]
+
+
+def describe_targets(targets: list[dict[str, float]]) -> list[str]:
+    """A table of detections."""
+    row = "{time_s:10.3f} {range_m:10.2f} {velocity_mps:15.2f} {angle_deg:12.2f} {snr_db:9.1f}"
+    head = "  time (s)  range (m)  velocity (m/s)  angle (deg)  SNR (dB)"
+    return [head, *(row.format(**target) for target in targets)] if targets else ["no targets"]

@@ -1,0 +1,115 @@
+"""ftn-isac sense: the radar on a scene, while the same frames carry packets."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from dataclasses import asdict
+from typing import Any
+
+from .. import checks
+from ..channel.impairments import per_user_spread
+from ..channel.scene import Target
+from ..formats.link_file import link_fields
+from ..phy.geometry import Geometry
+from ..plots.canvas import check_figure_path
+from ..sensing.radar import Radar
+from .channel_flags import add_channel_flags, link_and_channel
+from .link_flags import describe, number, numbers
+from .radar_flags import add_radar_flags, describe_targets, limits_of, radar_options, save_picture
+from .solver_flags import add_solver_flags, solver_options
+
+EXAMPLE = [[30, 12, -25], [75, -8, 15]]
+SCENE = ("clutter", "leakage_db", "power_dbm", "noise_figure_db")
+log = logging.getLogger("ftn_isac")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scene (--sample-rate is 50e6 by default)").add_argument
+    add(
+        "--target",
+        type=numbers,
+        nargs="*",
+        action="extend",
+        metavar="M,MPS,DEG[,RCS[,SPREAD]]",
+        help="range at the start, rate of range and angle; then m^2 and an extended target's "
+        "degrees. By default there are two examples",
+    )
+    add("--carrier", type=float, default=5.8e9, metavar="HZ", help="default 5.8e9")
+    add("--rx-spacing", type=float, metavar="M", help="default half a wavelength")
+    add("--tx-spacing", type=float, metavar="M", help="default n_rx times --rx-spacing")
+    add("--clutter", type=number, default=0, metavar="N", help="static scatterers (default 0)")
+    add("--leakage-db", type=float, metavar="DB", help="relative to the power sent (default none)")
+    add(
+        "--power-dbm", type=float, default=20, metavar="DBM", help="with antenna gains (default 20)"
+    )
+    add("--noise-figure-db", type=float, default=7, metavar="DB", help="default 7")
+    add("--pause", type=float, default=0, metavar="S", help="between frames (default 0)")
+    add_radar_flags(parser)
+    add_solver_flags(parser)
+    add_channel_flags(parser)
+
+
+def _warnings(target: Target, limits: dict[str, float], remove_static: bool) -> list[str]:
+    speed, name = abs(target.velocity_mps), f"the target at {target.range_m:g} m"
+    cases = {
+        f"is beyond the range of {limits['max_range_m']:.4g} m: raise --taps": (
+            target.range_m > limits["max_range_m"]
+        ),
+        f"is beyond the unambiguous velocity of {limits['max_velocity_mps']:.3g} m/s: lower "
+        "--carrier, --pause or --block-len": speed > limits["max_velocity_mps"],
+        f"is beyond the unambiguous angle of {limits['max_angle_deg']:.3g} degrees: bring the "
+        "antennas closer": abs(target.angle_deg) > limits["max_angle_deg"],
+        "is so slow that it goes with the clutter: raise --frames, or use --keep-static": (
+            remove_static and speed < limits["velocity_resolution_mps"] / 2
+        ),
+    }
+    return [f"{name} {text}" for text, holds in cases.items() if holds]
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from ..runs.closed_loop import ClosedLoop
+    from ..runs.sensing import add_radar, first_picture
+
+    check_figure_path(args.maps)
+    link, taps = link_and_channel(args)
+    spacings = {"rx_spacing": args.rx_spacing, "tx_spacing": args.tx_spacing}
+    rate = 50e6 if args.sample_rate is None else args.sample_rate
+    geometry = Geometry(sample_rate=rate, carrier=args.carrier, **spacings)
+    targets = [Target.of(given) for given in (EXAMPLE if args.target is None else args.target)]
+    plan, pause = (
+        Radar(link, geometry, **radar_options(args)),
+        checks.number("--pause", args.pause, 0),
+    )
+    limits = limits_of(plan.axes(plan.frame.samples / rate + pause))
+    warnings = [text for one in targets for text in _warnings(one, limits, plan.remove_static)]
+    for text in warnings:
+        log.warning("warning: %s", text)
+    impairments = per_user_spread(link.n_users, args.seed)
+    options = {"frames": plan.frames, **solver_options(args)}
+    loop = ClosedLoop(link, taps, None, 1500, args.seed, impairments, **options)
+    scene = {"targets": targets, "seed": args.seed, **{name: getattr(args, name) for name in SCENE}}
+    sensor = add_radar(loop, geometry, scene, radar_options(args), pause)
+    picture = first_picture(loop, sensor, plan.frames, not args.json)
+    return {
+        "targets": [asdict(one) for one in picture.detections],
+        **limits,
+        "warnings": warnings,
+        "packets_delivered": loop.tally.delivered,
+        "packets_corrupt": loop.tally.corrupt,
+        "packets_damaged": sum(user.counts()["damaged"] for user in loop.users),
+        "files": save_picture(args.maps, picture),
+        "link": link_fields(link),
+    }
+
+
+def summary(result: dict[str, Any]) -> str:
+    lines = [
+        describe(result["link"]),
+        "data    {packets_delivered} packets delivered, {packets_damaged} damaged",
+        "cells   {range_resolution_m:.3g} m, {velocity_resolution_mps:.3g} m/s, "
+        "{angle_resolution_deg:.3g} degrees at broadside",
+        "limits  {max_range_m:.4g} m, +-{max_velocity_mps:.3g} m/s, +-{max_angle_deg:.3g} degrees",
+        "maps    {files[0]}, {files[1]}",
+    ]
+    return "\n".join(["\n".join(lines).format(**result), "", *describe_targets(result["targets"])])

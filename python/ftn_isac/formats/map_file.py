@@ -1,0 +1,20 @@
+"""A dwell's maps and detections as a NumPy archive."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .files import PathLike, atomic
+
+VERSION = 1
+
+
+def save_maps(path: PathLike, picture: Mapping[str, Any]) -> None:
+    """From a Picture's fields. Each detection is a row: range, velocity, angle, SNR, time."""
+    rows = np.array([list(one.values()) for one in picture["detections"]]).reshape(-1, 5)
+    arrays: dict[str, Any] = {**picture, "detections": rows, "format_version": VERSION}
+    with atomic(path) as scratch:
+        np.savez_compressed(scratch, **arrays)

@@ -1,0 +1,67 @@
+"""What puts a link into metres and seconds: its rates, and where its antennas are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+
+LIGHT = 299_792_458.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry:
+    """Two uniform linear arrays on one axis, both centred on the origin.
+
+    Angles are from broadside, and positive towards the antennas with higher numbers. Velocities are
+    rates of range, so a target that recedes has a positive one.
+
+    Attributes:
+        sample_rate: In Hz.
+        carrier: In Hz.
+        rx_spacing: In metres; by default half a wavelength.
+        tx_spacing: In metres; by default n_rx times rx_spacing, which fills the virtual array.
+    """
+
+    sample_rate: float = 50e6
+    carrier: float = 5.8e9
+    rx_spacing: float | None = None
+    tx_spacing: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("sample_rate", self.sample_rate, 1e3, 1e11)
+        checks.number("carrier", self.carrier, self.sample_rate, 1e13)
+        for name in ("rx_spacing", "tx_spacing"):
+            if (spacing := getattr(self, name)) is not None:
+                checks.number(name, spacing, self.wavelength / 100, self.wavelength * 100)
+
+    @property
+    def wavelength(self) -> float:
+        """In metres."""
+        return LIGHT / self.carrier
+
+    def positions(self, link: Link) -> tuple[Array, Array]:
+        """Of the receive antennas and of the transmit antennas, in metres along the axis."""
+        rx = self.rx_spacing or self.wavelength / 2
+        tx = self.tx_spacing or link.n_rx * rx
+        return _centred(link.n_rx) * rx, _centred(link.n_tx) * tx
+
+
+def _centred(count: int) -> Array:
+    return np.arange(count) - (count - 1) / 2
+
+
+def distances(positions: Array, range_m: float, sine: float) -> Array:
+    """From each antenna to a point at this range and sine of the angle."""
+    return np.sqrt(np.maximum(range_m**2 - 2 * range_m * sine * positions + positions**2, 0))
+
+
+def check_geometry(geometry: Any) -> None:
+    """Refuse anything but a Geometry."""
+    if not isinstance(geometry, Geometry):
+        raise ValueError(f"geometry is a {type(geometry).__name__}: give an ftn_isac.Geometry")

@@ -1,0 +1,64 @@
+"""The three axes of a map: what the radar resolves along each, and how far it is unambiguous."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..link import Link
+from ..phy.geometry import LIGHT, Geometry
+
+AMBIGUOUS = 0.8
+"""A lobe this high, in amplitude, could be taken for the target itself."""
+MOST_CELLS = 1024
+
+
+@dataclass(frozen=True)
+class Axis:
+    """
+    Attributes:
+        cell: The resolution.
+        low, high: The ends; they are equal where nothing is resolved.
+        spread: The deviation, over the aperture, of the phase that one unit along the axis adds.
+    """
+
+    cell: float
+    low: float
+    high: float
+    spread: float
+
+    @property
+    def grid(self) -> Array:
+        """At least two points to a cell, and an odd number, so that a symmetric axis holds 0."""
+        return np.linspace(
+            self.low, self.high, 2 * int(np.ceil((self.high - self.low) / self.cell)) + 1
+        )
+
+
+def _symmetric(phases: Array, most: float = np.inf) -> Axis:
+    """The axis of an aperture whose samples turn by these phases for each unit."""
+    phases = np.sort(phases)
+    steps = np.diff(phases)
+    steps = steps[steps > 1e-6 * np.ptp(phases)]
+    if not len(steps):
+        return Axis(2.0, 0.0, 0.0, 0.0)
+    step = float(np.median(steps))
+    cell = 2 * np.pi / (np.ptp(phases) + step)
+    # Pauses and gaps raise lobes of their own before the aperture's period comes round.
+    trial = np.arange(4, 4 * min(2 * np.pi / step / cell, MOST_CELLS)) * cell / 4
+    lobes = trial[np.abs(np.exp(1j * np.outer(trial, phases)).mean(axis=1)) > AMBIGUOUS]
+    period = min(2 * np.pi / step, MOST_CELLS * cell, *(lobes[:1] + cell / 4))
+    half = min(period / 2, most)
+    return Axis(cell, -half, half, float(phases.std()))
+
+
+def axes_of(link: Link, geometry: Geometry, taps: int, times: Array) -> tuple[Axis, Axis, Axis]:
+    """Range in metres, velocity in metres per second, and the sine of the angle."""
+    cell, wavenumber = LIGHT * link.sps / geometry.sample_rate / 2, 2 * np.pi / geometry.wavelength
+    return (
+        Axis(cell, 0.0, taps * cell, 2 * np.pi / cell / 12**0.5),
+        _symmetric(2 * wavenumber * times),
+        _symmetric(wavenumber * np.add.outer(*geometry.positions(link)).ravel(), 1.0),
+    )

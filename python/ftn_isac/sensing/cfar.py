@@ -1,0 +1,46 @@
+"""The detection threshold, and the noise that it is relative to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from ..checks import Array
+from .axes import Axis
+
+REFERENCE_CELLS = 9
+"""Range cells over which the noise is averaged, at every velocity and at one angle."""
+
+
+def reference_count(axes: Sequence[Axis]) -> float:
+    """How many independent cells each estimate of the noise has."""
+    ranges, velocities = (max((axis.high - axis.low) / axis.cell, 1) for axis in axes[:2])
+    return min(ranges, REFERENCE_CELLS) * velocities
+
+
+def noise_map(power: Array) -> Array:
+    """The mean of the reference cells, (range, angle).
+
+    Angles are kept apart, because a strong target's own noise comes from its direction.
+    """
+    level = power.mean(axis=1, dtype=float)
+    return ndimage.uniform_filter1d(level, 2 * REFERENCE_CELLS + 1, axis=0, mode="mirror")
+
+
+def threshold(axes: Sequence[Axis], false_alarms: float) -> float:
+    """The power over the noise's estimate that noise alone exceeds this many times per dwell.
+
+    Peaks are sought between the cells too, so their number is that of a smooth random field: the
+    expected Euler characteristic of a chi-squared field with two degrees of freedom.
+    """
+    sides = np.poly([-axis.spread * (axis.high - axis.low) / np.sqrt(2 * np.pi) for axis in axes])
+    count = reference_count(axes)
+
+    def excess(level: float) -> float:
+        u = 2 * level
+        peaks = sides @ [1, u**0.5, u - 1, u**0.5 * (u - 3)]
+        return float(np.log(peaks / false_alarms)) - count * np.log1p(level / count)
+
+    return 3.0 if excess(3.0) < 0 else float(optimize.brentq(excess, 3.0, 1e12))

@@ -1,0 +1,141 @@
+"""Frames and their echoes in; maps and detections out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.frame import frame_of
+from ..phy.geometry import Geometry, check_geometry
+from .axes import Axis, axes_of
+from .detection import Detection, detect
+from .dwell import Dwell
+from .wide_trm import Look, WideEstimator
+
+BLOCKS_PER_LOOK = 4
+MAX_CUBE = 1 << 26
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What one dwell shows. The maps are in dB over the noise, the largest along the third axis.
+
+    Attributes:
+        ranges, velocities, angles: The axes, in m, m/s and degrees.
+        range_doppler: (ranges, velocities).
+        range_angle: (ranges, angles).
+        detections: Nearest first.
+        time_s: The dwell's middle.
+    """
+
+    ranges: Array
+    velocities: Array
+    angles: Array
+    range_doppler: Array
+    range_angle: Array
+    detections: list[Detection]
+    time_s: float
+
+
+class Radar:
+    """
+    Args:
+        link, geometry: The radar.
+        taps: The range that is covered, in symbols.
+        frames: In one dwell.
+        false_alarms: How many detections noise alone gives per dwell, on average.
+        remove_static: Take out leakage and clutter, and with them targets that stand still.
+
+    Attributes:
+        delay, gains: The radio's own, as Dwell takes them.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        geometry: Geometry,
+        taps: int = 64,
+        frames: int = 32,
+        false_alarms: float = 1e-3,
+        remove_static: bool = True,
+    ) -> None:
+        check_geometry(geometry)
+        self.frame, self.geometry, self.remove_static = frame_of(link), geometry, remove_static
+        self.frames = checks.integer("frames", frames, 1, 1024)
+        self.false_alarms = checks.number("false_alarms", false_alarms, 1e-12, 10)
+        taps = checks.integer("taps", taps, 2, 512)
+        size = min(BLOCKS_PER_LOOK, -(-link.frame_blocks * self.frames // 16))
+        # A look has enough symbols for its unknowns, and a dwell enough looks for a Doppler axis.
+        size = min(max(size, -(-3 * link.n_tx * taps // link.block_len)), link.frame_blocks)
+        self._groups = np.array_split(np.arange(link.frame_blocks), link.frame_blocks // size)
+        looks = len(self._groups) * self.frames
+        if size * link.block_len < 2 * link.n_tx * taps or looks < 4:
+            raise ValueError(
+                f"{self.frames} frames of {link.frame_blocks} blocks are too little for {taps} "
+                "taps and a Doppler axis: raise frames or frame_blocks, or lower taps"
+            )
+        if 8 * taps * looks * link.n_rx * link.n_tx > MAX_CUBE:
+            raise ValueError(f"a dwell is limited to {MAX_CUBE} cells: lower frames or taps")
+        self.estimator = WideEstimator(self.frame.data, taps)
+        self.delay = 0.0
+        self.gains: tuple[Array, Array] | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin a new dwell."""
+        self._looks: list[Look] = []
+        self._starts: list[float] = []
+
+    def axes(self, period: float | None = None) -> tuple[Axis, Axis, Axis]:
+        """Range, velocity and sine, for frames this many seconds apart, or with no pause."""
+        period = period or self.frame.samples / self.geometry.sample_rate
+        times = np.add.outer(np.arange(self.frames) * period, self._middles()).ravel()
+        return axes_of(self.frame.link, self.geometry, self.estimator.taps, times)
+
+    def _middles(self) -> Array:
+        frame, link = self.frame, self.frame.data
+        centre = (link.pulse_span + link.block_len / 2) * link.sps
+        blocks = np.array([group.mean() for group in self._groups])
+        return (frame.blocks_at + blocks * link.block_samples + centre) / self.geometry.sample_rate
+
+    def look_at(self, sent: Array, echo: Array, time: float) -> list[Look]:
+        """The TRMs of one frame, (antennas, frame.samples), that began at this time."""
+        at, blocks = self.frame.blocks_at, self.frame.link.frame_blocks
+        sent, echo = (rows[:, at:].reshape(len(rows), blocks, -1) for rows in (sent, echo))
+        return [
+            self.estimator.look(sent[:, group], echo[:, group], time + middle)
+            for group, middle in zip(self._groups, self._middles(), strict=True)
+        ]
+
+    def add(self, looks: list[Look]) -> Picture | None:
+        """Take one frame's looks; the picture, if they complete a dwell."""
+        self._starts.append(looks[0].time)
+        steps = np.diff(self._starts)
+        # Over a pause that is longer than a dwell, targets move on; a new dwell begins after it.
+        if len(steps) and (steps[-1] <= 0 or steps[-1] > self.frames * steps.min()):
+            self._looks, self._starts = [], self._starts[-1:]
+        self._looks += looks
+        if len(self._starts) < self.frames:
+            return None
+        looks, self._looks, self._starts = self._looks, [], []
+        return self.picture(looks)
+
+    def dwell(self, looks: list[Look]) -> Dwell:
+        """These looks, ready for detection."""
+        return Dwell(
+            self.estimator, self.geometry, looks, self.remove_static, self.delay, self.gains
+        )
+
+    def picture(self, looks: list[Look]) -> Picture:
+        """The maps and the detections of these looks."""
+        dwell = self.dwell(looks)
+        power = dwell.power(dwell.data, tapered=True)
+        noise = np.median(power[::2, ::2, ::2]) / np.log(2) + 1e-30
+        doppler, angle = (10 * np.log10(power.max(axis=axis) / noise + 1e-3) for axis in (2, 1))
+        ranges, velocities, sines = (axis.grid for axis in dwell.axes)
+        angles, found = np.degrees(np.arcsin(sines)), detect(dwell, self.false_alarms)
+        return Picture(ranges, velocities, angles, doppler, angle, found, dwell.time)

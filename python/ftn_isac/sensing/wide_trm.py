@@ -1,0 +1,108 @@
+"""A TRM estimator for many taps and for delays between them.
+
+Taps one symbol apart cannot describe an echo between them, and the rest would come out as noise
+that changes with the data: enough for leakage to bury a target. Taps one sample apart can, but half
+of what they span is outside the band. So the TRM is estimated in the in-band part of that span.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.delay import REACH
+from ..phy.pulse import pulse_taps
+
+WEAKEST_MODE = 1e-5
+"""Modes with less of a white block's power are left out; what they leave is about -80 dB."""
+RIDGE = 1e-6
+MAX_UNKNOWNS = 2048
+
+
+@dataclass(frozen=True)
+class Look:
+    """The TRM over a few blocks.
+
+    Attributes:
+        modes: The estimate in the estimator's basis, (n_rx, n_tx, modes).
+        lags: The waveforms' correlations, (n_tx, n_tx, lags), from which `gram` follows.
+        time: Of the blocks' middle, in seconds.
+    """
+
+    modes: Array
+    lags: Array
+    time: float
+
+
+class WideEstimator:
+    """Least squares over delays from 0 to `taps` symbols.
+
+    Attributes:
+        frequencies: In radians per sample, of the bins that carry the band.
+        spectrum: The share of a white block's power in each.
+    """
+
+    def __init__(self, link: Link, taps: int) -> None:
+        self.link, self.taps = link, checks.integer("taps", taps, 2, MAX_UNKNOWNS // link.n_tx)
+        self._length = length = self.taps * link.sps + 2 * REACH + 1
+        self._size = fft.next_fast_len(link.block_samples + length)
+        bins = fft.next_fast_len(4 * length // link.sps + 4 * link.pulse_span)
+        pulse = np.abs(fft.fft(pulse_taps(link), bins * link.sps)).reshape(link.sps, bins) ** 2
+        spectrum = (pulse / pulse.sum(axis=0)).ravel() / bins
+        values, vectors = linalg.eigh(linalg.toeplitz(fft.fft(spectrum).real[:length]))
+        kept = values > WEAKEST_MODE * values[-1]
+        self._basis = np.ascontiguousarray(vectors[:, kept] / np.sqrt(values[kept]))
+        band = spectrum > 1e-6 * spectrum.max()
+        self.frequencies, self.spectrum = (
+            2 * np.pi * fft.fftfreq(len(spectrum))[band],
+            spectrum[band],
+        )
+        waves = np.exp(1j * np.outer(self.frequencies, np.arange(length) - REACH))
+        self._responses = (self.spectrum[:, None] * waves) @ self._basis
+        self._apart = np.subtract.outer(np.arange(length), np.arange(length)) + length - 1
+
+    def echo_modes(self, delays: Array | float, weights: Array | float = 1.0) -> Array:
+        """The modes of unit echoes at these delays in samples, with the band weighted."""
+        return (
+            weights * np.exp(-1j * np.multiply.outer(delays, self.frequencies))
+        ) @ self._responses
+
+    def taps_of(self, modes: Array) -> Array:
+        """The TRM as taps one sample apart, the first REACH of them before delay 0."""
+        return modes @ self._basis.T
+
+    def gram(self, lags: Array) -> Array:
+        """X^H X in the basis, its rows ordered by antenna and then by mode."""
+        n_tx, basis = len(lags), self._basis
+        first, second = np.triu_indices(n_tx)
+        pairs = lags[first, second]
+        parts = basis.T @ np.take([pairs.real, pairs.imag], self._apart, axis=-1) @ basis
+        blocks = parts[0] + 1j * parts[1]
+        gram = np.empty((n_tx, basis.shape[1], n_tx, basis.shape[1]), complex)
+        gram[second, :, first] = blocks.conj().swapaxes(1, 2)
+        gram[first, :, second] = blocks
+        return gram.reshape(n_tx * basis.shape[1], -1)
+
+    def look(self, sent: Array, echo: Array, time: float) -> Look:
+        """From blocks (antennas, blocks, block_samples) of what was sent and what was heard."""
+        link, length = self.link, self._length
+        bins = fft.fft(np.concatenate([sent, echo]), self._size)
+        adjoint = bins[: link.n_tx].conj()
+        cross = adjoint[:, None, 0] * bins[:, 0]
+        for block in range(1, sent.shape[1]):
+            cross += adjoint[:, None, block] * bins[:, block]
+        sums = fft.ifft(cross, overwrite_x=True)
+        lags = sums[:, : link.n_tx, np.arange(1 - length, length)].astype(complex)
+        heard = np.take(sums[:, link.n_tx :], np.arange(length) - REACH, axis=-1) @ self._basis
+        gram = self.gram(lags)
+        gram[np.diag_indices_from(gram)] += RIDGE * gram.diagonal().real.mean() + 1e-100
+        factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
+        modes = linalg.cho_solve(
+            factor, heard.swapaxes(1, 2).reshape(len(gram), -1), check_finite=False
+        )
+        return Look(modes.T.reshape(link.n_rx, link.n_tx, -1), lags, time)

@@ -1,0 +1,70 @@
+"""The frame timer, the scene, the radar and the displays in real flowgraphs."""
+
+import subprocess
+import sys
+
+import pmt
+import pytest
+from gnuradio import ftn_isac, gr
+from gnuradio.ftn_isac.blocks.messages import field
+from gnuradio.ftn_isac.blocks.radar import picture_from
+
+from flowgraphs import Inbox, running
+
+LINK, GEOMETRY = ftn_isac.Link(n_tx=2, n_users=1, n_rx=4, frame_blocks=4), ftn_isac.Geometry()
+
+
+def radar_flowgraph(targets, frames=0):
+    flowgraph, station = gr.top_block(), ftn_isac.base_station(LINK, frames=frames)
+    timer = ftn_isac.frame_timer(LINK, GEOMETRY, burst=8, pause=0.5)
+    scene = ftn_isac.radar_scene(LINK, GEOMETRY, targets, leakage_db=-70, clutter=3, power_dbm=30)
+    radar = ftn_isac.radar(LINK, GEOMETRY, taps=56, frames=8)
+    for antenna in range(2):
+        flowgraph.connect((station, antenna), (timer, antenna), (scene, antenna))
+        flowgraph.connect((timer, antenna), (radar, antenna))
+    for antenna in range(4):
+        flowgraph.connect((scene, antenna), (radar, 2 + antenna))
+    return flowgraph, scene, radar
+
+
+def test_a_target_moves_on_from_burst_to_burst():
+    flowgraph, scene, radar = radar_flowgraph([(40, 24, -20)])
+    inboxes = {port: Inbox() for port in ("detections", "maps", "trm")}
+    for port, inbox in inboxes.items():
+        flowgraph.msg_connect(radar, port, inbox, "in")
+    with running(flowgraph):
+        for index, found in enumerate(inboxes["detections"].wait(3)[:3]):
+            assert field(found, "time_s") == pytest.approx(index / 2, abs=0.01)
+            assert field(found, "range_m") == pytest.approx(40 + 12 * index, abs=0.5)
+            assert field(found, "velocity_mps") == pytest.approx(24, abs=0.5)
+            assert field(found, "angle_deg") == pytest.approx(-20, abs=0.5)
+        scene.set_targets([(300, -20, 33, 1000)])
+        inboxes["detections"].wait(lambda found: abs(field(found[-1], "angle_deg") - 33) < 1)
+    picture = picture_from(inboxes["maps"].messages[0])
+    assert picture.range_angle.shape == (len(picture.ranges), len(picture.angles))
+    assert len(picture.detections) == 1
+    assert field(pmt.car(inboxes["trm"].messages[0]), "shape").tolist() == [4, 2, 125]
+
+
+def test_a_finite_run_ends_with_its_whole_dwells():
+    flowgraph, _, radar = radar_flowgraph([], frames=19)
+    flowgraph.run()
+    ftn_isac.raise_block_error()
+    assert radar.dwells == 2 and radar.picture.detections == []
+
+
+def test_a_window_that_never_draws_holds_up_nothing():
+    program = """
+from PyQt5 import Qt
+application = Qt.QApplication([])
+from qa_radar import *
+flowgraph, _, radar = radar_flowgraph([(40, 24, -20)], frames=32)
+display = ftn_isac.radar_display()
+flowgraph.msg_connect(radar, "maps", display, "maps")
+flowgraph.run()
+display._refresh()
+print(radar.dwells, display.drawn, display.skipped >= 2, display.widget().grab().isNull())"""
+    line = ["xvfb-run", "-a", sys.executable, "-c", program]
+    folder = __file__.rpartition("/")[0]
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, timeout=100)
+    assert done.stdout == "4 1 True False\n", done.stderr
