@@ -12,6 +12,7 @@ from .paper.tradeoff import MmseVsGamma, ThroughputVsGamma, ThroughputVsMmse
 from .study import Study
 from .waveform.ber import BerVsGamma
 from .waveform.channel_error import ChannelError
+from .waveform.detection import DetectionVsSnr
 from .waveform.doppler import Doppler
 from .waveform.rate import RateVsTau
 
@@ -33,6 +34,7 @@ STUDIES: dict[str, Study] = {
         ChannelError(),
         RateVsTau(),
         Doppler(),
+        DetectionVsSnr(),
     )
 }
 
