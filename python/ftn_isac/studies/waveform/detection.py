@@ -42,7 +42,9 @@ class DetectionVsSnr(Study):
 
     def measure(self, task: Task) -> list[Row]:
         link, options, rng = task.link, task.options, draws.stream(task, "scene")
-        radar = Radar(link, GEOMETRY, options["taps"], 1, options["false_alarms"], remove_static=False)
+        radar = Radar(
+            link, GEOMETRY, options["taps"], 1, options["false_alarms"], remove_static=False
+        )
         frame, precoder, axes = radar.frame, draws.precoder(task), radar.axes()
         blocks = [precoder(random_symbols(link, rng)) for _ in range(link.frame_blocks)]
         body = np.hstack([modulate(frame.data, block.precoded) for block in blocks])

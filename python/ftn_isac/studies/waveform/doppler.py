@@ -43,7 +43,9 @@ class Doppler(Study):
         table = []
         for key, some in groups(rows, settings.grid):
             sums = {name: sum(column(some, name)) for name in ("sent", "delivered", "corrupt")}
-            table.append({**key, **tally(some), **sums, "loss": 1 - sums["delivered"] / sums["sent"]})
+            table.append(
+                {**key, **tally(some), **sums, "loss": 1 - sums["delivered"] / sums["sent"]}
+            )
         return table
 
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
