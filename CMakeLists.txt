@@ -3,6 +3,7 @@ project(gr-ftn_isac VERSION 0.1.0 LANGUAGES CXX)
 
 option(FTN_ISAC_IN_PLACE "Put the kernel beside the Python sources" OFF)
 option(FTN_ISAC_WERROR "Treat compiler warnings as errors" OFF)
+option(FTN_ISAC_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release)
 endif()
@@ -12,6 +13,6 @@ find_package(pybind11 2.10 CONFIG REQUIRED)
 
 add_subdirectory(lib)
 install(DIRECTORY python/ftn_isac DESTINATION ${GR_PYTHON_DIR}/gnuradio
-    FILES_MATCHING PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
+    FILES_MATCHING PATTERN "*.py" PATTERN "*.toml" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/ftn_isac)

@@ -10,8 +10,8 @@ parameters:
   default: link
 - id: user
   label: User
-  dtype: int
-  default: '0'
+  dtype: raw
+  default: None
 - id: length
   label: Length
   dtype: int
@@ -39,7 +39,7 @@ outputs:
 
 asserts:
 - ${ isinstance(link, ftn_isac.Link) }
-- ${ 0 <= user < link.n_users }
+- ${ user is None or 0 <= user < link.n_users }
 - ${ 0 <= length <= 1500 }
 - ${ count >= 0 }
 - ${ seed >= 0 }
@@ -55,12 +55,12 @@ templates:
         seed=${seed})
 
 documentation: |-
-  Random packets for one user, as fast as the link takes them. Connect the base station's
-  "status" to it.
+  Random packets, as fast as the link takes them. Connect the base station's "status" to
+  it.
 
   Parameters
   - Link: the FTN ISAC Link variable.
-  - User: which user this is, from 0.
+  - User: whose queue to fill; None fills every user's, through any one packets port.
   - Length: bytes in a packet, 0 to 1500.
   - Count: how many to send; 0 never ends.
   - Seed: chooses every random draw.

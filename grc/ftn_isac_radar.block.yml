@@ -28,6 +28,29 @@ parameters:
   label: Remove static
   dtype: bool
   default: 'True'
+- id: reference
+  label: Reference
+  dtype: raw
+  default: None
+  category: Calibration
+  hide: ${ 'none' if reference else 'part' }
+- id: calibration
+  label: Calibration file
+  dtype: file_save
+  default: ''
+  category: Calibration
+  hide: ${ 'none' if calibration else 'part' }
+- id: device
+  label: Device settings
+  dtype: string
+  default: ''
+  category: Calibration
+  hide: part
+- id: record
+  label: Record to
+  dtype: file_save
+  default: ''
+  hide: ${ 'none' if record else 'part' }
 
 inputs:
 - label: sent
@@ -67,7 +90,11 @@ templates:
         taps=${taps},
         frames=${frames},
         false_alarms=${false_alarms},
-        remove_static=${remove_static})
+        remove_static=${remove_static},
+        reference=${reference},
+        calibration=${calibration},
+        device=${device},
+        record=${record})
   callbacks:
   - set_remove_static(${remove_static})
 
@@ -83,5 +110,12 @@ documentation: |-
   - Frames in a dwell: more resolve velocity better.
   - False alarms: how many detections noise alone gives per dwell.
   - Remove static: take out leakage and clutter, and so also targets that stand still.
+  - Reference: (range in m, angle in degrees) of a reflector to calibrate a radio's chains
+    on. It must move if static things are removed.
+  - Calibration file: written if there is a reference; otherwise read, and renewed from
+    the leakage.
+  - Device settings: any text, such as the radio and its gains; a calibration made with
+    other text is refused.
+  - Record to: the name of a SigMF recording of all that the block hears; empty for none.
 
 file_format: 1

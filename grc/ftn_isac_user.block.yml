@@ -12,6 +12,11 @@ parameters:
   label: User
   dtype: int
   default: '0'
+- id: record
+  label: Record to
+  dtype: file_save
+  default: ''
+  hide: ${ 'none' if record else 'part' }
 
 inputs:
 - label: in
@@ -39,7 +44,7 @@ asserts:
 
 templates:
   imports: from gnuradio import ftn_isac
-  make: ftn_isac.user(${link}, ${user})
+  make: ftn_isac.user(${link}, ${user}, record=${record})
 
 documentation: |-
   One user's receiver. From samples alone it finds the frames, the carrier and clock
@@ -51,5 +56,6 @@ documentation: |-
   Parameters
   - Link: the FTN ISAC Link variable.
   - User: which user this is, from 0.
+  - Record to: the name of a SigMF recording of all that the block hears; empty for none.
 
 file_format: 1

@@ -1,19 +1,28 @@
+add_library(ftn_isac_options INTERFACE)
+target_compile_features(ftn_isac_options INTERFACE cxx_std_17)
+# -Wno-psabi: wide vectors pass only between inlined functions, never across an ABI.
+target_compile_options(ftn_isac_options INTERFACE -Wall -Wextra -Wshadow -Wno-psabi -fopenmp-simd
+    -ffp-contract=fast -fno-math-errno -fno-trapping-math
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
+    $<$<BOOL:${FTN_ISAC_WERROR}>:-Werror>)
+if(FTN_ISAC_SANITIZE)
+    set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(ftn_isac_options INTERFACE ${sanitize} -O1 -D_GLIBCXX_ASSERTIONS)
+    target_compile_definitions(ftn_isac_options INTERFACE FTN_ISAC_NO_FLATTEN)
+    target_link_options(ftn_isac_options INTERFACE ${sanitize})
+endif()
+
 find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
 find_library(FFTW_LIBRARY fftw3f REQUIRED)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 pybind11_add_module(_kernel NO_EXTRAS admm.cc binding.cc)
-target_compile_features(_kernel PRIVATE cxx_std_17)
 target_include_directories(_kernel PRIVATE ${PROJECT_SOURCE_DIR}/include ${FFTW_INCLUDE_DIR})
-target_link_libraries(_kernel PRIVATE ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
-# -Wno-psabi: wide vectors pass only between inlined functions, never across an ABI.
-target_compile_options(_kernel PRIVATE -Wall -Wextra -Wshadow -Wno-psabi -fopenmp-simd
-    -ffp-contract=fast -fno-math-errno -fno-trapping-math
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
-    $<$<BOOL:${FTN_ISAC_WERROR}>:-Werror>)
-
+target_link_libraries(_kernel PRIVATE ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY} ftn_isac_options)
 if(FTN_ISAC_IN_PLACE)
     set_target_properties(_kernel PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/ftn_isac)
 endif()
 install(TARGETS _kernel DESTINATION ${GR_PYTHON_DIR}/gnuradio/ftn_isac)
+
+add_subdirectory(software_radio)

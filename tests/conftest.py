@@ -2,9 +2,20 @@ import pytest
 import threadpoolctl
 from scipy import linalg  # noqa: F401  (loads its BLAS, so that the limit below covers it)
 
+from support import EXAMPLES, command
+
 
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():
     """The matrices here are small, and a pool of threads only slows them."""
     with threadpoolctl.threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def compiled(tmp_path_factory):
+    """A folder with the Python that grcc makes of every example."""
+    folder = tmp_path_factory.mktemp("examples")
+    done = command("grc", "--compile", folder, *EXAMPLES)
+    assert done.returncode == 0, done.stderr
+    return folder

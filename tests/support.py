@@ -12,6 +12,7 @@ from scipy import linalg, optimize
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 ORDER = {"bpsk": 2, "qpsk": 4, "8psk": 8}
 
 

@@ -164,3 +164,13 @@ def test_a_user_with_another_modulation_says_so(caplog):
     events = User(dataclasses.replace(SHORT, modulation="8psk"), 0).feed(heard)
     assert not any(isinstance(one, HeardFrame | Report) for one in events)
     assert "same link file" in caplog.text
+
+
+def test_every_burst_is_found_in_idle_air_with_a_dc_offset():
+    link, rng = Link(block_len=128, frame_blocks=1), np.random.default_rng(0)
+    burst, user = rehearsal(link).station.next_frame().samples[0], User(link, 0)
+    for gap in rng.integers(3000, 30000, 150):
+        air = 0.1 * gaussian(rng, gap + len(burst)) + 2
+        air[gap:] += burst * np.exp(0.03j * np.arange(len(burst)))
+        user.feed(air)
+    assert user.frames >= 149 and user.bad_headers == 0

@@ -1,4 +1,7 @@
-"""Every example is compiled by grcc, and the generated program is run."""
+"""Every example is compiled by grcc, and the generated program is run.
+
+Those for radios run in test_radios.py.
+"""
 
 import contextlib
 import re
@@ -8,9 +11,7 @@ import sys
 
 import pytest
 
-from support import ROOT, command
-
-EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
+from support import EXAMPLES
 
 WINDOW = """
 import importlib, sys
@@ -29,14 +30,6 @@ top.wait()
 ftn_isac.raise_block_error()
 print("condition met")
 """
-
-
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("examples")
-    done = command("grc", "--compile", folder, *EXAMPLES)
-    assert done.returncode == 0, done.stderr
-    return folder
 
 
 def output(folder, *words):

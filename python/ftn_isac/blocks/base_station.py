@@ -14,7 +14,7 @@ from ..link import Link
 from ..loop.station import SentFrame, Station
 from .guard import WORK_DONE, GuardedBlock, warn_seldom
 from .lifetime import Hierarchy
-from .messages import FRAME_KEY, pdu_bytes, to_dict
+from .messages import FRAME_KEY, field, pdu_bytes, split_pdu, to_dict
 from .ports import Outbox, signature
 
 
@@ -28,7 +28,8 @@ class base_station(Hierarchy):
         frames: End after this many; 0 never ends.
         **options: Passed to Precoder.
 
-    Messages: PDUs for user k on "packets<k>" (user 0 also on "packets"), the users' reports on
+    Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary),
+    the users' reports on
     "reports", and a dictionary for each frame on "status", which is also its "ftn_frame" tag.
     """
 
@@ -84,7 +85,11 @@ class _Sender(GuardedBlock):
         }
 
     def _on_packet(self, message: Any, user: int) -> None:
-        queue, packet = self.station.queues[user], pdu_bytes(message)
+        queues, meta = self.station.queues, split_pdu(message)[0]
+        wanted = field(meta, "to_user", user) if pmt.is_dict(meta) else user
+        known = isinstance(wanted, int) and 0 <= wanted < len(queues)
+        user, packet = (wanted, pdu_bytes(message)) if known else (user, None)
+        queue = queues[user]
         queue.refused += packet is None
         if packet is None or not queue.offer(packet):
             cause = "its queue is full" if len(queue) >= queue.capacity else "it is no such PDU"

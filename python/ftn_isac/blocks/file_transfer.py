@@ -17,7 +17,7 @@ class file_sender(PacedSource):
     """Sends a file of at most 64 MiB to one user, over and over."""
 
     def __init__(self, link: Link, user: int, path: PathLike) -> None:
-        super().__init__("ISAC File Sender", link, user, itertools.cycle(file_packets(path)))
+        super().__init__("ISAC File Sender", link, {user: itertools.cycle(file_packets(path))})
 
 
 class file_receiver(GuardedBlock):

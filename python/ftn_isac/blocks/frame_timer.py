@@ -13,7 +13,7 @@ from ..phy.frame import frame_of
 from ..phy.geometry import Geometry, check_geometry
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
-from .timing import TX_TIME, time_pmt
+from .timing import TX_TIME, sample_time
 
 
 class frame_timer(Stage):
@@ -29,7 +29,7 @@ class frame_timer(Stage):
         check_geometry(geometry)
         antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
         super().__init__("ISAC Frame Timer", link, [antennas], [np.complex64] * link.n_tx)
-        self._duration = antennas.length / geometry.sample_rate
+        self._rate = geometry.sample_rate
         self._burst, self._pause = (
             checks.integer("burst", burst, 1),
             checks.number("pause", pause, 0),
@@ -42,7 +42,7 @@ class frame_timer(Stage):
         antennas, count, size = chunks[0].data.shape
         tags = chunks[0].carried(size)
         for at in range(0, count * size, size):
-            time = self._index * self._duration + self._index // self._burst * self._pause
-            tags.append((at, TX_TIME, time_pmt(time)))
+            paused = self._index // self._burst * round(self._pause * self._rate)
+            tags.append((at, TX_TIME, sample_time(self._index * size + paused, self._rate)))
             self._index += 1
         return list(chunks[0].data.reshape(antennas, -1)), tags

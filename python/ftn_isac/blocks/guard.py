@@ -143,6 +143,12 @@ class GuardedBlock(KeptAlive, gr.basic_block):
 
         return publish
 
+    def drain(self) -> None:
+        """Handle the messages that were still queued when the block was stopped."""
+        for port, handler in self.msg_handlers.items():
+            while (message := self.gateway.delete_head_nowait(port)) is not None:
+                handler(message)
+
     def fail(self, cause: Exception) -> None:
         """Record an error; the block ends at its next turn."""
         error = BlockError(f"{self._label}: {cause or type(cause).__name__}")

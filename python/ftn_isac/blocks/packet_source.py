@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,29 +22,27 @@ def random_packets(seed: int, user: int, length: int) -> Iterator[bytes]:
 
 
 class PacedSource(GuardedBlock):
-    """Tops up one user's queue on each "status" of the base station, through "packets".
+    """Tops up users' queues on each "status" of the base station, through "packets"."""
 
-    Attributes:
-        sent: How many packets it has sent.
-    """
-
-    def __init__(self, name: str, link: Link, user: int, packets: Iterable[bytes]) -> None:
+    def __init__(self, name: str, link: Link, packets: Mapping[int, Iterable[bytes]]) -> None:
         check_link(link)
         super().__init__(name, None, None)
-        self._user = checks.integer("user", user, 0, link.n_users - 1)
-        self._packets, self.sent = iter(packets), 0
+        last = link.n_users - 1
+        self._packets = {checks.integer("user", k, 0, last): iter(it) for k, it in packets.items()}
+        self._sent = dict.fromkeys(self._packets, 0)
         self.listen("status", self._on_status)
         self._send = self.publisher("packets")
 
     def _on_status(self, status: Any) -> None:
         accepted, refused, queued = (
-            int(field(status, name)[self._user]) for name in ("accepted", "refused", "queued")
+            field(status, key) for key in ("accepted", "refused", "queued")
         )
-        on_the_way = max(self.sent - accepted - refused, 0)
-        room = field(status, "queue_len") - queued - on_the_way
-        for packet in itertools.islice(self._packets, max(room, 0)):
-            self.sent += 1
-            self._send(to_pdu(packet))
+        for user, packets in self._packets.items():
+            on_the_way = max(self._sent[user] - accepted[user] - refused[user], 0)
+            room = field(status, "queue_len") - queued[user] - on_the_way
+            for packet in itertools.islice(packets, max(int(room), 0)):
+                self._sent[user] += 1
+                self._send(to_pdu(packet, to_user=user))
 
 
 class packet_source(PacedSource):
@@ -52,16 +50,23 @@ class packet_source(PacedSource):
 
     Args:
         link: The link.
-        user: Whose queue to fill.
+        user: Whose queue to fill; None fills every user's.
         length: Bytes in a packet.
-        count: How many to send; 0 never ends.
+        count: How many to send to each; 0 never ends.
         seed: Of their bytes.
     """
 
     def __init__(
-        self, link: Link, user: int = 0, length: int = MAX_PACKET, count: int = 0, seed: int = 0
+        self,
+        link: Link,
+        user: int | None = None,
+        length: int = MAX_PACKET,
+        count: int = 0,
+        seed: int = 0,
     ) -> None:
-        size = checks.integer("length", length, 0, MAX_PACKET)
-        packets = random_packets(checks.integer("seed", seed), checks.integer("user", user), size)
+        check_link(link)
+        size, seed = checks.integer("length", length, 0, MAX_PACKET), checks.integer("seed", seed)
+        users = range(link.n_users) if user is None else [checks.integer("user", user)]
         limit = checks.integer("count", count) or None
-        super().__init__("ISAC Packet Source", link, user, itertools.islice(packets, limit))
+        packets = {k: itertools.islice(random_packets(seed, k, size), limit) for k in users}
+        super().__init__("ISAC Packet Source", link, packets)

@@ -12,15 +12,22 @@ import pmt
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
-from ..phy.geometry import Geometry
+from ..formats import calibration_file
+from ..formats.files import PathLike
+from ..formats.recorder import Recorder
+from ..link import Link, check_link
+from ..phy.geometry import Geometry, check_geometry
+from ..sensing.calibrated import CalibratedRadar
+from ..sensing.calibration import Calibration
 from ..sensing.detection import Detection
-from ..sensing.radar import Picture, Radar
+from ..sensing.radar import Picture
 from .messages import field, to_dict, to_pdu
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
-from .timing import FrameClock
+from .timing import DELAY_KEY, FrameClock
 
+SETTINGS = ("taps", "frames", "false_alarms", "remove_static")
+RECORDED = (*SETTINGS, "reference", "calibration", "device")
 ARRAYS = ("ranges", "velocities", "angles", "range_doppler", "range_angle")
 
 
@@ -45,6 +52,11 @@ class radar(Stage):
 
     Args:
         link, geometry: The radar.
+        reference: (range in m, angle in degrees) of a reflector to calibrate the radio's chains on.
+        calibration: A file. With a reference it is written; without, it is read, and its phases are
+            renewed from the leakage.
+        device: Text for whatever else the calibration depends on, such as the radio and its gains.
+        record: The name of a SigMF recording of every frame and its echo.
         **options: Passed to Radar: taps, frames, false_alarms, remove_static.
 
     Messages: a dictionary for each target on "detections", one for each dwell on "maps", and a PDU
@@ -57,8 +69,34 @@ class radar(Stage):
 
     takes_turns = False
 
-    def __init__(self, link: Link, geometry: Geometry, **options: Any) -> None:
-        self._radar = Radar(link, geometry, **options)
+    def __init__(
+        self,
+        link: Link,
+        geometry: Geometry,
+        *,
+        reference: Any = None,
+        calibration: Any = None,
+        device: str = "",
+        record: PathLike | None = None,
+        **options: Any,
+    ) -> None:
+        check_link(link)
+        check_geometry(geometry)
+        self._settings = calibration_file.radio_settings(link, geometry, device)
+        self._save_to, stored, table = calibration if reference else None, None, None
+        if calibration and not reference:
+            arrays = calibration_file.calibration_arrays(calibration, self._settings)
+            stored, table = (
+                Calibration(**arrays),
+                calibration_file.calibration_table(self._settings, arrays),
+            )
+        self._radar = CalibratedRadar(link, geometry, reference or None, stored, **options)
+        self._recorder = None
+        if record:
+            used = {name: getattr(self._radar, name) for name in SETTINGS}
+            used |= {"reference": reference or None, "calibration": table, "device": device}
+            facts = {"geometry": asdict(geometry), "radar": used}
+            self._recorder = Recorder(record, link, "radar", link.n_tx + link.n_rx, **facts)
         sides = [Ports(n, np.complex64, self._radar.frame.samples) for n in (link.n_tx, link.n_rx)]
         super().__init__("ISAC Radar", link, sides, [])
         self._send = {port: self._publisher(port) for port in ("detections", "maps", "trm")}
@@ -70,25 +108,41 @@ class radar(Stage):
         self._radar.remove_static = bool(remove_static)
 
     def reset(self) -> None:
-        self._clock = FrameClock(self._radar.frame.samples / self._radar.geometry.sample_rate)
-        self._radar.forget()
+        self._clock = FrameClock(self._radar.geometry.sample_rate)
+        self._radar.restart()
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
         sent, echo = chunks
-        if min(sent.valid, echo.valid) < sent.data.shape[2]:
+        size = sent.data.shape[2]
+        if min(sent.valid, echo.valid) < size:
             raise EOFError  # Part of a frame has no whole blocks to estimate from.
         checks.finite("the input", sent.data)
         checks.finite("the echo", echo.data)
-        for index, time in enumerate(self._clock.times(sent)):
-            looks = self._radar.look_at(sent.data[:, index], echo.data[:, index], time)
-            for look in looks:
-                self._send["trm"](partial(self._trm_message, look.modes, look.time))
-            if picture := self._radar.add(looks):
-                for detection in picture.detections:
-                    self._send["detections"](to_dict(**asdict(detection)))
-                self._send["maps"](partial(picture_message, picture))
-                self.picture, self.dwells = picture, self.dwells + 1
+        delays = {
+            at: pmt.to_double(value) for at, key, value in sent.tags if pmt.eq(key, DELAY_KEY)
+        }
+        for index, start in enumerate(self._clock.starts(sent)):
+            self._radar.delay = delays.get(index * size, self._radar.delay)
+            self._take(sent.data[:, index], echo.data[:, index], start)
         return [], []
+
+    def _take(self, sent: Array, echo: Array, start: int) -> None:
+        sensor, geometry = self._radar, self._radar.geometry
+        if self._recorder:
+            place = {"core:global_index": start, "core:frequency": geometry.carrier}
+            self._recorder.mark(geometry.sample_rate, {**place, "ftn_isac:delay": sensor.delay})
+            self._recorder.write(np.concatenate([sent, echo]))
+        looks, known = sensor.look_at(sent, echo, start / geometry.sample_rate), sensor.calibration
+        for look in looks:
+            self._send["trm"](partial(self._trm_message, look.modes, look.time))
+        if picture := sensor.add(looks):
+            if self._save_to and sensor.calibration and not known:
+                table = calibration_file.calibration_table(self._settings, vars(sensor.calibration))
+                calibration_file.save_calibration(self._save_to, table)
+            for detection in picture.detections:
+                self._send["detections"](to_dict(**asdict(detection)))
+            self._send["maps"](partial(picture_message, picture))
+            self.picture, self.dwells = picture, self.dwells + 1
 
     def _trm_message(self, modes: Array, time: float) -> pmt.pmt_base:
         taps = self._radar.estimator.taps_of(modes).astype(np.complex64)

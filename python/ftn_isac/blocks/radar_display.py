@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from typing import Any
 
 from PyQt5 import QtCore
@@ -61,7 +63,15 @@ class radar_display(GuardedBlock):
         except (AttributeError, TypeError, ValueError):
             self.fail(ValueError("a message is no radar map: connect an ISAC Radar's maps port"))
             return
-        self._figure.clear()
-        draw_maps(self._figure, picture, *self._limits)
-        self._canvas.draw_idle()
+        # Drawing holds Python's lock. The other blocks must get it at once whenever they ask,
+        # and have it to themselves four fifths of the time.
+        began, patience = time.monotonic(), sys.getswitchinterval()
+        sys.setswitchinterval(1e-4)
+        try:
+            self._figure.clear()
+            draw_maps(self._figure, picture, *self._limits)
+            self._canvas.draw()
+        finally:
+            sys.setswitchinterval(patience)
+        self._timer.setInterval(max(REFRESH_MS, int(4000 * (time.monotonic() - began))))
         self.drawn += 1

@@ -42,7 +42,7 @@ class radar_scene(Stage):
         antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
         self._scene = Scene(link, geometry, targets, **options)
         super().__init__("ISAC Radar Scene", link, [antennas], [np.complex64] * link.n_rx)
-        self._duration = antennas.length / geometry.sample_rate
+        self._rate = geometry.sample_rate
         self._repeat = checks.number("repeat", repeat, 0) or np.inf
         self._coming: list[list[Target]] = []
 
@@ -51,22 +51,19 @@ class radar_scene(Stage):
         self._coming = [[Target.of(target) for target in targets]]
 
     def reset(self) -> None:
-        self._clock, self._origin, self._end, self._paused = (
-            FrameClock(self._duration),
-            0.0,
-            0.0,
-            False,
-        )
+        self._clock, self._paused = FrameClock(self._rate), False
+        self._origin = self._end = 0
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
         echoes = []
         frames = checks.finite("the input", chunks[0].data).swapaxes(0, 1)
-        for sent, time in zip(frames, self._clock.times(chunks[0]), strict=True):
-            pause, self._end = time > self._end + self._duration / 2, time + self._duration
+        for sent, start in zip(frames, self._clock.starts(chunks[0]), strict=True):
+            pause, self._end = start > self._end, start + sent.shape[1]
             self._paused |= pause
             if pause or not self._paused:  # A jump within a dwell would smear over the map.
                 while self._coming:
                     self._scene.set_targets(self._coming.pop())
-                self._origin = time if time - self._origin >= self._repeat else self._origin
-            echoes.append(self._scene.echo(sent, time - self._origin))
+                if start - self._origin >= self._repeat * self._rate:
+                    self._origin = start
+            echoes.append(self._scene.echo(sent, (start - self._origin) / self._rate))
         return list(np.hstack(echoes)), chunks[0].carried(frames.shape[2])

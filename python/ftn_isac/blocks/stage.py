@@ -58,6 +58,8 @@ class Stage(Hierarchy):
     """
 
     takes_turns = True
+    one_at_a_time = False
+    """Hand each block on as soon as it is made."""
 
     def __init__(
         self,
@@ -178,7 +180,7 @@ class _Worker(GuardedBlock):
         whole = min(
             GRAIN // max(sizes), *(have // size for have, size in zip(ready, sizes, strict=True))
         )
-        count = whole if whole > 1 and self._stage.ready() else 1
+        count = whole if whole > 1 and not self._stage.one_at_a_time and self._stage.ready() else 1
         for i, size in enumerate(sizes):
             rest[i] = self._gather(i, rest[i], min(ready[i], count * size))
         if self._hungry():
@@ -190,7 +192,7 @@ class _Worker(GuardedBlock):
             return False
         chunks = [self._release(i, count, size) for i, size in enumerate(sizes)]
         self._outbox.put(*self._stage.process(chunks))
-        return True
+        return not self._stage.one_at_a_time
 
     def _gather(self, i: int, rows: Sequence[Array], total: int) -> Sequence[Array]:
         """Take items until the set holds `total`, and give what is left of its inputs."""

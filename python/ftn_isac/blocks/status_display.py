@@ -4,35 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from .guard import GuardedBlock
-from .messages import field
+from .status_log import describe_status
 
 REFRESH_MS = 200
-
-
-def describe_status(status: Any) -> tuple[str, str]:
-    """Whom a status message is from, and what it says."""
-
-    def get(name: str) -> Any:
-        return field(status, name)
-
-    if get("snr_db") is not None:
-        state = "not served" if not get("age") else f"backed off {get('back_off_db'):.1f} dB"
-        state = "full margin" if get("age") and not get("back_off_db") else state
-        counts = f"{get('packets')} packets, {get('damaged')} damaged"
-        return f"User {get('user')}", f"{counts}; SNR {get('snr_db'):.1f} dB; {state}"
-    if get("ages") is not None:
-        return "Base station", f"frame {get('frames')}; radar MMSE {get('mmse'):.4g}"
-    names = (pmt.symbol_to_string(key) for key in _keys(status))
-    return "Radio", ", ".join(f"{name.replace('_', ' ')} {get(name)}" for name in sorted(names))
-
-
-def _keys(dictionary: Any) -> list[Any]:
-    keys = pmt.dict_keys(dictionary)
-    return [pmt.nth(index, keys) for index in range(pmt.length(keys))]
 
 
 class status_display(GuardedBlock):

@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import pmt
 
 from .stage import Chunk
 
-TX_TIME, RX_TIME = pmt.intern("tx_time"), pmt.intern("rx_time")
+TX_TIME, RX_TIME, RX_RATE = pmt.intern("tx_time"), pmt.intern("rx_time"), pmt.intern("rx_rate")
+DELAY_KEY = pmt.intern("ftn_delay")
 
 
-def time_pmt(seconds: float) -> Any:
-    """Whole seconds and a fraction."""
-    whole, fraction = divmod(seconds, 1)
-    return pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(fraction))
+# A double cannot tell samples apart in the time since 1970, so these two work in fractions.
+def sample_time(number: int, rate: float) -> Any:
+    """A sample's time, as whole seconds and a fraction."""
+    whole, fraction = divmod(number / Fraction(rate), 1)
+    return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(float(fraction)))
 
 
-def seconds_of(value: Any) -> float:
-    """The inverse of time_pmt."""
-    return pmt.to_uint64(pmt.tuple_ref(value, 0)) + pmt.to_double(pmt.tuple_ref(value, 1))
+def sample_number(value: Any, rate: float) -> int:
+    """The inverse of sample_time."""
+    whole, fraction = pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
+    return round((whole + Fraction(fraction)) * Fraction(rate))
 
 
 class FrameClock:
-    """Each frame's time: that of its "tx_time" tag, or else straight after the last frame."""
+    """Each frame's first sample: by its "tx_time" tag, or else straight after the last frame."""
 
-    def __init__(self, duration: float) -> None:
-        self._duration, self._next = duration, 0.0
+    def __init__(self, rate: float) -> None:
+        self._rate, self._next = rate, 0
 
-    def times(self, chunk: Chunk) -> list[float]:
+    def starts(self, chunk: Chunk) -> list[int]:
         """Of the frames in a chunk."""
         _, count, size = chunk.data.shape
-        tagged = {at: seconds_of(value) for at, key, value in chunk.tags if pmt.eq(key, TX_TIME)}
-        times = []
-        for index in range(count):
-            times.append(tagged.get(index * size, self._next))
-            self._next = times[-1] + self._duration
-        return times
+        tagged = {at: value for at, key, value in chunk.tags if pmt.eq(key, TX_TIME)}
+        starts = []
+        for at in range(0, count * size, size):
+            starts.append(sample_number(tagged[at], self._rate) if at in tagged else self._next)
+            self._next = starts[-1] + size
+        return starts

@@ -7,8 +7,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 
 from ..checks import Array
+from ..formats.files import PathLike
+from ..formats.recorder import Recorder
 from ..formats.report import Report
 from ..link import Link
 from ..loop.user import HeardFrame, User
@@ -16,6 +19,7 @@ from .guard import GuardedBlock
 from .lifetime import Hierarchy
 from .messages import to_dict, to_pdu
 from .ports import signature
+from .timing import RX_RATE, RX_TIME, sample_number
 
 PORTS = ("packets", "report", "status", "symbols")
 SHOWN_SYMBOLS = 1024
@@ -30,13 +34,16 @@ class user(Hierarchy):
     Args:
         link: The link.
         user: Which user this is, from 0.
+        record: The name of a SigMF recording of all that it hears.
 
     Messages: "packets" (PDUs that passed their CRC), "report" (for the base station's "reports"),
     and for each frame a "status" dictionary and a PDU of decision samples on "symbols".
     """
 
-    def __init__(self, link: Link, user: int = 0) -> None:
-        receiver = _Receiver(User(link, user))
+    def __init__(self, link: Link, user: int = 0, record: PathLike | None = None) -> None:
+        state = User(link, user)
+        recorder = Recorder(record, link, "user", 1, user=state.user) if record else None
+        receiver = _Receiver(state, recorder)
         super().__init__("ISAC User", signature([np.complex64]), signature([]))
         self._receiver = receiver
         self._parts.append(receiver.gateway)
@@ -49,14 +56,16 @@ class user(Hierarchy):
         self._receiver.reset()
 
     def counts(self) -> dict[str, int]:
-        """Since the start: frames, bad headers, packets, damaged packets and non-finite samples."""
+        """Since the start: frames, bad headers, packets, damaged ones, bad samples, overflows."""
         return self._receiver.counts()
 
 
 class _Receiver(GuardedBlock):
-    def __init__(self, state: User) -> None:
+    def __init__(self, state: User, recorder: Recorder | None) -> None:
         super().__init__("ISAC User", [np.complex64], None)
-        self._state = state
+        self._state, self._recorder = state, recorder
+        self._overflows, self._rate = 0, 0.0
+        self._origin: int | None = None
         self._send = {port: self.publisher(port) for port in PORTS}
 
     def reset(self) -> None:
@@ -65,12 +74,14 @@ class _Receiver(GuardedBlock):
     def counts(self) -> dict[str, int]:
         state = self._state
         names = ("frames", "bad_headers", "packets", "bad_samples")
-        return {**{name: getattr(state, name) for name in names}, "damaged": state.reader.damaged}
+        counts = {name: getattr(state, name) for name in names}
+        return {**counts, "damaged": state.reader.damaged, "overflows": self._overflows}
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
 
     def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        self._follow_radio(inputs[0])
         for event in self._state.feed(inputs[0]):
             if isinstance(event, Report):
                 self._send["report"](to_pdu(event.to_bytes()))
@@ -78,6 +89,25 @@ class _Receiver(GuardedBlock):
                 self._deliver(event)
         self.gateway.consume(0, len(inputs[0]))
         return 0
+
+    def _follow_radio(self, samples: Array) -> None:
+        """A radio's time tags show where samples were lost; each begins a capture."""
+        first, written = self.gateway.nitems_read(0), 0
+        tags = self.gateway.get_tags_in_window(0, 0, len(samples))
+        for tag in tags:
+            if pmt.eq(tag.key, RX_RATE):
+                self._rate = pmt.to_double(tag.value)
+        for tag in tags:
+            if pmt.eq(tag.key, RX_TIME) and self._rate:
+                number = sample_number(tag.value, self._rate)
+                self._overflows += self._origin not in (None, number - tag.offset)
+                self._origin = number - tag.offset
+                if self._recorder:
+                    self._recorder.write(samples[None, written : tag.offset - first])
+                    self._recorder.mark(self._rate, {"core:global_index": number})
+                    written = tag.offset - first
+        if self._recorder:
+            self._recorder.write(samples[None, written:])
 
     def _deliver(self, heard: HeardFrame) -> None:
         index, header = self._state.user, heard.header

@@ -21,6 +21,8 @@ COMMANDS = {
     "simulate": "run the flowgraph with the channel known",
     "link": "run the closed loop, whose users get nothing but samples",
     "sense": "run the radar on a scene of targets",
+    "replay": "decode a recording, or rebuild its radar maps",
+    "rehearse": "run a command with the software radio, cut off from the network",
     "study": "reproduce a figure of the paper, or all of them",
     "bench": "measure speed and memory",
     "grc": "open GNU Radio Companion with these blocks",

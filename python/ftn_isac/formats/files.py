@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 MAX_TEXT_BYTES = 1 << 20
 PathLike = str | os.PathLike[str]
@@ -66,3 +68,16 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise ValueError(f"{path}, line {line}, is not Unicode text: save it as UTF-8") from None
+
+
+def read_json(path: PathLike, limit: int = MAX_TEXT_BYTES) -> dict[str, Any]:
+    """A JSON object."""
+    try:
+        table = json.loads(read_text(path, limit))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is not JSON ({error}): is it the right file, and whole?"
+        ) from None
+    if not isinstance(table, dict):
+        raise ValueError(f"{path} holds no JSON object: is it the right file?")
+    return table

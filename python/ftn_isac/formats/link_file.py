@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import os
 import re
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from .. import checks
@@ -13,6 +15,8 @@ from ..link import Link, check_link
 from .files import PathLike, read_text, write_text
 
 VERSION = 1
+SHIPPED = Path(__file__).parents[1] / "links"
+"""The links of the common benches, which are known by name."""
 FIELDS = tuple(field.name for field in dataclasses.fields(Link))
 
 
@@ -39,6 +43,8 @@ def load_link(path: PathLike, **changes: Any) -> Link:
 
 def read_link_fields(path: PathLike) -> dict[str, Any]:
     """The fields that a link file sets. Letter case does not matter."""
+    shipped = SHIPPED / f"{path}.toml"
+    path = shipped if not os.path.exists(path) and shipped.exists() else path
     text = read_text(path).lower().replace("\u00a0", " ").replace("\u2212", "-")
     try:
         table = tomllib.loads(re.sub("[\u2018\u2019\u201c\u201d]", '"', text))

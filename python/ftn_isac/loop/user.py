@@ -16,7 +16,7 @@ from ..phy.constellation import demap
 from ..phy.frame import PREAMBLE_LEN, frame_of
 from ..phy.header import NUMBERS, Header, decode_header
 from ..phy.packets import PacketReader
-from ..phy.sync import carrier_offset, find_preamble
+from ..phy.sync import carrier_offset, find_preamble, quiet_samples
 from ..phy.tracking import track
 from ..phy.training import Estimate, trainer_of
 from ..phy.window import wrap
@@ -77,15 +77,16 @@ class User:
         self.frames = self.bad_headers = self.packets = self.bad_samples = 0
         self._trainer = trainer_of(self.frame)
         self._reported: dict[int, Array] = {}
-        self._excess, self._warned = 0.0, False
+        self._excess, self._clock, self._warned = 0.0, 0.0, False
         self._pieces: list[Array] = []
         self._first = self._end = self._wanted = 0
         self._events = self._receive()
 
     def feed(self, samples: Array) -> list[Report | HeardFrame]:
         """Take the next samples. A frame's report comes as soon as its header is in."""
-        samples = np.array(samples, complex)
-        if not (good := np.isfinite(samples)).all():
+        samples = np.array(samples, np.complex64)
+        if not np.isfinite(samples.view(np.float32)).all():
+            good = np.isfinite(samples)
             self.bad_samples += int(np.count_nonzero(~good))
             samples[~good] = 0
         self._pieces.append(samples)
@@ -99,12 +100,15 @@ class User:
                 events.append(event)
         return events
 
-    def _cut(self, start: int, count: int) -> Array:
-        """Samples by their place in the stream; those before the first one kept are zeros."""
+    def _kept(self) -> Array:
         if len(self._pieces) > 1:
             self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0]
+
+    def _cut(self, start: int, count: int) -> Array:
+        """Samples by their place in the stream; those before the first one kept are zeros."""
         at = start - self._first
-        taken = self._pieces[0][max(at, 0) : max(at + count, 0)]
+        taken = self._kept()[max(at, 0) : max(at + count, 0)].astype(complex)
         return np.pad(taken, (count - len(taken), 0)) if at < 0 else taken
 
     def _receive(self) -> Iterator[int | Report | HeardFrame]:
@@ -118,12 +122,16 @@ class User:
             if (spent := at - frame.training_at - slack - self._first) > 0:
                 self._pieces, self._first = [self._pieces[0][spent:]], self._first + spent
             if found is None:
+                # Whole steps are skipped, so what is found does not depend on how much has come.
                 at += searched
+                with np.errstate(all="ignore"):
+                    ahead = self._kept()[at - self._first :][: 32 * searched]
+                    at += quiet_samples(frame, ahead) // searched * searched
                 continue
             at += found
             yield at + frame.blocks_at + slack
             if (head := self._head(at)) is None:
-                at += PREAMBLE_LEN * sps
+                at += PREAMBLE_LEN * sps // 4
                 continue
             yield self._report(head)
             yield head.start + frame.samples
@@ -181,7 +189,7 @@ class User:
         if then is not None:
             heard = self._cut(head.start, frame.samples)
             delay = self._trainer.delay_between(estimate.taps, then)
-            tracked = track(frame, self.user, heard - head.offset, delay, head.carrier)
+            tracked = track(frame, self.user, heard - head.offset, delay, head.carrier, self._clock)
         decided, bits, packets = np.zeros((0, 0), complex), np.zeros(0, np.uint8), []
         if tracked is not None:
             data = tracked.decided[:, ~frame.pilots]
@@ -190,6 +198,8 @@ class User:
             plain = bits ^ frame.scrambler(header.number, self.user)[: len(bits)]
             packets = self.reader.read(np.packbits(plain[: len(plain) // 8 * 8]).tobytes())
             decided = data / estimate.noise_var**0.5
+            if len(data) == link.frame_blocks:
+                self._clock += (tracked.clock_offset - self._clock) * (0.5 if self._clock else 1)
             # The pilots also show what a channel that moves has added since its report.
             self._excess = tracked.error_var / estimate.noise_var - 1.1
         self.frames, self.packets = self.frames + 1, self.packets + len(packets)

@@ -13,6 +13,7 @@ from .window import fold_window, wrap
 
 DELAY_DEVIATION, CLOCK_DEVIATION = 0.05, 1e-4
 """What is assumed before the first pilot: samples, and samples per sample."""
+DERIVATIVE = np.array([-3, 32, -168, 672, 0, -672, 168, -32, 3]) / 840
 SMOOTHING = (2, 4, 8, 16, 32, 64, 128, 256)
 """Pilots on each side over which the phase may be averaged."""
 
@@ -33,11 +34,13 @@ class Tracked:
     clock_offset: float
 
 
-def track(frame: Frame, user: int, heard: Array, delay: float, carrier: float) -> Tracked | None:
+def track(
+    frame: Frame, user: int, heard: Array, delay: float, carrier: float, clock: float
+) -> Tracked | None:
     """The blocks up to the first whose pilots are lost; None if that is the first.
 
     `heard` begins at the frame's start, `delay` is how many samples later the precoder believed
-    that to be, and `carrier` is the offset in radians per sample.
+    that to be, `carrier` is the offset in radians per sample, and `clock` the clock offset so far.
     """
     link, window = frame.data, fold_window(frame.data)
     size, pilots = link.block_samples, frame.pilots
@@ -47,14 +50,21 @@ def track(frame: Frame, user: int, heard: Array, delay: float, carrier: float) -
     origin = (frame.training_at + frame.header_at) / 2
     # Delay is a straight line in time, fitted to the blocks so far: (at the training, slope).
     information = np.diag([DELAY_DEVIATION**-2, CLOCK_DEVIATION**-2])
-    evidence, line = np.zeros(2), np.zeros(2)
+    line = np.array([0, -clock])
+    evidence = information @ line
+    stretch = -clock * (np.arange(size) - peaks.mean())
     rows, times, used = [], [], []
     for index, points in enumerate(frame.pilot_points[user]):
         at = frame.blocks_at + index * size
         basis = np.array([1, at + peaks.mean() - origin])
         cut, fraction = divmod(at + delay + line @ basis + 0.5, 1)
         samples = heard[max(int(cut), 0) :][:size]
-        bins = fft.fft(wrap(samples * spin[: len(samples)], len(turn))) * window.filter.ravel()
+        if len(samples) < size // 2:
+            break
+        samples = samples * spin[: len(samples)]
+        # The fold joins the block's two ends, so their drift apart has to come out before it.
+        samples += stretch[: len(samples)] * np.convolve(samples, DERIVATIVE)[4:-4]
+        bins = fft.fft(wrap(samples, len(turn))) * window.filter.ravel()
         bins *= np.exp(turn * (fraction - 0.5) - 1j * carrier * cut)
         pair = fft.ifft(wrap(np.array([bins, bins * turn]), link.block_len)) / link.sps
         value, slope = pair[:, pilots] / points
@@ -74,7 +84,8 @@ def track(frame: Frame, user: int, heard: Array, delay: float, carrier: float) -
     if not rows:
         return None
     pairs, time = np.array(rows), np.array(times)
-    decided = pairs[:, 0] + (line[0] + line[1] * time - np.array(used)[:, None]) * pairs[:, 1]
+    left = line[0] + line[1] * time - np.array(used)[:, None] + clock * (peaks - peaks.mean())
+    decided = pairs[:, 0] + left * pairs[:, 1]
     points = frame.pilot_points[user, : len(rows)]
     decided *= np.exp(-1j * _phase(decided[:, pilots] / points, time[:, pilots], time))
     gains = np.mean(decided[:, pilots] / points, axis=1).real

@@ -129,7 +129,7 @@ class ClosedLoop:
         flowgraph.msg_connect(self.station, "status", self.tally, "station")
         for index, receiver in enumerate(self.users):
             noted = self.tally.noting(index, islice(random_packets(seed, index, length), packets))
-            source = PacedSource("Packet Source", link, index, noted)
+            source = PacedSource("Packet Source", link, {index: noted})
             flowgraph.msg_connect(self.station, "status", source, "status")
             flowgraph.msg_connect(source, "packets", self.station, f"packets{index}")
             flowgraph.connect((self.air, index), *self.droppers[index : index + 1], receiver)

@@ -36,9 +36,8 @@ def run_station_alone(link: Link, reports: list[Any], frames: int) -> int:
         flowgraph.connect((station, antenna), blocks.null_sink(gr.sizeof_gr_complex))
     flowgraph.msg_connect(station, "status", reporter, "status")
     flowgraph.msg_connect(reporter, "reports", station, "reports")
-    for user in range(link.n_users):
-        source = packet_source(link, user)
-        flowgraph.msg_connect(station, "status", source, "status")
-        flowgraph.msg_connect(source, "packets", station, f"packets{user}")
+    source = packet_source(link)
+    flowgraph.msg_connect(station, "status", source, "status")
+    flowgraph.msg_connect(source, "packets", station, "packets")
     run_flowgraph(flowgraph, lambda: 0, 1, "run", progress=False)
     return reporter.served

@@ -67,7 +67,7 @@ class Radar:
         self.frame, self.geometry, self.remove_static = frame_of(link), geometry, remove_static
         self.frames = checks.integer("frames", frames, 1, 1024)
         self.false_alarms = checks.number("false_alarms", false_alarms, 1e-12, 10)
-        taps = checks.integer("taps", taps, 2, 512)
+        self.taps = taps = checks.integer("taps", taps, 2, 512)
         size = min(BLOCKS_PER_LOOK, -(-link.frame_blocks * self.frames // 16))
         # A look has enough symbols for its unknowns, and a dwell enough looks for a Doppler axis.
         size = min(max(size, -(-3 * link.n_tx * taps // link.block_len)), link.frame_blocks)
@@ -133,9 +133,13 @@ class Radar:
     def picture(self, looks: list[Look]) -> Picture:
         """The maps and the detections of these looks."""
         dwell = self.dwell(looks)
+        return self.maps(dwell, detect(dwell, self.false_alarms))
+
+    def maps(self, dwell: Dwell, found: list[Detection]) -> Picture:
+        """A dwell's maps, with these detections."""
         power = dwell.power(dwell.data, tapered=True)
         noise = np.median(power[::2, ::2, ::2]) / np.log(2) + 1e-30
         doppler, angle = (10 * np.log10(power.max(axis=axis) / noise + 1e-3) for axis in (2, 1))
         ranges, velocities, sines = (axis.grid for axis in dwell.axes)
-        angles, found = np.degrees(np.arcsin(sines)), detect(dwell, self.false_alarms)
+        angles = np.degrees(np.arcsin(sines))
         return Picture(ranges, velocities, angles, doppler, angle, found, dwell.time)

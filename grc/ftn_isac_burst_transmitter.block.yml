@@ -1,0 +1,97 @@
+id: ftn_isac_burst_transmitter
+label: ISAC Burst Transmitter
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: geometry
+  label: Geometry
+  dtype: raw
+  default: geometry
+- id: tuning
+  label: Tuning
+  dtype: raw
+  default: tuning
+- id: period
+  label: Period (s)
+  dtype: real
+  default: '0.25'
+- id: lead
+  label: Lead (s)
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: back_off_db
+  label: Back-off (dB)
+  dtype: real
+  default: '16'
+- id: timed
+  label: Timed
+  dtype: bool
+  default: 'True'
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- domain: message
+  id: clock
+  optional: true
+- domain: message
+  id: async_msgs
+  optional: true
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
+- ${ isinstance(geometry, ftn_isac.Geometry) }
+- ${ isinstance(tuning, ftn_isac.Tuning) }
+- ${ 0 < period <= 60 }
+- ${ 0 <= lead <= 1 }
+- ${ 0 <= back_off_db <= 100 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: |-
+    ftn_isac.burst_transmitter(
+        ${link},
+        ${geometry},
+        ${tuning},
+        period=${period},
+        lead=${lead},
+        back_off_db=${back_off_db},
+        timed=${timed})
+
+documentation: |-
+  Goes between a base station and a radio's sink. Each frame is scaled to the converter's
+  full scale, and leaves whole with the tags "packet_len" and "tx_time"; set the sink's
+  length tag to packet_len.
+
+  Connect an ISAC Echo Matcher's "clock", which timed bursts need, and a USRP Sink's
+  "async_msgs". "status" counts bursts, clipped samples, missed turns, late bursts and
+  underflows.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Geometry: the FTN ISAC Geometry variable.
+  - Tuning: the ISAC Transmit Tuning variable.
+  - Period (s): from one burst to the next; a frame that is not ready takes a later turn.
+  - Lead (s): how long before it is due a burst is handed over.
+  - Back-off (dB): of an antenna's mean power under full scale.
+  - Timed: False for gr-soapy's sink, which has no timed transmit.
+
+file_format: 1

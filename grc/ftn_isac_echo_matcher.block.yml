@@ -1,0 +1,68 @@
+id: ftn_isac_echo_matcher
+label: ISAC Echo Matcher
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: geometry
+  label: Geometry
+  dtype: raw
+  default: geometry
+- id: doubt
+  label: Doubt (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if doubt else 'part' }
+
+inputs:
+- label: sent
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+
+outputs:
+- label: sent
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+- label: echo
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+- domain: message
+  id: clock
+  optional: true
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ isinstance(link, ftn_isac.Link) }
+- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
+- ${ isinstance(geometry, ftn_isac.Geometry) }
+- ${ 0 <= doubt * geometry.sample_rate <= 2**22 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: ftn_isac.echo_matcher(${link}, ${geometry}, ${doubt})
+
+documentation: |-
+  Goes between a radio's source and the ISAC Radar. It finds each burst's echo by time,
+  checks it against the leakage, measures the delay from transmit to receive, and takes
+  out the DC offset. A frame whose echo is incomplete or absent is left out. "status"
+  counts those, and overflows.
+
+  Parameters
+  - Link: the FTN ISAC Link variable.
+  - Geometry: the FTN ISAC Geometry variable.
+  - Doubt (s): how long an untimed burst may take to leave; 0 for timed ones.
+
+file_format: 1

@@ -1,0 +1,30 @@
+id: ftn_isac_status_log
+label: ISAC Status Log
+category: '[FTN ISAC]'
+flags: [python]
+
+parameters:
+- id: interval
+  label: Interval (s)
+  dtype: real
+  default: '1'
+
+inputs:
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ interval >= 0 }
+
+templates:
+  imports: from gnuradio import ftn_isac
+  make: ftn_isac.status_log(${interval})
+
+documentation: |-
+  Prints the "status" of each base station, user and radio block that is connected.
+
+  Parameters
+  - Interval (s): the least time between two lines about one block.
+
+file_format: 1

@@ -1,0 +1,15 @@
+find_path(SOAPY_INCLUDE_DIR SoapySDR/Device.hpp)
+find_library(SOAPY_LIBRARY SoapySDR)
+if(NOT SOAPY_INCLUDE_DIR OR NOT SOAPY_LIBRARY)
+    message(STATUS "The software radio is not built: it needs libsoapysdr-dev")
+    return()
+endif()
+
+add_library(ftnsim MODULE device.cc)
+target_include_directories(ftnsim SYSTEM PRIVATE ${SOAPY_INCLUDE_DIR})
+target_link_libraries(ftnsim PRIVATE ${SOAPY_LIBRARY} ftn_isac_options)
+if(FTN_ISAC_IN_PLACE)
+    set_target_properties(ftnsim PROPERTIES
+        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/ftn_isac/software_radio)
+endif()
+install(TARGETS ftnsim DESTINATION ${GR_PYTHON_DIR}/gnuradio/ftn_isac/software_radio)

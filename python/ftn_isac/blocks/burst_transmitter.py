@@ -1,0 +1,137 @@
+"""The block between a base station and a radio's sink."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.converter import Tuning, converter_gain, to_full_scale
+from ..phy.frame import frame_of
+from ..phy.geometry import Geometry, check_geometry
+from ..sensing.echoes import WINDOW
+from .messages import field, to_dict
+from .ports import Tag, widen_buffers
+from .stage import Chunk, Ports, Stage
+from .timing import TX_TIME, sample_time
+
+LENGTH_KEY = pmt.intern("packet_len")
+CLOCK_WAIT = 5.0
+CLOCK_DRIFT = 1e-3
+"""How fast, at most, the radio's clock falls behind the computer's."""
+EVENTS = {"time_error": "late", "underflow": "underflows", "underflow_in_packet": "underflows"}
+
+
+class burst_transmitter(Stage):
+    """Frames in; whole bursts out, within full scale and tagged "packet_len" and "tx_time".
+
+    Args:
+        link, geometry: Give a frame's duration.
+        tuning: The frequency and gain that the user chose; there is no default.
+        period: Seconds from one burst to the next. A frame that is not ready takes a later turn.
+        lead: How many seconds before it is due a burst is handed over.
+        back_off_db: How far the mean power of an antenna lies under full scale.
+        timed: False for a sink with no timed transmit; bursts then leave as they come.
+
+    Messages: the ISAC Echo Matcher's "clock", which timed bursts need, and a USRP Sink's
+    "async_msgs" come in. The counts leave on "status".
+
+    Attributes:
+        counts: Bursts, clipped samples, turns missed, late bursts and underflows.
+    """
+
+    takes_turns, one_at_a_time = False, True
+
+    def __init__(
+        self,
+        link: Link,
+        geometry: Geometry,
+        tuning: Tuning,
+        period: float = 0.25,
+        lead: float = 0.1,
+        back_off_db: float = 16.0,
+        timed: bool = True,
+    ) -> None:
+        check_geometry(geometry)
+        if not isinstance(tuning, Tuning):
+            raise ValueError(
+                "nothing is transmitted until a frequency and a gain are given: give a Tuning"
+            )
+        size, self._rate = frame_of(link).samples, geometry.sample_rate
+        shortest = (size + 3 * WINDOW) / self._rate
+        self._period = round(checks.number("period", period, shortest, 60) * self._rate)
+        self._lead, self._timed = checks.number("lead", lead, 0, 1), timed
+        self._gain = converter_gain(link, back_off_db)
+        antennas = Ports(link.n_tx, np.complex64, size)
+        super().__init__(
+            "ISAC Burst Transmitter", link, [antennas], [np.complex64] * link.n_tx, 0, True
+        )
+        # The scheduler offers half a buffer at most. Asking for a frame's room lets each burst be
+        # written at once, so that no sink can start on one that is not whole.
+        widen_buffers(self._worker, link.n_tx, 4 * size)
+        self._worker.set_output_multiple(size)
+        self._listen("clock", self._on_clock)
+        self._listen("async_msgs", self._on_event)
+        self._status = self._publisher("status")
+        self.counts = dict.fromkeys(("bursts", "clipped", "missed_turns", "late", "underflows"), 0)
+        self.reset()
+
+    def reset(self) -> None:
+        self._began = time.monotonic()
+        self._turn: int | None = None
+        self._offset: tuple[float, float] | None = None if self._timed else (0.0, math.inf)
+
+    def _on_clock(self, message: Any) -> None:
+        """Samples only ever come late, so the largest lead of the radio's clock is the truest."""
+        seen = field(message, "host_s")
+        offset = field(message, "radio_s") - seen
+        if self._timed:
+            old, then = self._offset or (offset, seen)
+            self._offset = max(offset, old - CLOCK_DRIFT * (seen - then)), seen
+
+    def _on_event(self, message: Any) -> None:
+        body = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
+        codes = (
+            pmt.dict_ref(body, pmt.intern("event_code"), pmt.PMT_NIL) if pmt.is_dict(body) else body
+        )
+        for code, name in EVENTS.items():
+            self.counts[name] += pmt.is_pair(codes) and pmt.list_has(codes, pmt.intern(code))
+
+    def _earliest(self) -> float:
+        """The first turn for which a burst handed over now would be in good time."""
+        assert self._offset is not None
+        return (time.monotonic() + self._offset[0] + self._lead) * self._rate / self._period
+
+    def ready(self) -> bool:
+        if self._offset is None:
+            if time.monotonic() > self._began + CLOCK_WAIT:
+                raise RuntimeError(
+                    f"the radio's time did not come in {CLOCK_WAIT:g} s: connect an ISAC Echo "
+                    "Matcher's clock, and check that the radio's source is streaming"
+                )
+            return False
+        # Waiting with the frame, and not ahead of it, keeps the users' reports fresh.
+        return self._turn is None or self._earliest() > self._turn + 0.5
+
+    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
+        size = chunks[0].data.shape[2]
+        if chunks[0].valid < size:
+            raise EOFError
+        burst, clipped = to_full_scale(chunks[0].data[:, 0], self._gain)
+        turn = math.ceil(self._earliest())
+        self.counts["missed_turns"] += 0 if self._turn is None else turn - self._turn - 1
+        self.counts["clipped"] += clipped
+        self.counts["bursts"] += 1
+        self._turn = turn
+        self._status(to_dict(source="Transmitter", **self.counts))
+        tags = [*chunks[0].carried(size), (0, LENGTH_KEY, pmt.from_long(size))]
+        return list(burst), tags + [
+            (0, TX_TIME, sample_time(turn * self._period, self._rate))
+        ] * self._timed

@@ -1,0 +1,161 @@
+"""The block between a radio's source and the radar."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+from ..phy.frame import frame_of
+from ..phy.geometry import Geometry, check_geometry
+from ..sensing.echoes import EchoFinder, Pair
+from .guard import GuardedBlock, warn_seldom
+from .lifetime import Hierarchy
+from .messages import to_dict
+from .ports import Outbox, signature, widen_buffers
+from .timing import DELAY_KEY, RX_RATE, RX_TIME, TX_TIME, sample_number, sample_time
+
+RESERVE_S, MOST_RESERVE = 0.25, 1 << 22
+"""How much of the stream can wait while Python is busy, in seconds and at most in samples."""
+CLOCK_EVERY_S = 0.02
+
+
+class echo_matcher(Hierarchy):
+    """The bursts (n_tx inputs) and a radio's stream (n_rx inputs) in; each frame with its echo out.
+
+    It measures the delay from transmit to receive on the leakage, and takes out the DC offset. A
+    frame whose echo is incomplete or absent is left out. It never holds up the radio: if the radar
+    is too slow, frames are skipped.
+
+    Args:
+        link, geometry: The radar.
+        doubt: For bursts that are not timed, how many seconds they may take to leave.
+
+    Messages: the radio's time on "clock", and the counts on "status".
+    """
+
+    def __init__(self, link: Link, geometry: Geometry, doubt: float = 0.0) -> None:
+        check_geometry(geometry)
+        ports = signature([np.complex64] * (link.n_tx + link.n_rx))
+        rate = geometry.sample_rate
+        doubt = checks.number("doubt", doubt, 0, MOST_RESERVE / rate)
+        matcher = _Matcher(link, rate, round(doubt * rate))
+        super().__init__("ISAC Echo Matcher", ports, ports)
+        self._matcher, reserve = matcher, blocks.copy(gr.sizeof_gr_complex)
+        reserve.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        widen_buffers(reserve, link.n_rx, int(np.clip(RESERVE_S * rate, 1 << 16, MOST_RESERVE)))
+        self._parts += [matcher.gateway, reserve]
+        for port in range(link.n_tx + link.n_rx):
+            through = [(reserve, port - link.n_tx)] if port >= link.n_tx else []
+            self.connect((self, port), *through, (matcher, port))
+            self.connect((matcher, port), (self, port))
+        for name in ("clock", "status"):
+            self._expose_output(matcher, name)
+
+    def counts(self) -> dict[str, float]:
+        """Frames paired, incomplete, unheard and skipped; overflows; the delay in samples."""
+        return self._matcher.counts()
+
+
+class _Matcher(GuardedBlock):
+    def __init__(self, link: Link, rate: float, doubt: int) -> None:
+        self._frame, self._rate, self._doubt = frame_of(link), rate, doubt
+        ports = [np.complex64] * (link.n_tx + link.n_rx)
+        super().__init__("ISAC Echo Matcher", ports, ports, takes_turns=False)
+        widen_buffers(self, len(ports), 4 * self._frame.samples)
+        self._clock, self._status = self.publisher("clock"), self.publisher("status")
+        self.reset()
+
+    def reset(self) -> None:
+        self._finder, self._outbox = EchoFinder(self._frame, self._doubt), Outbox(self)
+        self._next: int | None = None
+        self._overflows, self._skipped, self._told = 0, 0, 0.0
+
+    def counts(self) -> dict[str, float]:
+        finder = self._finder
+        counts = {name: getattr(finder, name) for name in ("paired", "incomplete", "unheard")}
+        latency = np.nan if finder.latency is None else round(finder.latency, 2)
+        return {**counts, "skipped": self._skipped, "overflows": self._overflows, "delay": latency}
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] * (ninputs - 1) + [min(1 << 14, int(self._rate / 100) + 1)]
+
+    def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        n_tx, before = self._frame.link.n_tx, self.counts()
+        self._take_frames(inputs[:n_tx])
+        room = len(outputs[0])
+        self._outbox.open(outputs)
+        for pair in self._take_stream(inputs[n_tx:]):
+            room = self._pass_on(pair, room)
+        if (counts := self.counts())["unheard"] > before["unheard"]:
+            warn_seldom(
+                int(counts["unheard"]),
+                "ISAC Echo Matcher: a frame was not heard; it was late, or there is too little "
+                "leakage to measure the delay by: raise the lead or the gains",
+            )
+        if list(counts.values())[:-1] != list(before.values())[:-1]:
+            self._status(to_dict(source="Echoes", **counts))
+        return self._outbox.close()
+
+    def _take_frames(self, rows: Sequence[Array]) -> None:
+        """The transmitter writes each burst at once, so a frame is whole here or not begun."""
+        size = self._frame.samples
+        whole = min(map(len, rows)) // size * size
+        if not whole or self._next is None:
+            return
+        tags = self.gateway.get_tags_in_window(0, 0, whole, TX_TIME)
+        due = {
+            tag.offset - self.nitems_read(0): sample_number(tag.value, self._rate) for tag in tags
+        }
+        for at in range(0, whole, size):
+            if at not in due and not self._doubt:
+                raise ValueError("a burst has no tx_time: for untimed bursts, set doubt to 0.1")
+            self._finder.expect(
+                np.array([row[at : at + size] for row in rows]), due.get(at, self._next)
+            )
+        for port in range(len(rows)):
+            self.gateway.consume(port, whole)
+
+    def _take_stream(self, rows: Sequence[Array]) -> list[Pair]:
+        first, count = self._frame.link.n_tx, min(map(len, rows))
+        origin, stamps, pairs = self.nitems_read(first), {}, []
+        for tag in self.gateway.get_tags_in_window(first, 0, count):
+            if pmt.eq(tag.key, RX_TIME):
+                stamps[tag.offset - origin] = sample_number(tag.value, self._rate)
+            elif pmt.eq(tag.key, RX_RATE) and abs(pmt.to_double(tag.value) / self._rate - 1) > 1e-9:
+                raise ValueError(
+                    f"the radio runs at {pmt.to_double(tag.value):.10g} S/s and not at "
+                    f"{self._rate:.10g}: set the sample rate to one that it has"
+                )
+        edges = sorted({0, *stamps, count})
+        for start, stop in itertools.pairwise(edges):
+            # Lost samples are not filled in; only the time of the next one tells of them.
+            self._overflows += (
+                self._next is not None and stamps.get(start, self._next) != self._next
+            )
+            self._next = stamps.get(start, self._next or 0)
+            pairs += self._finder.hear([row[start:stop] for row in rows], self._next)
+            self._next += stop - start
+        for port in range(len(rows)):
+            self.gateway.consume(first + port, count)
+        if self._next is not None and (now := time.monotonic()) > self._told + CLOCK_EVERY_S:
+            self._told = now
+            self._clock(to_dict(radio_s=self._next / self._rate, host_s=now))
+        return pairs
+
+    def _pass_on(self, pair: Pair, room: int) -> int:
+        """A full buffer would stop this block and overflow the radio, so one item stays free."""
+        if room <= self._frame.samples:
+            self._skipped += 1
+            return room
+        stamp = sample_time(max(pair.start, 0), self._rate)
+        tags = [(0, TX_TIME, stamp), (0, DELAY_KEY, pmt.from_double(pair.delay))]
+        self._outbox.put([*pair.sent, *pair.echo], tags)
+        return room - self._frame.samples

@@ -1,0 +1,45 @@
+"""Status messages as lines of text, and the block that prints them."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import pmt
+
+from .. import checks
+from .guard import GuardedBlock
+from .messages import field
+
+
+def describe_status(status: Any) -> tuple[str, str]:
+    """Whom a status message is from, and what it says."""
+    keys = pmt.dict_keys(status)
+    names = [pmt.symbol_to_string(pmt.nth(index, keys)) for index in range(pmt.length(keys))]
+    facts = {name: field(status, name) for name in names}
+    if "cfo" in facts:
+        state = "backed off {back_off_db:.1f} dB" if facts["back_off_db"] else "full margin"
+        text = "{packets} packets, {damaged} damaged; SNR {snr_db:.1f} dB; "
+        text += state if facts["age"] else "not served"
+        text += "; {overflows} overflows" * bool(facts["overflows"])
+        return f"User {facts['user']}", text.format(**facts)
+    if "ages" in facts:
+        return "Base station", "frame {frames}; radar MMSE {mmse:.4g}".format(**facts)
+    source = facts.pop("source", "Status")
+    return source, ", ".join(f"{name.replace('_', ' ')} {facts[name]}" for name in reversed(facts))
+
+
+class status_log(GuardedBlock):
+    """Prints each connected block's "status", at most once in `interval` seconds."""
+
+    def __init__(self, interval: float = 1.0) -> None:
+        super().__init__("ISAC Status Log", None, None)
+        self._interval, self._printed = checks.number("interval", interval, 0), dict[str, float]()
+        self.listen("status", self._on_status)
+
+    def _on_status(self, status: Any) -> None:
+        (source, text), now = describe_status(status), time.monotonic()
+        if now >= self._printed.get(source, -math.inf) + self._interval:
+            self._printed[source] = now
+            print(f"{source}: {text}", flush=True)

@@ -1,0 +1,122 @@
+"""ftn-isac replay: a user's packets or a radar's maps, from a recording."""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+from dataclasses import fields
+from typing import Any
+
+from .. import checks
+from ..formats.files import atomic
+from ..formats.recording import Recording, open_recording
+from ..link import Link
+from ..phy.geometry import Geometry
+from ..plots.canvas import check_figure_path
+from ..sensing.detection import Detection
+from .link_flags import given_fields, number
+from .radar_flags import add_radar_flags, describe_targets, radar_options, save_picture
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recording", metavar="FILE", help="SigMF metadata, data or collection; or raw samples")
+    add("--format", metavar="cf32|ci16|ci8|cu8", help="of raw samples, such as a File Sink's cf32")
+    add("--channels", type=number, default=1, metavar="N", help="interleaved in raw samples")
+    add("--sample-rate", type=float, metavar="HZ", help="the link's; the recording must have it")
+    add("--carrier", type=float, metavar="HZ", help="for a radar's recording that does not say")
+    add("--user", type=number, metavar="K", help="decode as this user (default: as recorded, or 0)")
+    add("--use-channel", type=number, default=0, metavar="N", help="the user's channel (default 0)")
+    add("--output", metavar="FILE", help="write the user's packets here, end to end")
+    add("--radar", action="store_true", help="the channels are n_tx sent, then n_rx heard")
+    add_radar_flags(parser)
+
+
+def _table(recording: Recording, name: str) -> dict[str, Any]:
+    if not isinstance(table := recording.facts.get(name, {}), dict):
+        raise ValueError(f"the recording's ftn_isac:{name} is damaged: mend it or remove it")
+    return table
+
+
+def _as_user(args: argparse.Namespace, recording: Recording, link: Link) -> dict[str, Any]:
+    from ..runs.replay import replay_user
+
+    index = recording.facts.get("user", 0) if args.user is None else args.user
+    channel = checks.integer("--use-channel", args.use_channel, 0, recording.channels - 1)
+    packets, counts = replay_user(recording, link, index, channel, not args.json)
+    if not counts["frames"]:
+        raise ValueError(
+            f"no frame was found in {len(recording)} samples ({counts['bad_headers']} bad "
+            "headers): check the link and the format, and that the sample rate was "
+            f"{link.sps} samples a symbol"
+        )
+    if args.output:
+        with atomic(args.output) as scratch:
+            scratch.write_bytes(b"".join(packets))
+    digest = hashlib.sha256(b"".join(packets)).hexdigest()
+    return {
+        "role": "user",
+        "user": index,
+        **counts,
+        "bytes": sum(map(len, packets)),
+        "sha256": digest,
+    }
+
+
+def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dict[str, Any]:
+    from ..blocks.messages import field
+    from ..blocks.radar import RECORDED
+    from ..runs.replay import replay_radar
+
+    if recording.channels != link.n_tx + link.n_rx:
+        raise ValueError(
+            f"the recording has {recording.channels} channels and this radar needs {link.n_tx} "
+            f"sent and {link.n_rx} heard: check --n-tx, --n-rx and --channels"
+        )
+    place: dict[str, Any] = {
+        field.name: _table(recording, "geometry").get(field.name) for field in fields(Geometry)
+    }
+    tuned = next((capture.get("core:frequency") for capture in recording.captures), None)
+    place["sample_rate"] = recording.sample_rate or args.sample_rate
+    place["carrier"] = args.carrier or place["carrier"] or tuned
+    if not (place["sample_rate"] and place["carrier"]):
+        raise ValueError("the recording does not state its rates: give --sample-rate and --carrier")
+    options = {key: value for key, value in _table(recording, "radar").items() if key in RECORDED}
+    if not isinstance(options.get("calibration", {}), dict | None):
+        raise ValueError("the recording's calibration is damaged: remove it from the metadata")
+    found, sensor = replay_radar(
+        recording, link, Geometry(**place), options | radar_options(args), not args.json
+    )
+    if sensor.picture is None:
+        raise ValueError("the recording is shorter than one dwell: lower --frames")
+    names = [one.name for one in fields(Detection)]
+    targets = [{name: field(message, name) for name in names} for message in found]
+    files = save_picture(args.maps, sensor.picture)
+    return {"role": "radar", "dwells": sensor.dwells, "targets": targets, "files": files}
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    check_figure_path(args.maps)
+    recording = open_recording(args.recording, args.format, args.channels)
+    wanted = args.sample_rate or _table(recording, "geometry").get("sample_rate")
+    if wanted and recording.sample_rate and wanted != recording.sample_rate:
+        raise ValueError(
+            f"the recording's sample rate is {recording.sample_rate:.10g} and the link's is "
+            f"{wanted}: resample it, or record again at the link's rate"
+        )
+    if not (given := {**recording.link_fields(), **given_fields(args)}):
+        raise ValueError(
+            "the recording's metadata has no link: give --link FILE or the link's flags"
+        )
+    radar = args.radar or recording.facts.get("role") == "radar"
+    return (_as_radar if radar else _as_user)(args, recording, Link(**given))
+
+
+def summary(result: dict[str, Any]) -> str:
+    if result["role"] == "user":
+        text = (
+            "user {user}: {packets} packets ({bytes} bytes) in {frames} frames, {damaged} damaged"
+        )
+        return text.format(**result)
+    head = "{dwells} dwells; the last one's maps are in {files[0]} and {files[1]}".format(**result)
+    return "\n".join([head, *describe_targets(result["targets"])])

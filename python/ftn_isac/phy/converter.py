@@ -1,0 +1,53 @@
+"""From the link's units to a radio's: its tuning, and the full scale of its converters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..link import Link
+
+FULL_SCALE = 1 - 2.0**-11
+"""The largest size of a sample: it fits 12 bits at any phase."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A transmitter's frequency in Hz and gain in dB. Neither has a default; text is read."""
+
+    frequency: Any
+    gain: Any
+
+    def __post_init__(self) -> None:
+        for name, limits in {"frequency": (1e3, 1e13), "gain": (-200, 200)}.items():
+            value = getattr(self, name)
+            if value is None or value == "":
+                raise ValueError(
+                    f"nothing is transmitted until a {name} is given: set --freq and --tx-gain, "
+                    "to a band and a power that you are permitted to use"
+                )
+            try:
+                value = float(value) if isinstance(value, str) else value
+            except ValueError:
+                raise ValueError(f"{name}={value!r} is not a number: write it like 5.8e9") from None
+            object.__setattr__(self, name, checks.number(name, value, *limits))
+
+
+def converter_gain(link: Link, back_off_db: float) -> float:
+    """The one gain that puts an antenna's even share of the budget back_off_db under full scale."""
+    power = link.energy / link.n_tx / (link.block_len * link.sps)
+    return 10 ** (-checks.number("back_off_db", back_off_db, 0, 100) / 20) / power**0.5
+
+
+def to_full_scale(samples: Array, gain: float) -> tuple[Array, int]:
+    """Scaled samples, none beyond full scale or NaN, and how many had to be changed for that."""
+    with np.errstate(all="ignore"):
+        scaled = (samples * np.float32(gain)).astype(np.complex64, copy=False)
+        size = np.abs(scaled)
+        over = ~(size <= FULL_SCALE)
+        scaled[over] = np.where(np.isfinite(size[over]), scaled[over] / size[over] * FULL_SCALE, 0)
+    return scaled, int(np.count_nonzero(over))

@@ -1,0 +1,102 @@
+"""Each chain's phase and gain, from a reference at a known place or from the leakage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..phy.geometry import LIGHT, Geometry, distances
+from .axes import axes_of
+from .wide_trm import Look, WideEstimator
+
+LEAST_FIT = 0.95
+"""The share of a measurement's power that one gain for each chain must explain."""
+LEAST_SNR = 100.0
+
+
+class CalibrationError(ValueError):
+    """What was measured cannot give a calibration."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """
+    Attributes:
+        rx_gains, tx_gains: What each chain multiplies the TRM by.
+        leakage: The direct path of each pair of antennas, (n_rx, n_tx), with those gains taken out.
+    """
+
+    rx_gains: Array
+    tx_gains: Array
+    leakage: Array
+
+    def renewed(self, leakage: Array) -> Calibration:
+        """For a radio that has started again with new phases, from its leakage as it is now.
+
+        The leakage belongs to the antennas, so whatever has changed in it belongs to the chains.
+        """
+        rx, tx, fit = _chains(leakage / self.leakage)
+        if fit < LEAST_FIT:
+            raise CalibrationError(
+                "the leakage differs from the calibration's by more than the chains explain, so "
+                "antennas or cables have moved: calibrate again with a reference"
+            )
+        return Calibration(rx, tx, self.leakage)
+
+
+def _chains(ratio: Array) -> tuple[Array, Array, float]:
+    """The outer product nearest to a matrix, at unit mean power, and the share that it explains."""
+    left, values, right = np.linalg.svd(np.nan_to_num(ratio))
+    fit = values[0] ** 2 / (np.sum(values**2) + 1e-300)
+    return left[:, 0] * len(left) ** 0.5, right[0] * len(right) ** 0.5, float(fit)
+
+
+def leakage_of(estimator: WideEstimator, looks: Sequence[Look], delay: float) -> Array:
+    """The static TRM at range 0, (n_rx, n_tx)."""
+    return np.mean([look.modes for look in looks], axis=0) @ estimator.echo_modes(delay).conj()
+
+
+def from_reference(
+    estimator: WideEstimator,
+    geometry: Geometry,
+    looks: Sequence[Look],
+    delay: float,
+    reference: tuple[float, float],
+    moving: bool,
+) -> Calibration:
+    """From the echo at (range in m, angle in degrees): the strongest mover there, or what is still.
+
+    A still reference at range 0 is a cable, or the leakage itself.
+    """
+    link, (range_m, angle_deg) = estimator.link, reference
+    times, modes = np.array([look.time for look in looks]), np.array([look.modes for look in looks])
+    ranges, velocities, _ = axes_of(link, geometry, estimator.taps, times - times.mean())
+    wanted = estimator.echo_modes(2 * range_m * geometry.sample_rate / LIGHT + delay)
+    if not moving and range_m > 0:
+        if range_m < 1.5 * ranges.cell:
+            raise CalibrationError(
+                f"a still reference within {1.5 * ranges.cell:.3g} m is not resolved from the "
+                "leakage: move it away, use one that moves, or use a cable at range 0"
+            )
+        direct = [estimator.echo_modes(delay, estimator.frequencies**power) for power in range(3)]
+        basis = np.linalg.qr(np.transpose(direct))[0]
+        wanted = wanted - basis @ (basis.conj().T @ wanted)
+    series = modes @ wanted.conj()
+    turning = np.exp(
+        4j * np.pi * np.outer(velocities.grid, times - times.mean()) / geometry.wavelength
+    )
+    spectrum = np.tensordot(turning, series - series.mean(axis=0), 1) / len(times)
+    power = np.sum(np.abs(spectrum) ** 2, axis=(1, 2))
+    found = spectrum[power.argmax()] if moving else series.mean(axis=0)
+    sine, far = np.sin(np.radians(angle_deg)), range_m or 1e6
+    lengths = np.add.outer(*(distances(side, far, sine) for side in geometry.positions(link)))
+    rx, tx, fit = _chains(found * np.exp(2j * np.pi * lengths / geometry.wavelength))
+    if fit < LEAST_FIT or np.linalg.norm(found) ** 2 < LEAST_SNR * np.median(power):
+        raise CalibrationError(
+            f"no clear {'moving' if moving else 'still'} reference is at {range_m:g} m: make it "
+            "the only strong echo at that range, or raise the gains"
+        )
+    return Calibration(rx, tx, leakage_of(estimator, looks, delay) / np.outer(rx, tx))

@@ -1,0 +1,113 @@
+"""The burst transmitter, the echo matcher and the status log in real flowgraphs, with no radio."""
+
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, ftn_isac, gr
+from gnuradio.ftn_isac.blocks import burst_transmitter as module
+from gnuradio.ftn_isac.blocks.messages import to_dict, to_pdu
+from gnuradio.ftn_isac.blocks.timing import sample_number, sample_time
+from gnuradio.ftn_isac.loop.station import Station
+from gnuradio.ftn_isac.phy.frame import frame_of
+
+from flowgraphs import data, make_tag, post, run, source, tagged
+from support import gaussian
+
+LINK = ftn_isac.Link(n_tx=2, n_users=1, n_rx=2, block_len=256, frame_blocks=2)
+GEOMETRY, TUNING = ftn_isac.Geometry(sample_rate=10e6), ftn_isac.Tuning("5.8e9", 0)
+SIZE = frame_of(LINK).samples
+EPOCH = 17 * 10**15  # The samples since 1970, as with a radio that is set to the computer's clock.
+
+
+def frames(count):
+    station = Station(LINK)
+    return [station.next_frame().samples for _ in range(count)]
+
+
+def test_bursts_keep_gr_uhds_tag_rules_and_the_full_scale():
+    sent = np.hstack(frames(3))
+    sent[0, 5], sent[1, 6], sent[0, 7] = np.nan, 1e9, np.inf
+    bursts = ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING, period=0.01, back_off_db=15)
+    post(bursts, "clock", to_dict(radio_s=1000.0, host_s=time.monotonic()))
+    events = pmt.list2(pmt.intern("underflow"), pmt.intern("time_error"))
+    body = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), events)
+    for message in (pmt.cons(pmt.intern("uhd_async_msg"), body), pmt.PMT_NIL, to_pdu(b"x")):
+        post(bursts, "async_msgs", message)
+    sinks = run(bursts, sent, "cc")
+    lengths = [(at, pmt.to_long(value)) for at, value in tagged(sinks[0], "packet_len")]
+    assert lengths == [(0, SIZE), (SIZE, SIZE), (2 * SIZE, SIZE)]
+    offsets, stamps = zip(*tagged(sinks[0], "tx_time"), strict=True)
+    starts = np.array([sample_number(stamp, 10e6) for stamp in stamps])
+    assert offsets == (0, SIZE, 2 * SIZE) and starts[0] >= 1000.1 * 10e6
+    assert np.all(np.diff(starts) > 0) and not np.any(starts % 100_000)
+    out = data(sinks)
+    assert np.abs(out).max() < 1 and out[0, 5] == out[0, 7] == 0
+    assert 10 * np.log10(np.mean(np.abs(out[:, -500:-100]) ** 2)) == pytest.approx(-15, abs=0.7)
+    assert [bursts.counts[key] for key in ("bursts", "clipped", "late", "underflows")] == [
+        3,
+        3,
+        1,
+        1,
+    ]
+
+
+def test_timed_bursts_need_a_clock_and_any_need_a_tuning(monkeypatch):
+    monkeypatch.setattr(module, "CLOCK_WAIT", 0.01)
+    with pytest.raises(ftn_isac.BlockError, match="clock"):
+        run(ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING), frames(1)[0], "cc")
+    with pytest.raises(ValueError, match="nothing is transmitted"):
+        ftn_isac.burst_transmitter(LINK, GEOMETRY, None)
+
+
+def matched(heard_frames, rate=10e6, lost=None):
+    """Frames due every 100000 samples; those listed are heard, 77.3 samples late, with DC."""
+    sent, rng = frames(4), np.random.default_rng(0)
+    stream = 0.1 * gaussian(rng, 2, 750_000) + 3 - 2j
+    late = np.exp(-2j * np.pi * 0.3 * np.fft.fftfreq(SIZE))
+    for slot, index in heard_frames.items():
+        at = 300_077 + 100_000 * slot
+        stream[:, at : at + SIZE] += [[1, 0.5j], [-0.7, 1j]] @ np.fft.ifft(
+            np.fft.fft(sent[index]) * late
+        )
+    stamps = [
+        make_tag(0, "rx_time", sample_time(EPOCH, 10e6)),
+        make_tag(0, "rx_rate", pmt.from_double(rate)),
+    ]
+    if lost:
+        stream = np.delete(stream, np.s_[lost : lost + 500], axis=1)
+        stamps.append(make_tag(lost, "rx_time", sample_time(EPOCH + lost + 500, 10e6)))
+    due = [
+        make_tag(i * SIZE, "tx_time", sample_time(EPOCH + 300_000 + 100_000 * i, 10e6))
+        for i in range(4)
+    ]
+    flowgraph, matcher = gr.top_block(), ftn_isac.echo_matcher(LINK, GEOMETRY)
+    sinks = [blocks.vector_sink_c() for _ in range(4)]
+    for port, row in enumerate([*np.hstack(sent), *stream]):
+        feed = source(row, due if port < 2 else stamps)
+        # The radio's stream takes its time, as a real one does.
+        paced = [blocks.throttle(gr.sizeof_gr_complex, 2e6)] if port >= 2 else []
+        flowgraph.connect(feed, *paced, (matcher, port))
+        flowgraph.connect((matcher, port), sinks[port])
+    flowgraph.msg_connect(matcher, "status", ftn_isac.status_log(0), "status")
+    flowgraph.run()
+    ftn_isac.raise_block_error()
+    return matcher.counts(), sent, sinks
+
+
+def test_echoes_are_paired_by_time_and_only_with_their_own_frame(capsys):
+    # Slot 1 holds another frame, and slot 2 loses samples.
+    counts, sent, sinks = matched({0: 0, 1: 2, 2: 2, 3: 3}, lost=501_000)
+    assert [counts[key] for key in ("paired", "unheard", "incomplete", "overflows")] == [2, 1, 1, 1]
+    assert counts["delay"] == pytest.approx(77.3, abs=0.1)
+    assert np.array_equal(data(sinks[:2]), np.hstack([sent[0], sent[3]]))
+    assert abs(data(sinks[2:])[:, :10].mean()) < 0.2
+    starts = [sample_number(value, 10e6) - EPOCH for _, value in tagged(sinks[0], "tx_time")]
+    assert starts == [300_077, 600_077]
+    assert "Echoes: paired 1" in capsys.readouterr().out
+
+
+def test_a_radio_at_another_rate_ends_the_run():
+    with pytest.raises(ftn_isac.BlockError, match="runs at 10416666"):
+        matched({}, rate=125e6 / 12)

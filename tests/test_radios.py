@@ -1,0 +1,140 @@
+"""The shipped radio flowgraphs, through gr-uhd and gr-soapy, against the software radio.
+
+Every device is opened inside `ftn-isac rehearse`, where there is no network but loopback.
+"""
+
+import hashlib
+import json
+import sys
+
+import numpy as np
+import pytest
+import sigmf
+
+from support import ROOT, command, command_json
+
+TARGET = (280, -8, -25)
+HALF_A_CELL = 15
+TUNED = {"freq": "5.8e9", "tx_gain": "10"}
+
+
+def radio(name, folder, **arguments):
+    """An example and its device arguments."""
+    text = ",".join(f"{key}={value}" for key, value in {"air": folder / "air", **arguments}.items())
+    if "usrp" in name:
+        return f"ftn_isac_{name}", {"device": f"type=soapy,driver=ftnsim,{text}"}
+    return f"ftn_isac_{name}", {"driver": "ftnsim", "device": text}
+
+
+def node(name, folder, device, **parameters):
+    example, arguments = radio(name, folder, **device)
+    return [example, {**arguments, **parameters}]
+
+
+def rehearse(compiled, folder, *nodes):
+    """The base station's result, and the users' from the last to the first."""
+    line = [
+        sys.executable,
+        ROOT / "tests" / "radio_bench.py",
+        folder / "results",
+        json.dumps(nodes),
+    ]
+    done = command("rehearse", "--", "xvfb-run", "-a", *line, cwd=compiled)
+    assert done.returncode == 0, done.stderr
+    return json.loads((folder / "results").read_text())
+
+
+def two_users(folder, start, **first):
+    return [
+        node("usrp_user", folder, {"user": 0, "start": 100 + start}, index=0, **first),
+        node("soapy_user", folder, {"user": 1, "start": 200 + start}, index=1),
+    ]
+
+
+def assert_delivered(users):
+    for user in users:
+        assert min(user["numbers"]) >= 0 and len(user["numbers"]) >= 20
+        assert len(set(user["numbers"])) >= 0.99 * (max(user["numbers"]) + 1)
+
+
+def assert_target_in_every_dwell(station):
+    """An echo that was paired with another frame would give no target, or false ones."""
+    found = np.array([list(one.values())[:3] for one in station["found"]])
+    near = np.all(np.abs(found - TARGET) < [HALF_A_CELL, 1, 2], axis=1)
+    assert near.sum() >= station["dwells"] - 1 and len(found) <= 2 * near.sum() + 1
+
+
+def test_five_starts_with_new_delays_and_phases(compiled, tmp_path):
+    delays = set()
+    for start in range(5):
+        # Even starts see the reference; odd ones renew its saved calibration from the leakage.
+        settings = {
+            "calibration": str(tmp_path / "cal.json"),
+            "reference": "" if start % 2 else "150,20",
+        }
+        base = node("usrp_station", tmp_path, {"start": start}, dwells=8, **TUNED, **settings)
+        station, *users = rehearse(compiled, tmp_path, *two_users(tmp_path, start), base)
+        assert_delivered(users)
+        assert_target_in_every_dwell(station)
+        delays.add(round(station["delay"]))
+    assert len(delays) == 5
+
+
+def test_recovery_from_a_late_burst_an_overflow_and_an_underflow(compiled, tmp_path):
+    faults = {"start": 7, "late_at": 4, "overflow_at": 5, "underflow_at": 8}
+    base = node("usrp_station", tmp_path, faults, dwells=12, reference="150,20", **TUNED)
+    user = node("usrp_user", tmp_path, {"user": 0, "start": 1, "overflow_at": 6}, index=0)
+    station, heard = rehearse(compiled, tmp_path, user, base)
+    assert min(station[name] for name in ("late", "underflows", "overflows", "incomplete")) >= 1
+    assert station["unheard"] >= 2 and heard["overflows"] >= 1
+    assert f"late {station['late']}" in station["shown"]
+    assert_target_in_every_dwell(station)
+    assert min(heard["numbers"]) >= 0 and {10, 11, 12} <= set(heard["in_frames"])
+
+
+def test_the_soapy_base_station(compiled, tmp_path):
+    base = node("soapy_station", tmp_path, {"start": 3}, dwells=8, reference="150,20", **TUNED)
+    station, *users = rehearse(compiled, tmp_path, *two_users(tmp_path, 0), base)
+    assert_delivered(users)
+    assert_target_in_every_dwell(station)
+
+
+def test_four_channels(compiled, tmp_path):
+    base = node("usrp_station_4x4", tmp_path, {"start": 3}, dwells=7, reference="150,20", **TUNED)
+    user = node("usrp_user", tmp_path, {"user": 2, "start": 1}, index=2, link_file="bench_4x4")
+    station, *users = rehearse(compiled, tmp_path, user, base)
+    assert_delivered(users)
+    assert_target_in_every_dwell(station)
+
+
+def test_replay_gives_what_the_live_run_gave(compiled, tmp_path):
+    link = {"link_file": "bench_2x2_1user"}
+    settings = {"reference": "150,20", "record": str(tmp_path / "radar"), **link, **TUNED}
+    base = node("usrp_station", tmp_path, {"start": 9}, dwells=7, **settings)
+    user = node(
+        "usrp_user",
+        tmp_path,
+        {"user": 0, "start": 1},
+        index=0,
+        record=str(tmp_path / "user"),
+        **link,
+    )
+    station, heard = rehearse(compiled, tmp_path, user, base)
+    assert_delivered([heard])
+    for name in ("radar", "user"):
+        sigmf.fromfile(tmp_path / name, skip_checksum=True).validate()
+    again = command_json("replay", tmp_path / "radar.sigmf-meta", cwd=tmp_path)["targets"]
+    assert len(station["found"]) >= 12 and again[: len(station["found"])] == station["found"]
+    command_json("replay", tmp_path / "user.sigmf-data", "--output", tmp_path / "packets")
+    live = (tmp_path / "packets").read_bytes()[: 1500 * len(heard["numbers"])]
+    assert hashlib.sha256(live).hexdigest() == heard["sha256"]
+    (tmp_path / "user.sigmf-data").unlink()
+
+
+@pytest.mark.parametrize("flags", [[], ["--freq", "5.8e9"], ["--tx-gain", "0"]])
+def test_nothing_transmits_without_a_frequency_and_a_gain(compiled, tmp_path, flags):
+    device = radio("usrp_station", tmp_path)[1]["device"]
+    line = [sys.executable, "ftn_isac_usrp_station.py", "--device", device, *flags]
+    done = command("rehearse", "--", "xvfb-run", "-a", *line, cwd=compiled)
+    assert done.returncode == 1 and "nothing is transmitted until" in done.stderr
+    assert not (tmp_path / "air").exists()
