@@ -11,8 +11,8 @@ endif()
 include(cmake/GnuRadioPython.cmake)
 find_package(pybind11 2.10 CONFIG REQUIRED)
 
+include(cmake/Install.cmake)
 add_subdirectory(lib)
-install(DIRECTORY python/ftn_isac DESTINATION ${GR_PYTHON_DIR}/gnuradio
-    FILES_MATCHING PATTERN "*.py" PATTERN "*.toml" PATTERN "__pycache__" EXCLUDE)
-install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
-install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/ftn_isac)
+if(NOT SKBUILD)
+    include(cmake/Package.cmake)
+endif()

@@ -30,3 +30,16 @@ found = [p for p in found if p.startswith("lib")]
 print(found[0] if found else "lib/python%d.%d/site-packages" % sys.version_info[:2], end="")
 ]] ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE GR_PYTHON_DIR)
 endif()
+
+if(NOT SKBUILD AND NOT FTN_ISAC_IN_PLACE)
+    get_filename_component(folder ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+    message(STATUS "The module installs into ${folder}, for ${Python_EXECUTABLE}")
+    execute_process(COMMAND ${Python_EXECUTABLE} -c [[
+import site, sys
+sys.exit(sys.argv[1] not in [*sys.path, *site.getsitepackages(), site.getusersitepackages()])
+]] ${folder} RESULT_VARIABLE unsearched)
+    if(unsearched)
+        message(WARNING "${Python_EXECUTABLE} does not search ${folder}: add it to PYTHONPATH, "
+            "or use the default prefix")
+    endif()
+endif()

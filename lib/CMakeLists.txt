@@ -23,6 +23,6 @@ if(FTN_ISAC_IN_PLACE)
     set_target_properties(_kernel PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/ftn_isac)
 endif()
-install(TARGETS _kernel DESTINATION ${GR_PYTHON_DIR}/gnuradio/ftn_isac)
+install(TARGETS _kernel DESTINATION ${package_dir})
 
 add_subdirectory(software_radio)

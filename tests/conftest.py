@@ -1,8 +1,21 @@
+import importlib.util
+import sys
+
 import pytest
 import threadpoolctl
 from scipy import linalg  # noqa: F401  (loads its BLAS, so that the limit below covers it)
 
 from support import EXAMPLES, command
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kernel", help="another build of the C++ kernel to test")
+
+
+def pytest_configure(config):
+    if path := config.getoption("--kernel"):
+        spec = importlib.util.spec_from_file_location("gnuradio.ftn_isac._kernel", path)
+        sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 
 
 @pytest.fixture(autouse=True, scope="session")

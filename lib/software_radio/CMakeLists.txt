@@ -12,4 +12,4 @@ if(FTN_ISAC_IN_PLACE)
     set_target_properties(ftnsim PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/ftn_isac/software_radio)
 endif()
-install(TARGETS ftnsim DESTINATION ${GR_PYTHON_DIR}/gnuradio/ftn_isac/software_radio)
+install(TARGETS ftnsim DESTINATION ${package_dir}/software_radio)

@@ -18,7 +18,7 @@ METHOD = (
 
 
 def _station_alone(link: Link, seed: int, frames: int) -> float:
-    from ..runs.station_alone import run_station_alone
+    from ..blocks.runs.station_alone import run_station_alone
 
     rehearsal = Rehearsal(link, load_channel(link, seed=seed), seed)
     heard = rehearsal.transmit()[1]
@@ -31,7 +31,7 @@ def _station_alone(link: Link, seed: int, frames: int) -> float:
 
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
-    from ..runs.closed_loop import ClosedLoop
+    from ..blocks.runs.closed_loop import ClosedLoop
 
     count, rate = max(10, round(200 * effort)), "symbols/s/user"
     impairments = per_user_spread(link.n_users, seed, cfo=0.05, clock_ppm=20)

@@ -48,7 +48,7 @@ def memory_rows(prefix: str, trace: list[float]) -> list[Row]:
 
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
-    from ..runs.known_channel import simulate
+    from ..blocks.runs.known_channel import simulate
 
     count = max(10, round(2e6 * effort / max(link.block_len, 1024)))
     with memory_trace() as trace:

@@ -58,6 +58,7 @@ class slp_precoder(Stage):
         user = Ports(1, np.uint8, link.block_len * width)
         users = [user if self._bits else Ports(1, np.complex64, link.block_len)] * link.n_users
         super().__init__("FTN-SLP Precoder", link, users, [np.complex64] * link.n_tx)
+        self.one_at_a_time = not link.circulant or options.get("solver", "admm") != "admm"
         self._options, self._width, self.refused = options, width, 0
         given = np.zeros((link.n_users, link.n_tx, 1)) if channel is None else channel
         self._precoder = Precoder(link, given, tap_spacing=tap_spacing, **options)

@@ -19,6 +19,8 @@ from .lifetime import Hierarchy
 from .ports import Outbox, Tag, signature, widen_buffers
 
 VALID_KEY = pmt.intern("ftn_valid")
+LONGEST_STEP_S = 0.2
+"""A flowgraph can stop, and messages come in, only between steps."""
 GRAIN = 16384
 """About as many items as one call of `process` takes from a port."""
 
@@ -160,8 +162,9 @@ class _Worker(GuardedBlock):
         # Each call from the scheduler is dear, so it does every block that it has input for.
         self._outbox.open(outputs)
         rest = [inputs[i : i + g.count] for i, g in zip(self._first, self._groups, strict=True)]
+        end = time.monotonic() + LONGEST_STEP_S
         try:
-            while not self._outbox and self._process_next(rest):
+            while not self._outbox and self._process_next(rest) and time.monotonic() < end:
                 pass
         except EOFError:
             self._outbox.close()

@@ -1,4 +1,4 @@
-"""ftn-isac bench: speed and memory, with the machine and the method."""
+"""ftn-isac bench: speed, memory and endurance, with the machine and the method."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import importlib
 import textwrap
 from typing import Any
 
-from ..bench.table import machine
+from .. import checks
+from ..bench import soak
+from ..bench.table import Row, machine
 from ..progress import progress_bar
 from .link_flags import link_from
 
@@ -15,19 +17,35 @@ PARTS = ("flowgraph", "closed_loop", "precoder", "solvers", "radar")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", nargs="+", choices=PARTS, help="run only these parts")
-    parser.add_argument("--quick", action="store_true", help="a tenth of the work; noisier")
+    add = parser.add_argument
+    add("--only", nargs="+", choices=PARTS, help="run only these parts")
+    add("--quick", action="store_true", help="a tenth of the work; noisier")
+    add(
+        "--soak",
+        nargs="?",
+        type=float,
+        const=600.0,
+        metavar="SECONDS",
+        help="instead, run the closed loop with faults for ten minutes, or this long",
+    )
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    link, parts = link_from(args), args.only or PARTS
+    link, effort = link_from(args), 0.1 if args.quick else 1.0
     result: dict[str, Any] = {"machine": machine(), "methods": {}, "table": {}}
-    with progress_bar(len(parts), "part", not args.json) as bar:
-        for name in parts:
+
+    def note(name: str, method: str, rows: list[Row]) -> None:
+        result.update({row.key: row.value for row in rows})
+        result["methods"][name], result["table"][name] = method, [str(row) for row in rows]
+
+    if args.soak is not None:
+        seconds = checks.number("--soak", args.soak, 1, 1e7) * effort
+        note("soak", soak.METHOD, soak.measure(link, args.seed, seconds, not args.json))
+        return {**result, "failed": bool(result["hangs"] or result["packets_corrupt"])}
+    with progress_bar(len(args.only or PARTS), "part", not args.json) as bar:
+        for name in args.only or PARTS:
             part = importlib.import_module(f"..bench.{name}", __package__)
-            rows = part.measure(link, args.seed, 0.1 if args.quick else 1.0)
-            result.update({row.key: row.value for row in rows})
-            result["methods"][name], result["table"][name] = part.METHOD, [str(row) for row in rows]
+            note(name, part.METHOD, part.measure(link, args.seed, effort))
             bar.update()
     return result
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -41,6 +42,10 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     name = "grcc" if args.compile else "gnuradio-companion"
     if (program := shutil.which(name)) is None:
         raise RuntimeError(f"{name} is not on PATH: install the gnuradio package")
+    if importlib.util.find_spec("gnuradio.gr") is None:
+        raise RuntimeError(
+            f"{sys.executable} has no GNU Radio: install the module with GNU Radio's Python"
+        )
     files = [_flowgraph(file) for file in args.files]
     if args.compile and not files:
         raise ValueError("--compile has nothing to compile: name a flowgraph")

@@ -38,8 +38,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from ..runs.closed_loop import ClosedLoop
-    from ..runs.radar_probe import RadarProbe
+    from ..blocks.runs.closed_loop import ClosedLoop
+    from ..blocks.runs.radar_probe import RadarProbe
 
     count = checks.integer("--packets", args.packets, 1, 10**9)
     length = checks.integer("--packet-len", args.packet_len, 0, MAX_PACKET)

@@ -25,6 +25,7 @@ COMMANDS = {
     "rehearse": "run a command with the software radio, cut off from the network",
     "study": "reproduce a figure of the paper, or all of them",
     "bench": "measure speed and memory",
+    "doctor": "check the installation",
     "grc": "open GNU Radio Companion with these blocks",
 }
 """Each is a module with add_flags(parser), run(args) -> dict and summary(result) -> str."""
@@ -40,13 +41,14 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def _parse(words: Sequence[str]) -> tuple[argparse.Namespace, Any]:
+def parse(words: Sequence[str]) -> tuple[argparse.Namespace, Any]:
+    """The arguments, and their subcommand's module."""
     parser = _Parser(prog="ftn-isac", description="Faster-than-Nyquist ISAC for GNU Radio.")
     parser.add_argument("--version", action="version", version=f"gr-ftn_isac {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     module = None
     for name, text in COMMANDS.items():
-        command = commands.add_parser(name, help=text, description=text.capitalize() + ".")
+        command = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
         if words[:1] == [name]:
             module = importlib.import_module(f".{name}", __package__)
             module.add_flags(command)
@@ -87,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.addFilter(lambda record: record.levelno < logging.ERROR or bool(record.exc_info))
     logging.basicConfig(format="ftn-isac: %(message)s", handlers=[handler])
     try:
-        args, command = _parse(list(sys.argv[1:] if argv is None else argv))
+        args, command = parse(list(sys.argv[1:] if argv is None else argv))
         if args.seed < 0:
             raise ValueError(f"--seed {args.seed} is negative: give 0 or more")
         with _stdout_to_stderr():
@@ -95,7 +97,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(json.dumps(_plain(result)) if args.json else command.summary(result))
         return 1 if result.get("failed") else 0
     except KeyboardInterrupt:
-        print("ftn-isac: interrupted", file=sys.stderr)
+        print("ftn-isac: interrupted", file=sys.stderr, flush=True)
+        if argv is None:  # A block may be deep in a solver. No file is open for it to spoil.
+            os._exit(130)
         return 130
     except (ValueError, RuntimeError, ImportError, OSError) as error:
         text = " ".join(str(error).split())

@@ -39,7 +39,7 @@ def _table(recording: Recording, name: str) -> dict[str, Any]:
 
 
 def _as_user(args: argparse.Namespace, recording: Recording, link: Link) -> dict[str, Any]:
-    from ..runs.replay import replay_user
+    from ..blocks.runs.replay import replay_user
 
     index = recording.facts.get("user", 0) if args.user is None else args.user
     channel = checks.integer("--use-channel", args.use_channel, 0, recording.channels - 1)
@@ -66,7 +66,7 @@ def _as_user(args: argparse.Namespace, recording: Recording, link: Link) -> dict
 def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dict[str, Any]:
     from ..blocks.messages import field
     from ..blocks.radar import RECORDED
-    from ..runs.replay import replay_radar
+    from ..blocks.runs.replay import replay_radar
 
     if recording.channels != link.n_tx + link.n_rx:
         raise ValueError(

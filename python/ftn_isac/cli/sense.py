@@ -68,8 +68,8 @@ def _warnings(target: Target, limits: dict[str, float], remove_static: bool) -> 
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from ..runs.closed_loop import ClosedLoop
-    from ..runs.sensing import add_radar, first_picture
+    from ..blocks.runs.closed_loop import ClosedLoop
+    from ..blocks.runs.sensing import add_radar, first_picture
 
     check_figure_path(args.maps)
     link, taps = link_and_channel(args)

@@ -26,7 +26,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    from ..runs.known_channel import simulate
+    from ..blocks.runs.known_channel import simulate
 
     count = checks.integer("--blocks", args.blocks, 1, 10**9)
     check_figure_path(args.figure)

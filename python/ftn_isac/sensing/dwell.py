@@ -101,8 +101,9 @@ class Dwell:
         virtual = np.add.outer(self._rx, self._tx)
 
         def taper(places: Array, half: float) -> Array:
+            beta = min(TAPER, places.size / 3) * tapered  # A small aperture cannot spare its ends.
             inside = np.maximum(1 - (places / (1.05 * half + 1e-300)) ** 2, 0)
-            return special.i0(TAPER * tapered * np.sqrt(inside))
+            return special.i0(beta * np.sqrt(inside))
 
         band = taper(estimator.frequencies, np.pi / estimator.link.sps)
         modes = estimator.echo_modes(2 * ranges * self._per_metre + self._delay, band)

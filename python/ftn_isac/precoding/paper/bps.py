@@ -105,6 +105,7 @@ class PenaltySearch:
                 eps_abs=1e-8,
                 eps_rel=1e-8,
                 check_termination=10,
+                check_dualgap=False,  # Far-off margins swamp the gap, though the step is exact.
                 max_iter=20000,
             )
         else:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
-from ..blocks.guard import any_block_failed, raise_block_error
-from ..progress import progress_bar
+from ...progress import progress_bar
+from ..guard import any_block_failed, raise_block_error
 
 
 def run_flowgraph(
@@ -32,7 +32,10 @@ def run_flowgraph(
         with progress_bar(total, unit, progress) as bar:
             while not (ended.wait(0.02) or any_block_failed() or finished()):
                 bar.update(min(done(), total) - bar.n)
-    finally:
+    except KeyboardInterrupt:
         flowgraph.stop()
-        ended.wait()
+        ended.wait(0.5)
+        raise
+    flowgraph.stop()
+    ended.wait()
     raise_block_error()

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.guard import GuardedBlock
-from ..checks import Array
+from ...checks import Array
+from ..guard import GuardedBlock
 
 
 class SampleDropper(GuardedBlock):

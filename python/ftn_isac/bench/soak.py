@@ -1,0 +1,30 @@
+"""Endurance: no hang, no corrupt packet, flat memory."""
+
+from __future__ import annotations
+
+from ..link import Link
+from .flowgraph import memory_rows, memory_trace
+from .table import Row
+
+METHOD = (
+    "The closed loop with offsets. Every few frames, in turn: samples are lost, reports are lost, "
+    "a user restarts, and the channel is replaced. It has hung if some user gets no packet for 200 "
+    "frames or 30 s. Memory growth is from the second quarter of the run to the last."
+)
+
+
+def measure(link: Link, seed: int, seconds: float, progress: bool) -> list[Row]:
+    from ..blocks.runs.soak import Soak
+
+    soak = Soak(link, seed)
+    with memory_trace() as trace:
+        soak.run(seconds, progress)
+    tally = soak.loop.tally
+    return [
+        Row("soak_frames", "frames", tally.frames, f"in {seconds:g} s"),
+        Row("soak_faults", "faults injected", soak.faults.total(), ""),
+        Row("packets_delivered", "packets delivered", tally.delivered, ""),
+        Row("packets_corrupt", "packets corrupt", tally.corrupt, "", most=0),
+        Row("hangs", "hangs", int(soak.hung), "", most=0),
+        *memory_rows("", trace),
+    ]

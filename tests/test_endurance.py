@@ -1,0 +1,63 @@
+"""The doctor, the soak and Ctrl-C."""
+
+import json
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT, command, command_json
+
+
+def test_the_doctor_finds_a_healthy_checkout():
+    checks = {check["name"]: check for check in command_json("doctor")["checks"]}
+    assert {check["state"] for check in checks.values()} == {"ok"}
+    assert checks["kernel"]["found"] in ("avx2", "baseline")
+    assert "packets" in checks["closed loop"]["found"]
+
+
+def test_the_doctor_names_the_cure_for_a_broken_install(tmp_path):
+    package = tmp_path / "gnuradio" / "ftn_isac"
+    shutil.copytree(ROOT / "python" / "ftn_isac", package, ignore=shutil.ignore_patterns("*.so"))
+    (tmp_path / "osqp.py").write_text("raise ImportError('no osqp here')")
+    done = command("doctor", "--json", env={**os.environ, "PYTHONPATH": str(tmp_path)})
+    checks = {check["name"]: check for check in json.loads(done.stdout)["checks"]}
+    assert done.returncode == 1 and checks["GNU Radio"]["state"] == "ok"
+    assert checks["kernel"]["state"] == checks["closed loop"]["state"] == "FAILED"
+    assert "scripts/setup" in checks["kernel"]["cure"]
+    assert (checks["osqp"]["state"], checks["osqp"]["cure"][-16:]) == ("absent", "pip install osqp")
+
+
+def test_a_short_soak():
+    result = command_json("bench", "--soak", 8, "--frame-blocks", 4)
+    assert result["hangs"] == result["packets_corrupt"] == 0
+    assert result["soak_faults"] >= 1 and result["packets_delivered"] > 0
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "simulate --blocks 1e7 --figure a.png",
+        "simulate --paper --block-len 60 --energy 1e4 --solver sca --blocks 1e4",
+        "link --packets 1e7",
+        "sense --frames 200",
+        "bench --soak",
+    ],
+)
+def test_ctrl_c_ends_a_command_and_leaves_no_part_of_a_file(tmp_path, words):
+    ours, theirs = pty.openpty()
+    subprocess.run(["stty", "cols", "80", "rows", "24"], stdin=theirs, check=True)
+    line = [sys.executable, "-m", "gnuradio.ftn_isac", *words.split()]
+    with subprocess.Popen(line, stderr=theirs, cwd=tmp_path) as process:
+        try:
+            assert b"%" in os.read(ours, 999)  # The progress bar shows that it is under way.
+            process.send_signal(signal.SIGINT)
+            assert process.wait(20) == 130
+        finally:
+            process.kill()
+            os.close(ours), os.close(theirs)
+    assert list(tmp_path.iterdir()) == []
