@@ -12,6 +12,7 @@ from .. import checks
 from ..checks import Array
 from ..link import Link
 from ..phy.delay import REACH, band_gain, delay_taps
+from ..phy.dsp import filtered, phasors
 
 LIMITS = {
     "delay": (0, 1e6),
@@ -112,7 +113,7 @@ class Receiver:
             )
         phase = self._phase + np.cumsum(steps)
         self._phase = phase[-1] % (2 * np.pi)
-        return heard * np.exp(1j * phase).astype(np.complex64)
+        return heard * phasors(phase)
 
     def _resampled(self, heard: Array) -> Array:
         self._history = np.concatenate([self._history, heard])
@@ -124,7 +125,7 @@ class Receiver:
             whole, fraction = divmod(self._made * (1 + drift) - delay - self._first, 1)
             taps = delay_taps(REACH + 1 - fraction - np.array([0, count * drift]), 2 * REACH + 2)
             near = self._history[int(whole) - REACH : int(whole) + count + REACH + 1]
-            early, late = (np.convolve(near, one.astype(np.float32), "valid") for one in taps)
+            early, late = filtered(near, taps)
             pieces.append(early + (late - early) * (np.arange(count, dtype=np.float32) / count))
             self._made += count
         spent = int(self._made * (1 + drift) - delay - self._first) - REACH - 1

@@ -13,6 +13,7 @@ from ..checks import Array
 from ..formats.report import Report
 from ..link import Link
 from ..phy.constellation import demap
+from ..phy.dsp import phasors
 from ..phy.frame import PREAMBLE_LEN, frame_of
 from ..phy.header import NUMBERS, Header, decode_header
 from ..phy.packets import PacketReader
@@ -148,7 +149,7 @@ class User:
 
         def turning(first: int, last: int) -> Array:
             time = np.arange(first, last) - (frame.training_at + frame.header_at) / 2
-            return np.exp(-1j * carrier * time)
+            return phasors(-carrier * time)
 
         def upright(start: int, first: int, last: int) -> Array:
             return (self._cut(start + first, last - first) - offset) * turning(first, last)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..checks import Array
+from .dsp import filtered, phasors
 from .frame import Frame
 from .window import fold_window, wrap
 
@@ -44,29 +45,33 @@ def track(
     """
     link, window = frame.data, fold_window(frame.data)
     size, pilots = link.block_samples, frame.pilots
-    turn = 2j * np.pi * fft.fftfreq(window.filter.size)
-    spin = np.exp(-1j * carrier * np.arange(size))
+    turn = 2 * np.pi * fft.fftfreq(window.filter.size)
+    matched = (window.filter.ravel() / link.sps).astype(np.complex64)
+    value_and_slope = np.array([np.ones_like(turn), 1j * turn], np.complex64)
+    spin = phasors(-carrier * np.arange(size + len(DERIVATIVE) - 1))
     peaks = (np.arange(link.block_len) + link.pulse_span + link.window_delay) * link.sps
     origin = (frame.training_at + frame.header_at) / 2
     # Delay is a straight line in time, fitted to the blocks so far: (at the training, slope).
     information = np.diag([DELAY_DEVIATION**-2, CLOCK_DEVIATION**-2])
     line = np.array([0, -clock])
     evidence = information @ line
-    stretch = -clock * (np.arange(size) - peaks.mean())
+    middle = peaks.mean()
+    stretch = (-clock * (np.arange(size) - middle)).astype(np.float32)
     rows, times, used = [], [], []
     for index, points in enumerate(frame.pilot_points[user]):
         at = frame.blocks_at + index * size
-        basis = np.array([1, at + peaks.mean() - origin])
+        basis = np.array([1, at + middle - origin])
         cut, fraction = divmod(at + delay + line @ basis + 0.5, 1)
-        samples = heard[max(int(cut), 0) :][:size]
-        if len(samples) < size // 2:
+        first = max(int(cut) - len(DERIVATIVE) // 2, 0)
+        around = heard[first : first + len(spin)]
+        if len(around) < size // 2:
             break
-        samples = samples * spin[: len(samples)]
+        around = wrap(around, len(spin)) * spin
         # The fold joins the block's two ends, so their drift apart has to come out before it.
-        samples += stretch[: len(samples)] * np.convolve(samples, DERIVATIVE)[4:-4]
-        bins = fft.fft(wrap(samples, len(turn))) * window.filter.ravel()
-        bins *= np.exp(turn * (fraction - 0.5) - 1j * carrier * cut)
-        pair = fft.ifft(wrap(np.array([bins, bins * turn]), link.block_len)) / link.sps
+        samples = around[len(DERIVATIVE) // 2 :][:size] + stretch * filtered(around, DERIVATIVE)
+        bins = fft.fft(wrap(samples, len(turn)), overwrite_x=True) * matched
+        bins *= phasors(turn * (fraction - 0.5) - carrier * first)
+        pair = fft.ifft(wrap(bins * value_and_slope, link.block_len), overwrite_x=True)
         value, slope = pair[:, pilots] / points
         gain, value, slope = value.mean(), value - value.mean(), slope - slope.mean()
         size_of_slope = np.vdot(slope, slope).real + 1e-300
@@ -84,10 +89,10 @@ def track(
     if not rows:
         return None
     pairs, time = np.array(rows), np.array(times)
-    left = line[0] + line[1] * time - np.array(used)[:, None] + clock * (peaks - peaks.mean())
+    left = line[0] + line[1] * time - np.array(used)[:, None] + clock * (peaks - middle)
     decided = pairs[:, 0] + left * pairs[:, 1]
     points = frame.pilot_points[user, : len(rows)]
-    decided *= np.exp(-1j * _phase(decided[:, pilots] / points, time[:, pilots], time))
+    decided *= phasors(-_phase(decided[:, pilots] / points, time[:, pilots], time))
     gains = np.mean(decided[:, pilots] / points, axis=1).real
     errors = (decided[:, pilots] - gains[:, None] * points) / window.deviation[pilots]
     return Tracked(decided / window.deviation, gains, float(np.mean(np.abs(errors) ** 2)), -line[1])

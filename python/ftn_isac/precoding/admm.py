@@ -39,6 +39,7 @@ STALLED = 0.002
 """A round that lowers the MMSE by less than this share has stalled."""
 WIDEST_SPAN = 1e3
 """The largest ratio of amplitudes that float32 can hold to the accuracy of the margin."""
+WIDEST_PINNED_SPAN = 300.0
 HEADROOM = 1 + 1e-4
 STARTS = 251
 
@@ -88,7 +89,8 @@ class Admm:
         feasible = needed <= budget
         history: list[Iterate] = []
         if spread and feasible:
-            history = self._spread(regions, min(budget, needed * WIDEST_SPAN**2), unit, began)
+            span = WIDEST_SPAN if regions.pinned is None else WIDEST_PINNED_SPAN
+            history = self._spread(regions, min(budget, needed * span**2), unit, began)
         found = self._steps.result(spread and feasible)
         factor = 1.0
         if spread and (regions.pinned is None or not feasible):
