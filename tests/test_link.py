@@ -56,6 +56,7 @@ CLEAN = 'version = 1\nblock_len = 1000\nwindow = "fold"\nper_antenna = true\n'
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.upper().encode(),
+        f"# Z\u00fcrich\n{CLEAN}".encode("cp1252"),
         CLEAN.replace("1000", "1e3").encode(),
         CLEAN.replace("block_len", "block-len").encode(),
     ],

@@ -53,7 +53,11 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ends."""
+    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ends.
+
+    Bytes of another encoding become U+FFFD. Every key and value that counts in our formats is
+    ASCII, so they are harmless in a comment or a description, and are refused elsewhere.
+    """
     raw = read_bytes(path, limit)
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -63,11 +67,7 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-    try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise ValueError(f"{path}, line {line}, is not Unicode text: save it as UTF-8") from None
+    return raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: PathLike, limit: int = MAX_TEXT_BYTES) -> dict[str, Any]:

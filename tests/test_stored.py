@@ -1,0 +1,58 @@
+"""What users stored with a release still opens whole. The samples in stored/ never change."""
+
+import json
+import shutil
+
+import numpy as np
+from gnuradio import ftn_isac
+from gnuradio.ftn_isac.cli.main import main
+from gnuradio.ftn_isac.formats import calibration_file
+from gnuradio.ftn_isac.studies.engine.journal import Journal
+
+from support import ROOT
+
+V1 = ROOT / "tests" / "stored" / "v1"
+LINK = ftn_isac.Link(
+    n_tx=2, n_users=2, n_rx=2, block_len=256, frame_blocks=1, energy=5e4, sinr_db=[15, 16]
+)
+
+
+def test_a_link_file():
+    assert ftn_isac.load_link(V1 / "link.toml") == LINK
+
+
+def test_a_calibration():
+    settings = calibration_file.radio_settings(LINK, ftn_isac.Geometry(), "gains 10 dB and 20 dB")
+    arrays = calibration_file.calibration_arrays(V1 / "calibration.json", settings)
+    assert {name: values.tolist() for name, values in arrays.items()} == {
+        "rx_gains": [1, 0.5j],
+        "tx_gains": [1, -2],
+        "leakage": [[1, 2j], [3, 4j]],
+    }
+
+
+def test_a_recording_and_so_the_frame_on_the_air(capfd):
+    assert main(["replay", str(V1 / "user.sigmf-meta"), "--json"]) == 0
+    heard = json.loads(capfd.readouterr().out)
+    assert (heard["frames"], heard["packets"], heard["damaged"]) == (3, 4, 0)
+    assert heard["sha256"] == "8d28fd4f6460b01ac587ed18fbd2b82981821484045b8f32e1abca93f6e01674"
+
+
+def test_a_studys_journal(tmp_path):
+    path = shutil.copy(V1 / "channel-error.jsonl", tmp_path)
+    header = json.loads((V1 / "channel-error.jsonl").read_text().splitlines()[0])
+    with open(path, "a+b") as file:
+        assert len(Journal(file, header).done) == 32
+
+
+def test_results_that_users_read_themselves_keep_their_names(tmp_path):
+    study = "study channel-error --quick --draws 1 --block-len 128 --workers 1 --out"
+    sense = "sense --n-tx 2 --n-users 2 --taps 8 --frames 4 --frame-blocks 2 --maps"
+    assert main([*study.split(), str(tmp_path)]) == 0
+    assert main([*sense.split(), str(tmp_path / "maps.png")]) == 0
+    for name, names in {
+        "channel-error.csv": lambda path: path.read_text().splitlines()[0].split(","),
+        "channel-error.json": lambda path: json.loads(path.read_text()),
+        "maps.npz": lambda path: dict(np.load(path)),
+    }.items():
+        assert set(names(V1 / name)) <= set(names(tmp_path / name))
