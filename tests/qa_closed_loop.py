@@ -2,6 +2,7 @@
 
 import numpy as np
 import pmt
+import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac import Link
 from gnuradio.ftn_isac.blocks.messages import field, pdu_bytes, to_pdu
@@ -74,7 +75,7 @@ def test_sources_fill_the_queue_without_overrunning_it_and_a_file_arrives(tmp_pa
     (tmp_path / "sent").write_bytes(content := np.random.default_rng(0).bytes(6000))
     flowgraph, station, users = closed_loop(queue_len=3)
     sources = (
-        ftn_isac.file_sender(LINK, 0, tmp_path / "sent"),
+        ftn_isac.file_sender(LINK, 0, 0, tmp_path / "sent"),
         ftn_isac.packet_source(LINK, 1, 90, 12),
     )
     for index, source in enumerate(sources):
@@ -116,3 +117,21 @@ def test_the_flowgraph_recovers_from_faults_and_from_a_stop():
     with running(loop.flowgraph):
         assert frames_until_a_packet() <= 3
     assert loop.tally.corrupt == 0
+
+
+def test_frames_so_short_that_the_buffers_hold_dozens_still_serve_their_users():
+    link = Link(block_len=128, frame_blocks=2)  # With 8 pilots a frame, it loses a few packets.
+    assert ClosedLoop(link, ftn_isac.load_channel(link, seed=1), 30, 100).run().delivered > 72
+
+
+def test_an_error_in_a_block_without_streams_ends_the_flowgraph(tmp_path):
+    flowgraph, station, users = closed_loop()
+    (tmp_path / "in").write_bytes(b"data")
+    sender = ftn_isac.file_sender(LINK, 0, tmp_path / "in")
+    saver = ftn_isac.file_receiver(tmp_path / "in" / "not a folder")
+    flowgraph.msg_connect(station, "status", sender, "status")
+    flowgraph.msg_connect(sender, "packets", station, "packets0")
+    flowgraph.msg_connect(users[0], "packets", saver, "packets")
+    flowgraph.run()
+    with pytest.raises(ftn_isac.BlockError, match="cannot be written"):
+        ftn_isac.raise_block_error()

@@ -89,8 +89,9 @@ def test_link_beats_the_nyquist_rate(channel, tmp_path):
 
 
 def test_link_ends_when_nothing_can_be_heard():
-    result = command_json("link", "--packets", 5, "--energy", 1)
-    assert (result["packets_delivered"], result["packets_corrupt"]) == (0, 0)
+    done = command("link", "--packets", 5, "--energy", 1)
+    assert done.returncode == 1 and "0 of 15 delivered, 0 corrupt" in done.stdout
+    assert "raise --energy" in done.stdout
 
 
 def test_sense_finds_its_targets_while_the_data_arrive(tmp_path):
@@ -114,3 +115,9 @@ def test_sense_warns_of_targets_beyond_its_limits(tmp_path):
     )
     assert "raise --taps" in done.stderr and "unambiguous velocity" in done.stderr
     assert "limits  47.97 m" in done.stdout
+
+
+def test_a_dwell_of_one_frame_is_not_overwritten_by_the_closing_silence(tmp_path):
+    flags = ["--frames", 1, "--frame-blocks", 64, "--taps", 16, "--target", "30,18,10", "--maps"]
+    (found,) = command_json("sense", *flags, tmp_path / "a.png")["targets"]
+    assert found["range_m"] == pytest.approx(30, abs=1)

@@ -81,3 +81,33 @@ def test_bad_files_name_the_remedy(tmp_path, text, words):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(ValueError, match=words):
         ftn_isac.load_link(tmp_path / "a.toml")
+
+
+def test_saving_through_a_symbolic_link_keeps_the_link(tmp_path):
+    (tmp_path / "a.toml").symlink_to(tmp_path / "real.toml")
+    ftn_isac.save_link(Link(tau=0.9), tmp_path / "a.toml")
+    assert (tmp_path / "a.toml").is_symlink()
+    assert ftn_isac.load_link(tmp_path / "real.toml").tau == 0.9
+
+
+def test_a_saved_energy_that_no_longer_fits_the_block_is_pointed_out(tmp_path, caplog):
+    ftn_isac.save_link(Link(), tmp_path / "a.toml")
+    assert ftn_isac.load_link(tmp_path / "a.toml", block_len=8192).energy == Link().energy
+    assert "set it too" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ftn_isac.shape({}, [[1]]),
+        lambda: ftn_isac.receive({}, [[1]]),
+        lambda: ftn_isac.estimate_trm({}, [[1]], [[1]]),
+        lambda: ftn_isac.load_channel({}),
+        lambda: ftn_isac.load_channel(Link(n_tx=1, n_users=1), [[[1e39]]]),
+        lambda: Link(energy=10**400),
+        lambda: Link(window="slice", n_tx=1, n_users=1, block_len=2048, radar_taps=256),
+    ],
+)
+def test_bad_arguments_are_value_errors_with_a_remedy(call):
+    with pytest.raises(ValueError, match=r": (give|scale|lower)"):
+        call()

@@ -208,3 +208,13 @@ def test_sixty_four_taps_are_estimated_as_predicted():
 def test_bad_settings_name_the_remedy(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+@pytest.mark.parametrize("target", [(60, 9, -80, 40), (60, 9, 84, 40), (60, -0.99, 10, 40)])
+def test_a_target_near_the_end_of_an_axis_is_one_target(target):
+    radar = Radar(LINK, GEOMETRY, taps=16, frames=4)
+    range_m, velocity, angle, snr_db = target
+    if abs(velocity) < 1:  # A share of the unambiguous limit.
+        velocity *= picture_of(Radar(LINK, GEOMETRY, taps=16, frames=4), []).velocities[-1]
+    placed = [(range_m, velocity, angle, snr_db)]
+    assert_found(picture_of(radar, placed), placed)

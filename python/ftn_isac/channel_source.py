@@ -16,9 +16,9 @@ from .channel.models import rayleigh, tdl
 from .channel.tdl_profiles import PROFILES
 from .checks import Array
 from .formats.channel_file import read_channel
-from .link import Link
+from .link import Link, check_link
 from .phy.delay import band_gain, longest_channel
-from .phy.taps import tap_step
+from .phy.taps import spread_taps, tap_step
 
 MODELS = ("rayleigh", *PROFILES)
 PAPER_GAIN = 3.0
@@ -68,6 +68,7 @@ def load_channel(
         tone_order: "centred" or "fft", for a response with no frequencies.
         tap_spacing: Whether the taps of an array or a file lie a "symbol" or a "sample" apart.
     """
+    check_link(link)
     keep = isinstance(gain, str) and gain.strip().lower() == "keep"
     asked = None if keep or gain is None else checks.number("--channel-gain", gain, 1e-20, 1e20)
     usual = link.radar_taps * link.trm_var if radar else PAPER_GAIN
@@ -116,6 +117,7 @@ def fit_link(link: Link, taps: ArrayLike) -> Link:
 
     That one has n_taps raised, and window_delay at the centroid of the taps' power.
     """
+    check_link(link)
     given = checks.samples("the channel", taps, n_users=link.n_users, n_tx=link.n_tx, taps=None)
     length = given.shape[2]
     if length <= link.n_taps * link.sps:
@@ -148,10 +150,7 @@ def _from_file(link: Link, path: str, **options: Any) -> Array:
 def _from_array(link: Link, source: Any, radar: bool, tap_spacing: str) -> Array:
     rows = {"n_rx": link.n_rx} if radar else {"n_users": link.n_users}
     given = checks.samples("the channel", source, **rows, n_tx=link.n_tx, taps=None)
-    step = tap_step(link, tap_spacing)
-    taps = np.zeros((*given.shape[:2], (given.shape[2] - 1) * step + 1), complex)
-    taps[..., ::step] = given
-    return taps
+    return spread_taps(given, tap_step(link, tap_spacing))
 
 
 def _scaled(link: Link, taps: Array, gain: float) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -34,7 +35,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """A finite real number from low to high."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name}={value!r} is not a number: give one from {low:g} to {high:g}")
-    if not (low <= float(value) <= high and math.isfinite(value)):
+    huge = isinstance(value, int) and abs(value) > sys.float_info.max
+    if huge or not (low <= float(value) <= high and math.isfinite(value)):
         raise ValueError(
             f"{name}={value} is out of range: give a finite number from {low:g} to {high:g}"
         )

@@ -14,6 +14,8 @@ MAX_SAMPLES = 2**22
 """Most samples in one block, over all the antennas of one array."""
 MAX_DENSE = 2048
 """Most unknowns (n_tx * block_len) of a link whose matrices are dense."""
+MAX_DENSE_LAGS = 2**24
+"""Most radar_taps * block_len**2 of such a link, which has a matrix for each lag."""
 MAX_TRM_COLUMNS = 2048
 """Most unknowns for each radar antenna (n_tx * radar_taps)."""
 
@@ -174,6 +176,11 @@ class Link:
                 f"window={self.window!r} with model={self.model!r} needs dense matrices, so "
                 f"block_len is limited to {MAX_DENSE // self.n_tx} with {self.n_tx} antennas: "
                 "shorten the block, or use window='fold' with model='waveform'"
+            )
+        if not self.circulant and self.radar_taps * self.block_len**2 > MAX_DENSE_LAGS:
+            raise ValueError(
+                f"radar_taps * block_len**2 is past the limit of {MAX_DENSE_LAGS} for a dense "
+                "link: lower either, or use window='fold' with model='waveform'"
             )
 
     def _check_window(self) -> None:

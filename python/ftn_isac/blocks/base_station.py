@@ -10,12 +10,21 @@ import pmt
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
-from ..loop.station import SentFrame, Station
+from ..link import Link, check_link
+from ..loop.station import MAX_AGE, SentFrame, Station
+from ..phy.frame import frame_of
 from .guard import WORK_DONE, GuardedBlock, warn_seldom
 from .lifetime import Hierarchy
 from .messages import FRAME_KEY, field, pdu_bytes, split_pdu, to_dict
 from .ports import Outbox, signature
+
+BUFFERED_SAMPLES = 2**17
+"""More than lie between a station and its users in one flowgraph."""
+
+
+def usual_age(link: Link) -> int:
+    """The oldest that a report gets, in frames, while nothing is wrong."""
+    return min(max(8, BUFFERED_SAMPLES // frame_of(link).samples), MAX_AGE)
 
 
 class base_station(Hierarchy):
@@ -24,7 +33,8 @@ class base_station(Hierarchy):
     Args:
         link: The link.
         queue_len: Packets that may wait for each user; more are refused.
-        max_age: A user whose last report is more frames old than this is not served.
+        max_age: A user whose last report is more frames old than this is not served. 0 is 8,
+            or more where frames are so short that a flowgraph's buffers hold many.
         frames: End after this many; 0 never ends.
         **options: Passed to Precoder.
 
@@ -34,9 +44,10 @@ class base_station(Hierarchy):
     """
 
     def __init__(
-        self, link: Link, queue_len: int = 256, max_age: int = 8, frames: int = 0, **options: Any
+        self, link: Link, queue_len: int = 256, max_age: int = 0, frames: int = 0, **options: Any
     ) -> None:
-        station = Station(link, queue_len, max_age, **options)
+        check_link(link)
+        station = Station(link, queue_len, max_age or usual_age(link), **options)
         antennas = signature([np.complex64] * link.n_tx)
         super().__init__("ISAC Base Station", signature([]), antennas)
         self._sender = sender = _Sender(station, antennas, checks.integer("frames", frames))

@@ -40,6 +40,8 @@ class frame_timer(Stage):
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[Array], Sequence[Tag]]:
         antennas, count, size = chunks[0].data.shape
+        if chunks[0].valid < size:  # The silence after a station's last frame is no frame.
+            raise EOFError
         tags = chunks[0].carried(size)
         for at in range(0, count * size, size):
             paused = self._index // self._burst * round(self._pause * self._rate)

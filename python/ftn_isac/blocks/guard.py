@@ -104,6 +104,7 @@ class GuardedBlock(KeptAlive, gr.basic_block):
         gr.basic_block.__init__(self, name, inputs, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._label, self.failed = name, False
+        self._has_streams = inputs is not None or outputs is not None
         self._turn: AbstractContextManager[Any] = _turn if takes_turns else nullcontext()
 
     def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
@@ -158,6 +159,8 @@ class GuardedBlock(KeptAlive, gr.basic_block):
         log.error(
             "%s", error, exc_info=None if isinstance(cause, ValueError | RuntimeError) else cause
         )
+        if not self._has_streams:  # It has no turn in which to end, and no stream to end others by.
+            self._stop_flowgraph()
 
     def handle_general_work(
         self, room: int, counts: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+import threading
+import weakref
 from typing import Any
 
 from gnuradio import gr
@@ -25,6 +27,8 @@ class KeptAlive:
             if frame.f_globals.get("__name__") != gr.hier_block2.__module__:
                 break
             caller = frame.f_locals.get("self")
+            if isinstance(caller, gr.top_block):
+                vars(self)["_flowgraph"] = weakref.ref(caller)
             if isinstance(caller, gr.top_block | KeptAlive) and caller is not self:
                 owner = vars(caller).setdefault("_ftn_isac_blocks", [])
             elif isinstance(caller, gr.hier_block2) and caller is not self:
@@ -32,6 +36,12 @@ class KeptAlive:
         if not any(block is self for block in owner):
             owner.append(self)
         return (vars(self).get("gateway") or vars(self)["_impl"]).to_basic_block()
+
+    def _stop_flowgraph(self) -> None:
+        """Stop the top block that connected this one, if a top block did."""
+        if (flowgraph := vars(self).get("_flowgraph", lambda: None)()) is not None:
+            # Not from the block's own thread, for which a flowgraph that is starting would wait.
+            threading.Thread(target=flowgraph.stop, daemon=True).start()
 
 
 class Hierarchy(KeptAlive, gr.hier_block2):

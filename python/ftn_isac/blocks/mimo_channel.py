@@ -14,7 +14,7 @@ from ..channel.medium import Medium
 from ..channel_source import load_channel
 from ..checks import Array
 from ..link import Link, check_link
-from .guard import warn_seldom
+from .guard import log, warn_seldom
 from .messages import channel_message, parse_channel
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
@@ -61,6 +61,12 @@ class mimo_channel(Stage):
     ) -> None:
         check_link(link)
         taps = load_channel(link, source, seed=seed, radar=radar, **options)
+        if not radar and (needed := -(-taps.shape[2] // link.sps)) > link.n_taps:
+            log.warning(
+                "MIMO Multipath Channel: the channel spans %d symbols and the link allows for %d, "
+                "so users may decode nothing: set n_taps=%d, or use ftn_isac.fit_link",
+                *(needed, link.n_taps, needed),
+            )
         antennas = Ports(link.n_tx, np.complex64, link.block_samples)
         outputs = [np.complex64] * len(taps)
         super().__init__("MIMO Multipath Channel", link, [antennas], outputs, 0, low_latency)

@@ -131,7 +131,7 @@ class Scene:
         shifts = [-2 * target.velocity_mps / self._geometry.wavelength for target, _ in paths]
         ticks = np.arange(FFT_SIZE) / rate
         spins = [np.exp(2j * np.pi * shift * ticks).astype(np.complex64) for shift in shifts]
-        heard = np.zeros((self._link.n_rx, size + FFT_SIZE), np.complex64)
+        heard: Array = np.zeros((self._link.n_rx, size + FFT_SIZE), np.complex64)
         for at in range(0, size, PIECE):
             bins = fft.fft(sent[:, at : at + PIECE].astype(np.complex64), FFT_SIZE)
             total = np.zeros((len(heard), FFT_SIZE), np.complex64)
@@ -170,7 +170,7 @@ class Scene:
         """(n_tx, n_rx, bins); it has no rows if there are no such paths."""
         link, geometry, rng = self._link, self._geometry, np.random.default_rng([self._seed, 6])
         paths = np.zeros((link.n_tx, link.n_rx, FFT_SIZE), np.complex64)
-        cell = LIGHT * link.sps / geometry.sample_rate / 2
+        cell = geometry.range_cell(link)
         for _ in range(clutter):
             target = Target(max(cell * rng.uniform(2, 50), 0.1), 0, rng.uniform(-60, 60))
             if legs := self._legs(target, np.exp(2j * np.pi * rng.random()), 0):

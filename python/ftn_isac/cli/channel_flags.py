@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from typing import Any
 
 from ..channel_source import DELAY_SPREAD, fit_link, load_channel
@@ -85,4 +86,7 @@ def link_and_channel(args: argparse.Namespace) -> tuple[Link, Array]:
     taps = load_channel(link, seed=args.seed, **channel_options(args))
     if args.n_taps is None and (fitted := fit_link(link, taps)) is not link:
         link = Link(**{"window_delay": fitted.window_delay, **fields, "n_taps": fitted.n_taps})
+        if args.link:
+            text = "n_taps grew to %d to hold the channel, so the frame is not that of %s"
+            logging.getLogger(__name__).warning(text, link.n_taps, args.link)
     return link, per_sample(link, taps, "sample")

@@ -70,6 +70,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "impairments": impairments,
         "figure": args.figure,
         "link": link_fields(link),
+        "failed": not tally.delivered,
     }
 
 
@@ -81,8 +82,8 @@ def summary(result: dict[str, Any]) -> str:
         "radar   MMSE {mmse_predicted:.4g}; {backed_off} blocks backed off in {frames} frames",
     ]
     found = "SNR {snr_db:.1f} dB, carrier {cfo:+.4f} of the symbol rate, clock {clock_ppm:+.1f} ppm"
+    deaf = "heard no frame: raise --energy, and keep --cfo within 1/16"
     for index, one in enumerate(result["users"]):
-        heard = found.format(**one) if "cfo" in one else "heard no frame: raise --energy"
-        lines.append(f"user {index}  {heard}")
+        lines.append(f"user {index}  {found.format(**one) if 'cfo' in one else deaf}")
     lines.append("speed   {symbols_per_second:,.0f} symbols per second per user")
     return "\n".join(lines + ["figure  {figure}"] * bool(result["figure"])).format(**result)

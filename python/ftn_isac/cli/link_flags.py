@@ -47,11 +47,8 @@ def given_fields(args: argparse.Namespace) -> dict[str, Any]:
     if "sinr_db" in flags:
         targets = [value for group in flags["sinr_db"] for value in group]
         flags["sinr_db"] = targets[0] if len(targets) == 1 else targets
-    return {
-        **(PAPER if args.paper else {}),
-        **(read_link_fields(args.link) if args.link else {}),
-        **flags,
-    }
+    given = read_link_fields(args.link, flags) if args.link else flags
+    return {**(PAPER if args.paper else {}), **given}
 
 
 def describe(fields: dict[str, Any]) -> str:

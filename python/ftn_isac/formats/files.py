@@ -16,10 +16,16 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """A scratch path that replaces `path` once the body has written it without error."""
-    target = Path(path)
-    scratch = target.with_name(f".{target.stem}.{os.getpid()}.part{target.suffix}")
+    """A scratch path that replaces `path` once the body has written it without error.
+
+    A symbolic link stays, and its target is replaced. A pipe or a device is written directly.
+    """
+    given, target = Path(path), Path(os.path.realpath(path))
+    scratch = target.parent / f".{target.stem}.{os.getpid()}.part{given.suffix}"
     try:
+        if given.exists() and not given.is_file():
+            yield given
+            return
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with open(scratch, "rb") as written:
@@ -27,7 +33,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
         os.replace(scratch, target)
     except OSError as error:
         raise ValueError(
-            f"{target} cannot be written ({error.strerror}): choose another place or free some room"
+            f"{path} cannot be written ({error.strerror}): choose another place or free some room"
         ) from error
     finally:
         if os.path.exists(scratch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import logging
 import os
 import re
 import tomllib
@@ -18,6 +19,7 @@ VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "links"
 """The links of the common benches, which are known by name."""
 FIELDS = tuple(field.name for field in dataclasses.fields(Link))
+log = logging.getLogger(__name__)
 
 
 def link_fields(link: Link) -> dict[str, Any]:
@@ -34,15 +36,15 @@ def save_link(link: Link, path: PathLike) -> None:
 
 def load_link(path: PathLike, **changes: Any) -> Link:
     """The link in a file, with any fields changed. Fields left out have Link's defaults."""
-    fields = read_link_fields(path)
+    fields = read_link_fields(path, changes)
     try:
-        return Link(**{**fields, **changes})
+        return Link(**fields)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def read_link_fields(path: PathLike) -> dict[str, Any]:
-    """The fields that a link file sets. Letter case does not matter."""
+def read_link_fields(path: PathLike, changes: dict[str, Any]) -> dict[str, Any]:
+    """The fields that a link file sets, in any letter case, and then the changes."""
     shipped = SHIPPED / f"{path}.toml"
     path = shipped if not os.path.exists(path) and shipped.exists() else path
     text = read_text(path).lower().replace("\u00a0", " ").replace("\u2212", "-")
@@ -54,7 +56,11 @@ def read_link_fields(path: PathLike) -> dict[str, Any]:
         ) from None
     if "version" not in table:
         raise ValueError(f"{path} has no format version: add the line version = {VERSION}")
-    return checked_fields(table, str(path))
+    fields = checked_fields(table, str(path))
+    resized = changes.get("block_len", fields.get("block_len")) != fields.get("block_len")
+    if resized and "energy" in fields and "energy" not in changes:
+        log.warning("%s sets a block's energy, which stays as block_len changes: set it too", path)
+    return {**fields, **changes}
 
 
 def checked_fields(table: dict[str, Any], where: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 from typing import Any
@@ -46,7 +47,7 @@ class Recorder:
             "role": role,
             "link": {"version": LINK_VERSION, **link_fields(link)},
         }
-        self._meta = sigmf.SigMFFile(
+        meta = sigmf.SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
                 "core:num_channels": channels,
@@ -55,8 +56,10 @@ class Recorder:
                 **{f"{NAMESPACE}:{key}": value for key, value in {**own, **facts}.items()},
             }
         )
-        self._meta.validate()
-        self._count, self._captures, self.stopped = 0, 0, False
+        meta.validate()
+        self._info, self._count, self.stopped = meta.get_global_info(), 0, False
+        # As text by their first sample: the library would serialise them all again for each frame.
+        self._captures: dict[int, str] = {}
         self._describe()
         self._data_path.touch()
 
@@ -65,11 +68,10 @@ class Recorder:
         if self.stopped:
             return
         if rate:
-            self._meta.set_global_field("core:sample_rate", float(rate))
-        self._meta.add_capture(self._count, capture)
-        self._captures += 1
+            self._info["core:sample_rate"] = float(rate)
+        self._captures[self._count] = json.dumps({**capture, "core:sample_start": self._count})
         try:
-            if self._captures > MAX_CAPTURES:
+            if len(self._captures) > MAX_CAPTURES:
                 raise ValueError(f"it has the most captures allowed, {MAX_CAPTURES}")
             self._describe()
         except ValueError as error:
@@ -94,7 +96,9 @@ class Recorder:
             self._stop(error)
 
     def _describe(self) -> None:
-        write_text(self._meta_path, self._meta.dumps() + "\n")
+        info, captures = json.dumps(self._info, indent=1), ",\n".join(self._captures.values())
+        text = f'{{"global": {info},\n"captures": [\n{captures}\n],\n"annotations": []}}\n'
+        write_text(self._meta_path, text)
 
     def _stop(self, cause: Exception) -> None:
         self.stopped = True

@@ -45,6 +45,10 @@ class Geometry:
         """In metres."""
         return LIGHT / self.carrier
 
+    def range_cell(self, link: Link) -> float:
+        """The range, in metres, that delays an echo by one symbol."""
+        return LIGHT * link.sps / self.sample_rate / 2
+
     def positions(self, link: Link) -> tuple[Array, Array]:
         """Of the receive antennas and of the transmit antennas, in metres along the axis."""
         rx = self.rx_spacing or self.wavelength / 2

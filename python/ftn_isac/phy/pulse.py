@@ -10,7 +10,7 @@ from scipy import fft
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
+from ..link import Link, check_link
 
 
 def root_raised_cosine(t: Array, rolloff: float) -> Array:
@@ -59,6 +59,7 @@ def shape(link: Link, precoded: ArrayLike) -> Array:
 
     Symbol i peaks at sample (i + pulse_span) * sps, and sum(abs(x)**2) is the block's energy.
     """
+    check_link(link)
     rows = checks.samples("precoded", precoded, n_tx=link.n_tx, block_len=link.block_len)
     return np.ascontiguousarray(modulate(link, rows))
 

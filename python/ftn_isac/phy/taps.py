@@ -30,9 +30,14 @@ def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = Fals
             f"the channel's {given.shape[2]} taps span {symbols} symbols but the link has "
             f"{room}={getattr(link, room)}: use a link with {room}={symbols}"
         )
+    return spread_taps(given, step)
+
+
+def spread_taps(given: Array, step: int) -> Array:
+    """Taps that lie `step` samples apart, as one per sample."""
     if np.abs(given).max() > MAX_GAIN:
         raise ValueError(f"the channel has taps above {MAX_GAIN:g}: scale it and the noise down")
-    spread = np.zeros((*given.shape[:2], length), complex)
+    spread = np.zeros((*given.shape[:2], (given.shape[2] - 1) * step + 1), complex)
     spread[..., ::step] = given
     return spread
 

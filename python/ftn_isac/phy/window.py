@@ -10,7 +10,7 @@ from scipy import fft, linalg
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
+from ..link import Link, check_link
 from .pulse import pulse_taps, raised_cosine
 
 EIGENVALUE_FLOOR = 1e-8
@@ -138,5 +138,6 @@ def receive(link: Link, heard: ArrayLike) -> Array:
 
     Each row is one user's own receiver, so any number of rows will do.
     """
+    check_link(link)
     rows = checks.samples("heard", heard, users=None, block_samples=link.block_samples)
     return window_of(link)(rows) / np.sqrt(link.noise_var)

@@ -85,7 +85,7 @@ class KernelSteps:
 
     def result(self, spread: bool) -> Solution:
         link = self._link
-        precoded = np.empty((link.n_tx, link.block_len), complex)
+        precoded: Array = np.empty((link.n_tx, link.block_len), complex)
         lags = np.empty((link.radar_taps, link.n_tx, link.n_tx), complex)
         reach = np.empty(self._users)
         self._native.result(spread, precoded, lags, reach)

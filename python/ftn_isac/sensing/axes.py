@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Array
 from ..link import Link
-from ..phy.geometry import LIGHT, Geometry
+from ..phy.geometry import Geometry
 
 AMBIGUOUS = 0.8
 """A lobe this high, in amplitude, could be taken for the target itself."""
@@ -56,7 +56,7 @@ def _symmetric(phases: Array, most: float = np.inf) -> Axis:
 
 def axes_of(link: Link, geometry: Geometry, taps: int, times: Array) -> tuple[Axis, Axis, Axis]:
     """Range in metres, velocity in metres per second, and the sine of the angle."""
-    cell, wavenumber = LIGHT * link.sps / geometry.sample_rate / 2, 2 * np.pi / geometry.wavelength
+    cell, wavenumber = geometry.range_cell(link), 2 * np.pi / geometry.wavelength
     return (
         Axis(cell, 0.0, taps * cell, 2 * np.pi / cell / 12**0.5),
         _symmetric(2 * wavenumber * times),

@@ -6,6 +6,7 @@ the earlier fits are then improved. So a target gives one detection and hides no
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,15 @@ def _fit(dwell: Dwell, data: Array, place: Array, reaches: tuple[float, ...]) ->
     return _Fit(place, signature, signature.match(data))
 
 
+def _aliases(dwell: Dwell, place: Array) -> Array:
+    """Velocity and angle wrap round, so a peak at one end may belong to a target near the other."""
+    choices = [
+        (at, -at) if axis.low < 0 and abs(at) == axis.high else (at,)
+        for axis, at in zip(dwell.axes, place, strict=True)
+    ]
+    return np.array(list(itertools.product(*choices)))
+
+
 def _peaks(ratio: Array, least: float) -> list[tuple[int, ...]]:
     """The highest local maxima above a level, by their height between the points of the grid."""
     cells = np.argwhere(ratio > least * SCALLOPING)
@@ -90,7 +100,8 @@ def _next_target(dwell: Dwell, rest: Array, level: float) -> tuple[_Fit | None, 
     peaks = _peaks(power / noise[:, None].astype(np.float32).clip(1e-30), least)
     for cell in sorted(peaks, key=lambda cell: -power[cell]):
         place = np.array([axis.grid[i] for axis, i in zip(dwell.axes, cell, strict=True)])
-        fit = _fit(dwell, rest, place, (0.2, 0.05))
+        fits = (_fit(dwell, rest, start, (0.2, 0.05)) for start in _aliases(dwell, place))
+        fit = max(fits, key=lambda fit: fit.power)
         if fit.power > least * noise[cell[0], cell[2]]:
             return fit, noise
     return None, noise

@@ -8,7 +8,7 @@ from scipy import fft
 
 from .. import checks
 from ..checks import Array
-from ..link import Link
+from ..link import Link, check_link
 from ..phy import gram
 from ..phy.pulse import modulate
 from ..phy.window import wrap
@@ -59,6 +59,7 @@ def estimate_trm(link: Link, precoded: ArrayLike, echo: ArrayLike) -> Array:
 
     It uses every sample of the waveform that `shape` makes, in either model.
     """
+    check_link(link)
     sent = checks.samples("precoded", precoded, n_tx=link.n_tx, block_len=link.block_len)
     heard = checks.samples("echo", echo, n_rx=link.n_rx, block_samples=link.block_samples)
     return estimate_with_error(link, sent[None], heard[None])[0][0]

@@ -15,7 +15,7 @@ from gnuradio import gr
 from ...checks import Array
 from ...link import Link
 from ...phy.frame import frame_of
-from ..base_station import base_station
+from ..base_station import base_station, usual_age
 from ..guard import GuardedBlock
 from ..messages import field, from_pmt, pdu_bytes
 from ..mimo_channel import mimo_channel
@@ -24,8 +24,8 @@ from ..user import user
 from .faults import MessageDropper, SampleDropper
 from .runner import run_flowgraph
 
-PATIENCE = 12
-"""Frames that may pass with nothing sent before a run gives up on what is left."""
+PATIENCE = 4
+"""Frames beyond a report's usual age that may pass with nothing sent before a run gives up."""
 
 
 class Tally(GuardedBlock):
@@ -145,9 +145,10 @@ class ClosedLoop:
     def run(self, progress: bool = False) -> Tally:
         """Until every packet has arrived, or none is left that could."""
         tally, began = self.tally, time.perf_counter()
+        patience = usual_age(self.link) + PATIENCE
 
         def finished() -> bool:
-            return tally.delivered >= self._wanted or tally.quiet > PATIENCE
+            return tally.delivered >= self._wanted or tally.quiet > patience
 
         run_flowgraph(
             self.flowgraph, lambda: tally.delivered, self._wanted, "packet", progress, finished

@@ -62,7 +62,7 @@ class PenaltySearch:
         def dual(penalties: Array) -> tuple[float, Array]:
             x = self._penalised(problem, penalties * unit)
             excess = (feasible.loads(x) - 1) / feasible.groups
-            return -(problem.value(x) * problem.scale / unit + penalties @ excess), -excess
+            return -float(problem.value(x) * problem.scale / unit + penalties @ excess), -excess
 
         limits = [(1e-6, 1e6)] * feasible.groups
         settings = {"ftol": 1e-14, "gtol": 1e-7 * problem.scale, "maxfun": 100}
@@ -86,7 +86,7 @@ class PenaltySearch:
             # Divided by rho, the Hessian stays as it is and OSQP need not factor again.
             unit = weights.mean() * problem.scale
             hessian, linear = weights * problem.scale / unit, linear / unit
-            columns = rows = np.arange(size)
+            columns, rows = np.diag_indices(size)
         else:
             columns, rows = np.tril_indices(size)
             hessian = (problem.quadratic + np.diag(weights * problem.scale))[rows, columns]
