@@ -75,7 +75,7 @@ def test_sources_fill_the_queue_without_overrunning_it_and_a_file_arrives(tmp_pa
     (tmp_path / "sent").write_bytes(content := np.random.default_rng(0).bytes(6000))
     flowgraph, station, users = closed_loop(queue_len=3)
     sources = (
-        ftn_isac.file_sender(LINK, 0, 0, tmp_path / "sent"),
+        ftn_isac.file_sender(LINK, 0, tmp_path / "sent"),
         ftn_isac.packet_source(LINK, 1, 90, 12),
     )
     for index, source in enumerate(sources):

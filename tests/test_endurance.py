@@ -52,7 +52,13 @@ def test_ctrl_c_ends_a_command_and_leaves_no_part_of_a_file(tmp_path, words):
     ours, theirs = pty.openpty()
     subprocess.run(["stty", "cols", "80", "rows", "24"], stdin=theirs, check=True)
     line = [sys.executable, "-m", "gnuradio.ftn_isac", *words.split()]
-    with subprocess.Popen(line, stderr=theirs, cwd=tmp_path) as process:
+
+    def as_in_a_terminal():  # A shell starts its background jobs deaf to Ctrl-C.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        line, stderr=theirs, cwd=tmp_path, preexec_fn=as_in_a_terminal
+    ) as process:
         try:
             assert b"%" in os.read(ours, 999)  # The progress bar shows that it is under way.
             process.send_signal(signal.SIGINT)

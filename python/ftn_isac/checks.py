@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import math
 import numbers
 import sys
 from collections.abc import Iterable
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,21 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}"
+
+
+def pip_cure(package: str) -> str:
+    """How to get an optional package."""
+    return f"pip install {package} (in an environment; see docs/installing.md)"
+
+
+def optional(package: str, purpose: str) -> ModuleType:
+    """Import a package that only some features need."""
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {package} ({error}): {pip_cure(package)}"
+        ) from error
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..checks import pip_cure
 from ..formats.link_file import link_fields
 from ..link import Link
 from .grc import data_folder
@@ -19,13 +20,13 @@ from .rehearse import PLUGIN
 
 PACKAGE = __package__.rpartition(".")[0]
 OPTIONAL = {
-    "clarabel": ("the paper's solvers with PDIP", "pip install clarabel"),
-    "osqp": ("the paper's solvers with BPS", "pip install osqp"),
-    "sigmf": ("recordings", "pip install sigmf"),
+    "clarabel": ("the paper's solvers with PDIP", pip_cure("clarabel")),
+    "osqp": ("the paper's solvers with BPS", pip_cure("osqp")),
+    "sigmf": ("recordings", pip_cure("sigmf")),
     "h5py": ("MATLAB v7.3 files", "apt install python3-h5py"),
     "matplotlib": ("figures and the radar display", "apt install python3-matplotlib"),
     "PyQt5.QtWidgets": ("the displays", "apt install python3-pyqt5"),
-    "distributed": ("studies on a Dask cluster", "pip install distributed"),
+    "distributed": ("studies on a Dask cluster", pip_cure("distributed")),
 }
 BLOCK_PATHS = """
 from gnuradio import gr

@@ -103,7 +103,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except (ValueError, RuntimeError, ImportError, OSError) as error:
         text = " ".join(str(error).split())
-        if isinstance(error, ImportError) and "gnuradio" in text:
+        if isinstance(error, ImportError) and ("gnuradio" in text or error.name == "pmt"):
             text += ": this command needs GNU Radio 3.10; run it with GNU Radio's Python"
         print(f"ftn-isac: {text}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 1

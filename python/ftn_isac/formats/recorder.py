@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..checks import Array
+from ..checks import Array, optional
 from ..link import Link
 from .files import PathLike, write_text
 from .link_file import VERSION as LINK_VERSION
@@ -36,8 +36,7 @@ class Recorder:
     """
 
     def __init__(self, path: PathLike, link: Link, role: str, channels: int, **facts: Any) -> None:
-        import sigmf
-
+        sigmf = optional("sigmf", "recording")
         names = sigmf.sigmffile.get_sigmf_filenames(os.fspath(path))
         self._meta_path, self._data_path = names["meta_fn"], names["data_fn"]
         if self._data_path.exists() and self._data_path.stat().st_size:

@@ -105,8 +105,7 @@ def _mapped(path: Path, datatype: Any, channels: Any, skip: int = 0) -> Array:
 
 
 def _single(meta: Path) -> Recording:
-    import sigmf
-
+    sigmf = checks.optional("sigmf", "reading a recording")
     table = {"captures": [], "annotations": [], **read_json(meta, MAX_META_BYTES)}
     try:
         described = sigmf.SigMFFile(metadata=table)

@@ -20,7 +20,8 @@ SCALLOPING = 0.55
 """The least share of a peak's power that the nearest point of the grid has."""
 MOST_TRIALS = 40
 MISMATCH, MERGING, DYNAMIC_RANGE = 10**-3.6, 10**-1.5, 1e-6
-"""What a fit may leave of a target: at its range and velocity; within 1.5 cells; anywhere."""
+"""What a fit may leave of a target: at its range and velocity; within NEAR cells; anywhere."""
+NEAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -107,10 +108,21 @@ def _next_target(dwell: Dwell, rest: Array, level: float) -> tuple[_Fit | None, 
     return None, noise
 
 
-def _is_remnant(dwell: Dwell, fit: _Fit, stronger: _Fit) -> bool:
-    apart = np.abs(fit.place - stronger.place) / [axis.cell for axis in dwell.axes]
-    sidelobes = np.prod(1 / np.maximum(apart[:2], 1) ** 2)
-    left = MERGING if apart.max() < 1.5 else max(MISMATCH * sidelobes, DYNAMIC_RANGE)
+def _cells_apart(dwell: Dwell, one: _Fit, other: _Fit) -> Array:
+    return np.abs(one.place - other.place) / [axis.cell for axis in dwell.axes]
+
+
+def _is_remnant(dwell: Dwell, fit: _Fit, stronger: _Fit, fits: list[_Fit]) -> bool:
+    apart = _cells_apart(dwell, fit, stronger)
+    # Scatterers that are not resolved are fitted badly, which leaves sidelobes in angle too.
+    crowded = any(
+        _cells_apart(dwell, other, stronger).max() < NEAR and other.power > MERGING * stronger.power
+        for other in fits
+        if other is not stronger
+    )
+    left = max(MISMATCH * np.prod(1 / np.maximum(apart[:2], 1) ** 2), DYNAMIC_RANGE)
+    if crowded or apart.max() < NEAR:
+        left = max(left, MERGING * np.prod(1 / np.maximum(apart / NEAR, 1) ** 2))
     return bool(apart.max() < 0.5 or fit.power < left * stronger.power)
 
 
@@ -131,7 +143,7 @@ def detect(dwell: Dwell, false_alarms: float) -> list[Detection]:
     fits.sort(key=lambda fit: -fit.power)
     detections = []
     for index, fit in enumerate(fits):
-        if not any(_is_remnant(dwell, fit, stronger) for stronger in fits[:index]):
+        if not any(_is_remnant(dwell, fit, stronger, fits) for stronger in fits[:index]):
             range_m, velocity, sine = map(float, fit.place)
             at = [
                 np.abs(axis.grid - x).argmin()

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import Array, pip_cure
 from ...link import Link
 from ...phy.gram import mmse_of
 from ..admm import HEADROOM, Admm, start_noise, start_offset
@@ -54,7 +54,7 @@ class OuterMethod(ABC):
         except ImportError as error:
             raise ImportError(
                 f"subsolver={options.subsolver!r} needs the package {package} ({error}): "
-                f"pip install {package}, or use solver='admm'"
+                f"{pip_cure(package)}, or use solver='admm'"
             ) from error
         self._subsolver = getattr(module, name)
 
