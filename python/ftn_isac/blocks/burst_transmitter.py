@@ -20,12 +20,10 @@ from ..sensing.echoes import WINDOW
 from .messages import field, to_dict
 from .ports import Tag, widen_buffers
 from .stage import Chunk, Ports, Stage
-from .timing import TX_TIME, sample_time
+from .timing import HOST_TIME, TX_TIME, RadioClock, sample_time
 
 LENGTH_KEY = pmt.intern("packet_len")
 CLOCK_WAIT = 5.0
-CLOCK_DRIFT = 1e-3
-"""How fast, at most, the radio's clock falls behind the computer's."""
 EVENTS = {"time_error": "late", "underflow": "underflows", "underflow_in_packet": "underflows"}
 
 
@@ -86,15 +84,13 @@ class burst_transmitter(Stage):
     def reset(self) -> None:
         self._began = time.monotonic()
         self._turn: int | None = None
-        self._offset: tuple[float, float] | None = None if self._timed else (0.0, math.inf)
+        self._clock = RadioClock()
+        if not self._timed:
+            self._clock.offset = 0.0
 
     def _on_clock(self, message: Any) -> None:
-        """Samples only ever come late, so the largest lead of the radio's clock is the truest."""
-        seen = field(message, "host_s")
-        offset = field(message, "radio_s") - seen
         if self._timed:
-            old, then = self._offset or (offset, seen)
-            self._offset = max(offset, old - CLOCK_DRIFT * (seen - then)), seen
+            self._clock.observe(field(message, "radio_s"), field(message, "host_s"))
 
     def _on_event(self, message: Any) -> None:
         body = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
@@ -106,11 +102,10 @@ class burst_transmitter(Stage):
 
     def _earliest(self) -> float:
         """The first turn for which a burst handed over now would be in good time."""
-        assert self._offset is not None
-        return (time.monotonic() + self._offset[0] + self._lead) * self._rate / self._period
+        return (time.monotonic() + self._clock.offset + self._lead) * self._rate / self._period
 
     def ready(self) -> bool:
-        if self._offset is None:
+        if self._clock.offset == -math.inf:
             if time.monotonic() > self._began + CLOCK_WAIT:
                 raise RuntimeError(
                     f"the radio's time did not come in {CLOCK_WAIT:g} s: connect an ISAC Echo "
@@ -132,6 +127,6 @@ class burst_transmitter(Stage):
         self._turn = turn
         self._status(to_dict(source="Transmitter", **self.counts))
         tags = [*chunks[0].carried(size), (0, LENGTH_KEY, pmt.from_long(size))]
-        return list(burst), tags + [
-            (0, TX_TIME, sample_time(turn * self._period, self._rate))
-        ] * self._timed
+        if self._timed:
+            return list(burst), [*tags, (0, TX_TIME, sample_time(turn * self._period, self._rate))]
+        return list(burst), [*tags, (0, HOST_TIME, pmt.from_double(time.monotonic()))]

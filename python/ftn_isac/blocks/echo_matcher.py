@@ -20,7 +20,16 @@ from .guard import GuardedBlock, warn_seldom
 from .lifetime import Hierarchy
 from .messages import to_dict
 from .ports import Outbox, signature, widen_buffers
-from .timing import DELAY_KEY, RX_RATE, RX_TIME, TX_TIME, sample_number, sample_time
+from .timing import (
+    DELAY_KEY,
+    HOST_TIME,
+    RX_RATE,
+    RX_TIME,
+    TX_TIME,
+    RadioClock,
+    sample_number,
+    sample_time,
+)
 
 RESERVE_S, MOST_RESERVE = 0.25, 1 << 22
 """How much of the stream can wait while Python is busy, in seconds and at most in samples."""
@@ -76,6 +85,7 @@ class _Matcher(GuardedBlock):
     def reset(self) -> None:
         self._finder, self._outbox = EchoFinder(self._frame, self._doubt), Outbox(self)
         self._next: int | None = None
+        self._radio = RadioClock()
         self._overflows, self._skipped, self._told = 0, 0, 0.0
 
     def counts(self) -> dict[str, float]:
@@ -110,10 +120,15 @@ class _Matcher(GuardedBlock):
         whole = min(map(len, rows)) // size * size
         if not whole or self._next is None:
             return
-        tags = self.gateway.get_tags_in_window(0, 0, whole, TX_TIME)
-        due = {
-            tag.offset - self.nitems_read(0): sample_number(tag.value, self._rate) for tag in tags
-        }
+        due = {}
+        for tag in self.gateway.get_tags_in_window(0, 0, whole):
+            at = tag.offset - self.nitems_read(0)
+            if pmt.eq(tag.key, TX_TIME):
+                due[at] = sample_number(tag.value, self._rate)
+            elif pmt.eq(tag.key, HOST_TIME) and self._doubt:
+                # The stream may lag far behind the radio, so its own place is no measure of now.
+                handed_over = (pmt.to_double(tag.value) + self._radio.offset) * self._rate
+                due[at] = round(max(handed_over, self._next))
         for at in range(0, whole, size):
             if at not in due and not self._doubt:
                 raise ValueError("a burst has no tx_time: for untimed bursts, set doubt to 0.1")
@@ -147,6 +162,7 @@ class _Matcher(GuardedBlock):
             self.gateway.consume(first + port, count)
         if self._next is not None and (now := time.monotonic()) > self._told + CLOCK_EVERY_S:
             self._told = now
+            self._radio.observe(self._next / self._rate, now)
             self._clock(to_dict(radio_s=self._next / self._rate, host_s=now))
         return pairs
 

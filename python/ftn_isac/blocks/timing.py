@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,9 @@ import pmt
 from .stage import Chunk
 
 TX_TIME, RX_TIME, RX_RATE = pmt.intern("tx_time"), pmt.intern("rx_time"), pmt.intern("rx_rate")
-DELAY_KEY = pmt.intern("ftn_delay")
+DELAY_KEY, HOST_TIME = pmt.intern("ftn_delay"), pmt.intern("ftn_host_time")
+CLOCK_DRIFT = 1e-3
+"""How fast, at most, the radio's clock falls behind the computer's."""
 
 
 # A double cannot tell samples apart in the time since 1970, so these two work in fractions.
@@ -24,6 +27,18 @@ def sample_number(value: Any, rate: float) -> int:
     """The inverse of sample_time."""
     whole, fraction = pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
     return round((whole + Fraction(fraction)) * Fraction(rate))
+
+
+class RadioClock:
+    """How far the radio's clock is ahead of time.monotonic(); never more than the truth."""
+
+    def __init__(self) -> None:
+        self.offset, self._seen = -math.inf, 0.0
+
+    def observe(self, radio_s: float, host_s: float) -> None:
+        """Samples only ever come late, so the largest lead of the radio's clock is the truest."""
+        self.offset = max(radio_s - host_s, self.offset - CLOCK_DRIFT * (host_s - self._seen))
+        self._seen = host_s
 
 
 class FrameClock:
