@@ -8,7 +8,7 @@ import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac.blocks import burst_transmitter as module
 from gnuradio.ftn_isac.blocks.messages import to_dict, to_pdu
-from gnuradio.ftn_isac.blocks.timing import sample_number, sample_time
+from gnuradio.ftn_isac.blocks.timing import RadioClock, sample_number, sample_time
 from gnuradio.ftn_isac.loop.station import Station
 from gnuradio.ftn_isac.phy.frame import frame_of
 
@@ -61,7 +61,7 @@ def test_timed_bursts_need_a_clock_and_any_need_a_tuning(monkeypatch):
         ftn_isac.burst_transmitter(LINK, GEOMETRY, None)
 
 
-def matched(heard_frames, rate=10e6, lost=None):
+def matched(heard_frames, rate=10e6, lost=None, doubt=0):
     """Frames due every 100000 samples; those listed are heard, 77.3 samples late, with DC."""
     sent, rng = frames(4), np.random.default_rng(0)
     stream = 0.1 * gaussian(rng, 2, 750_000) + 3 - 2j
@@ -82,7 +82,10 @@ def matched(heard_frames, rate=10e6, lost=None):
         make_tag(i * SIZE, "tx_time", sample_time(EPOCH + 300_000 + 100_000 * i, 10e6))
         for i in range(4)
     ]
-    flowgraph, matcher = gr.top_block(), ftn_isac.echo_matcher(LINK, GEOMETRY)
+    if doubt:  # They are handed over 0.5 ms early, by a clock that began with the stream.
+        handed = [pmt.from_double(0.0295 + 0.01 * i) for i in range(4)]
+        due = [make_tag(i * SIZE, "ftn_host_time", value) for i, value in enumerate(handed)]
+    flowgraph, matcher = gr.top_block(), ftn_isac.echo_matcher(LINK, GEOMETRY, doubt)
     sinks = [blocks.vector_sink_c() for _ in range(4)]
     for port, row in enumerate([*np.hstack(sent), *stream]):
         feed = source(row, due if port < 2 else stamps)
@@ -106,6 +109,14 @@ def test_echoes_are_paired_by_time_and_only_with_their_own_frame(capsys):
     starts = [sample_number(value, 10e6) - EPOCH for _, value in tagged(sinks[0], "tx_time")]
     assert starts == [300_077, 600_077]
     assert "Echoes: paired 1" in capsys.readouterr().out
+
+
+def test_untimed_bursts_are_found_in_a_stream_that_lags_by_more_than_the_doubt(monkeypatch):
+    monkeypatch.setattr(
+        RadioClock, "observe", lambda self, *_: setattr(self, "offset", EPOCH / 1e7)
+    )
+    counts, sent, sinks = matched({i: i for i in range(4)}, doubt=0.001)
+    assert counts["paired"] == 4 and np.array_equal(data(sinks[:2]), np.hstack(sent))
 
 
 def test_a_radio_at_another_rate_ends_the_run():
