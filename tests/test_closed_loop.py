@@ -1,6 +1,7 @@
 """Station and users, a frame at a time, with receivers that get only samples."""
 
 import dataclasses
+import weakref
 
 import numpy as np
 import pytest
@@ -174,3 +175,11 @@ def test_every_burst_is_found_in_idle_air_with_a_dc_offset():
         air[gap:] += burst * np.exp(0.03j * np.arange(len(burst)))
         user.feed(air)
     assert user.frames >= 149 and user.bad_headers == 0
+
+
+def test_a_discarded_user_is_freed_at_once():
+    user = User(Link(), 0)
+    user.feed(np.ones(5000))
+    watch = weakref.ref(user)
+    del user
+    assert watch() is None

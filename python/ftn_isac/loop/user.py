@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -81,7 +82,8 @@ class User:
         self._excess, self._clock, self._warned = 0.0, 0.0, False
         self._pieces: list[Array] = []
         self._first = self._end = self._wanted = 0
-        self._events = self._receive()
+        # Through a proxy, or the cycle would keep a discarded user's samples until a collection.
+        self._events = User._receive(weakref.proxy(self))
 
     def feed(self, samples: Array) -> list[Report | HeardFrame]:
         """Take the next samples. A frame's report comes as soon as its header is in."""
