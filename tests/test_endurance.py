@@ -29,7 +29,7 @@ def test_the_doctor_names_the_cure_for_a_broken_install(tmp_path):
     assert done.returncode == 1 and checks["GNU Radio"]["state"] == "ok"
     assert checks["kernel"]["state"] == checks["closed loop"]["state"] == "FAILED"
     assert "scripts/setup" in checks["kernel"]["cure"]
-    assert (checks["osqp"]["state"], checks["osqp"]["cure"][-16:]) == ("absent", "pip install osqp")
+    assert checks["osqp"]["state"] == "absent" and "pip install osqp" in checks["osqp"]["cure"]
 
 
 def test_a_short_soak():

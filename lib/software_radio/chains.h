@@ -64,7 +64,7 @@ public:
                bool ends,
                double carrier)
     {
-        piece sent{ { d_clock.epoch_ns, 0, d_clock.rate, carrier, channels, count, !d_open, 0 }, {} };
+        piece sent{ { d_clock.epoch_ns, 0, d_clock.rate, carrier, channels, count, 0, 0 }, {} };
         for (int n = 0; n < channels; ++n)
             for (int i = 0; i < count; ++i) {
                 const sample x = rows[n][i];
@@ -90,11 +90,14 @@ public:
     }
 
 private:
-    //! As on a USRP, the rest of a burst that was late or ran dry is dropped.
+    //! As on a USRP, the rest of a timed burst that was late or ran dry is dropped. A stream
+    //! that is not timed just goes on when its next samples come.
     bool place(piece::head_t& head, std::optional<std::int64_t> due)
     {
         const std::int64_t now = d_clock.now();
-        if (!d_open) {
+        if (!d_open || (!d_timed && d_next < now)) {
+            head.begins_burst = 1;
+            d_timed = due.has_value();
             const auto latency = static_cast<std::int64_t>((0.02 + 0.001 * (++d_bursts % 7)) * d_clock.rate);
             d_next = due ? *due : std::max(d_next, now + latency);
             d_dropping = false;
@@ -127,7 +130,7 @@ private:
     std::array<sample, most_channels> d_gains;
     std::int64_t d_next = 0;
     int d_bursts = 0;
-    bool d_open = false, d_dropping = false;
+    bool d_open = false, d_timed = false, d_dropping = false;
     std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<int> d_events;

@@ -20,10 +20,11 @@ from ..sensing.echoes import WINDOW
 from .messages import field, to_dict
 from .ports import Tag, widen_buffers
 from .stage import Chunk, Ports, Stage
-from .timing import HOST_TIME, TX_TIME, RadioClock, sample_time
+from .timing import HOST_TIME, LENGTH_KEY, TX_TIME, RadioClock, sample_time
 
-LENGTH_KEY = pmt.intern("packet_len")
 CLOCK_WAIT = 5.0
+FLUSH = 1 << 15
+"""Zeros after a burst that is not timed. They push its end out of the driver's last buffer."""
 EVENTS = {"time_error": "late", "underflow": "underflows", "underflow_in_packet": "underflows"}
 
 
@@ -36,7 +37,8 @@ class burst_transmitter(Stage):
         period: Seconds from one burst to the next. A frame that is not ready takes a later turn.
         lead: How many seconds before it is due a burst is handed over.
         back_off_db: How far the mean power of an antenna lies under full scale.
-        timed: False for a sink with no timed transmit; bursts then leave as they come.
+        timed: False for a sink with no timed transmit; bursts then leave as they come, each
+            followed by zeros.
 
     Messages: the ISAC Echo Matcher's "clock", which timed bursts need, and a USRP Sink's
     "async_msgs" come in. The counts leave on "status".
@@ -63,7 +65,8 @@ class burst_transmitter(Stage):
                 "nothing is transmitted until a frequency and a gain are given: give a Tuning"
             )
         size, self._rate = frame_of(link).samples, geometry.sample_rate
-        shortest = (size + 3 * WINDOW) / self._rate
+        self._length = size if timed else size + FLUSH
+        shortest = (self._length + 3 * WINDOW) / self._rate
         self._period = round(checks.number("period", period, shortest, 60) * self._rate)
         self._lead, self._timed = checks.number("lead", lead, 0, 1), timed
         self._gain = converter_gain(link, back_off_db)
@@ -73,8 +76,8 @@ class burst_transmitter(Stage):
         )
         # The scheduler offers half a buffer at most. Asking for a frame's room lets each burst be
         # written at once, so that no sink can start on one that is not whole.
-        widen_buffers(self._worker, link.n_tx, 4 * size)
-        self._worker.set_output_multiple(size)
+        widen_buffers(self._worker, link.n_tx, 4 * self._length)
+        self._worker.set_output_multiple(self._length)
         self._listen("clock", self._on_clock)
         self._listen("async_msgs", self._on_event)
         self._status = self._publisher("status")
@@ -126,7 +129,8 @@ class burst_transmitter(Stage):
         self.counts["bursts"] += 1
         self._turn = turn
         self._status(to_dict(source="Transmitter", **self.counts))
-        tags = [*chunks[0].carried(size), (0, LENGTH_KEY, pmt.from_long(size))]
+        tags = [*chunks[0].carried(size), (0, LENGTH_KEY, pmt.from_long(self._length))]
         if self._timed:
             return list(burst), [*tags, (0, TX_TIME, sample_time(turn * self._period, self._rate))]
+        burst = np.pad(burst, ((0, 0), (0, FLUSH)))
         return list(burst), [*tags, (0, HOST_TIME, pmt.from_double(time.monotonic()))]

@@ -23,6 +23,7 @@ from .ports import Outbox, signature, widen_buffers
 from .timing import (
     DELAY_KEY,
     HOST_TIME,
+    LENGTH_KEY,
     RX_RATE,
     RX_TIME,
     TX_TIME,
@@ -116,27 +117,28 @@ class _Matcher(GuardedBlock):
 
     def _take_frames(self, rows: Sequence[Array]) -> None:
         """The transmitter writes each burst at once, so a frame is whole here or not begun."""
-        size = self._frame.samples
-        whole = min(map(len, rows)) // size * size
-        if not whole or self._next is None:
+        size, count = self._frame.samples, min(map(len, rows))
+        if count < size or self._next is None:
             return
-        due = {}
-        for tag in self.gateway.get_tags_in_window(0, 0, whole):
-            at = tag.offset - self.nitems_read(0)
-            if pmt.eq(tag.key, TX_TIME):
-                due[at] = sample_number(tag.value, self._rate)
+        due, lengths, at = {}, {}, 0
+        for tag in self.gateway.get_tags_in_window(0, 0, count):
+            place = tag.offset - self.nitems_read(0)
+            if pmt.eq(tag.key, LENGTH_KEY):
+                lengths[place] = max(pmt.to_long(tag.value), size)
+            elif pmt.eq(tag.key, TX_TIME):
+                due[place] = sample_number(tag.value, self._rate)
             elif pmt.eq(tag.key, HOST_TIME) and self._doubt:
                 # The stream may lag far behind the radio, so its own place is no measure of now.
                 handed_over = (pmt.to_double(tag.value) + self._radio.offset) * self._rate
-                due[at] = round(max(handed_over, self._next))
-        for at in range(0, whole, size):
+                due[place] = round(max(handed_over, self._next))
+        while at + lengths.get(at, size) <= count:
             if at not in due and not self._doubt:
                 raise ValueError("a burst has no tx_time: for untimed bursts, set doubt to 0.1")
-            self._finder.expect(
-                np.array([row[at : at + size] for row in rows]), due.get(at, self._next)
-            )
+            sent = np.array([row[at : at + size] for row in rows])
+            self._finder.expect(sent, due.get(at, self._next))
+            at += lengths.get(at, size)
         for port in range(len(rows)):
-            self.gateway.consume(port, whole)
+            self.gateway.consume(port, at)
 
     def _take_stream(self, rows: Sequence[Array]) -> list[Pair]:
         first, count = self._frame.link.n_tx, min(map(len, rows))

@@ -12,6 +12,7 @@ from .stage import Chunk
 
 TX_TIME, RX_TIME, RX_RATE = pmt.intern("tx_time"), pmt.intern("rx_time"), pmt.intern("rx_rate")
 DELAY_KEY, HOST_TIME = pmt.intern("ftn_delay"), pmt.intern("ftn_host_time")
+LENGTH_KEY = pmt.intern("packet_len")
 CLOCK_DRIFT = 1e-3
 """How fast, at most, the radio's clock falls behind the computer's."""
 

@@ -121,8 +121,8 @@ def _is_remnant(dwell: Dwell, fit: _Fit, stronger: _Fit, fits: list[_Fit]) -> bo
         if other is not stronger
     )
     left = max(MISMATCH * np.prod(1 / np.maximum(apart[:2], 1) ** 2), DYNAMIC_RANGE)
-    if crowded or apart.max() < NEAR:
-        left = max(left, MERGING * np.prod(1 / np.maximum(apart / NEAR, 1) ** 2))
+    if apart[:2].max() < NEAR and (crowded or apart[2] < NEAR):
+        left = max(left, MERGING / max(apart[2] / NEAR, 1) ** 2)
     return bool(apart.max() < 0.5 or fit.power < left * stronger.power)
 
 
