@@ -18,7 +18,7 @@ from .checks import Array
 from .formats.channel_file import read_channel
 from .link import Link, check_link
 from .phy.delay import band_gain, longest_channel
-from .phy.taps import spread_taps, tap_step
+from .phy.taps import spread_taps, symbols_spanned, tap_step
 
 MODELS = ("rayleigh", *PROFILES)
 PAPER_GAIN = 3.0
@@ -120,7 +120,7 @@ def fit_link(link: Link, taps: ArrayLike) -> Link:
     check_link(link)
     given = checks.samples("the channel", taps, n_users=link.n_users, n_tx=link.n_tx, taps=None)
     length = given.shape[2]
-    if length <= link.n_taps * link.sps:
+    if (n_taps := symbols_spanned(link, length)) <= link.n_taps:
         return link
     if length > longest_channel(link):
         raise ValueError(
@@ -129,9 +129,7 @@ def fit_link(link: Link, taps: ArrayLike) -> Link:
         )
     power = np.sum(np.abs(given) ** 2, axis=(0, 1))
     centroid = np.average(np.arange(length), weights=power) if power.any() else 0.0
-    return dataclasses.replace(
-        link, n_taps=-(-length // link.sps), window_delay=round(float(centroid) / link.sps)
-    )
+    return dataclasses.replace(link, n_taps=n_taps, window_delay=round(float(centroid) / link.sps))
 
 
 def _from_file(link: Link, path: str, **options: Any) -> Array:

@@ -14,6 +14,7 @@ from ..channel.medium import Medium
 from ..channel_source import load_channel
 from ..checks import Array
 from ..link import Link, check_link
+from ..phy.taps import symbols_spanned
 from .guard import log, warn_seldom
 from .messages import channel_message, parse_channel
 from .ports import Tag
@@ -61,7 +62,7 @@ class mimo_channel(Stage):
     ) -> None:
         check_link(link)
         taps = load_channel(link, source, seed=seed, radar=radar, **options)
-        if not radar and (needed := -(-taps.shape[2] // link.sps)) > link.n_taps:
+        if not radar and (needed := symbols_spanned(link, taps.shape[2])) > link.n_taps:
             log.warning(
                 "MIMO Multipath Channel: the channel spans %d symbols and the link allows for %d, "
                 "so users may decode nothing: set n_taps=%d, or use ftn_isac.fit_link",

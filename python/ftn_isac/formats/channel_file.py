@@ -12,7 +12,7 @@ from .. import checks
 from ..checks import Array
 from ..link import Link
 from ..phy.delay import longest_channel, path_taps
-from ..phy.taps import MAX_GAIN, tap_step
+from ..phy.taps import MAX_GAIN, spread_taps, tap_step
 from .channel_arrays import open_arrays
 from .channel_fit import fit_taps
 from .channel_layout import DOMAINS, Layout, axis_names, find_layout
@@ -124,9 +124,7 @@ def _taps(link: Link, layout: Layout, step: int, sample_rate: float | None) -> A
             f"its taps span {length} samples and the limit is {longest_channel(link)}: "
             "cut them short, or check --tap-spacing and --channel-domain"
         )
-    taps = np.zeros((*values.shape[:2], length), complex)
-    taps[..., ::step] = values[..., :count]
-    return taps
+    return spread_taps(values[..., :count], step)
 
 
 def _in_samples(delays: Array, layout: Layout, step: int, sample_rate: float | None) -> Array:

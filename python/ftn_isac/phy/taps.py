@@ -18,6 +18,11 @@ def tap_step(link: Link, tap_spacing: str) -> int:
     return link.sps if spacing == "symbol" else 1
 
 
+def symbols_spanned(link: Link, samples: int) -> int:
+    """The n_taps that a channel of this many samples needs."""
+    return -(-samples // link.sps)
+
+
 def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = False) -> Array:
     """The users' channel (or the radar's), checked against the link, with one tap per sample."""
     step = tap_step(link, tap_spacing)
@@ -25,7 +30,7 @@ def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = Fals
     axes = {rows: getattr(link, rows), "n_tx": link.n_tx, "taps": None}
     given = checks.samples("the channel", taps, **axes)
     length = (given.shape[2] - 1) * step + 1
-    if (symbols := -(-length // link.sps)) > getattr(link, room):
+    if (symbols := symbols_spanned(link, length)) > getattr(link, room):
         raise ValueError(
             f"the channel's {given.shape[2]} taps span {symbols} symbols but the link has "
             f"{room}={getattr(link, room)}: use a link with {room}={symbols}"
