@@ -12,9 +12,8 @@ if(FTN_ISAC_SANITIZE)
     target_link_options(ftn_isac_options INTERFACE ${sanitize})
 endif()
 
-find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
-find_library(FFTW_LIBRARY fftw3f REQUIRED)
-find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
+set(hidden POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+add_subdirectory(fft)
 
 pybind11_add_module(_kernel NO_EXTRAS binding.cc fft_timing.cc)
 target_sources(_kernel PRIVATE convolutional/binding.cc)
@@ -29,8 +28,8 @@ target_sources(_kernel PRIVATE receiver/acquisition.cc receiver/carrier_search.c
 target_sources(_kernel PRIVATE receiver/blocks/binding.cc)
 target_sources(_kernel PRIVATE precoder/binding.cc precoder/frame_binding.cc)
 add_subdirectory(precoder)
-target_include_directories(_kernel PRIVATE . ${PROJECT_SOURCE_DIR}/include ${FFTW_INCLUDE_DIR})
-target_link_libraries(_kernel PRIVATE ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY} ftn_isac_options)
+target_include_directories(_kernel PRIVATE . ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(_kernel PRIVATE fft ftn_isac_options)
 if(FTN_ISAC_SANITIZE)
     # Instrumenting pybind11 takes most of the build, so files are compiled together where they can be.
     set_target_properties(_kernel PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -2,10 +2,8 @@ find_package(Threads REQUIRED)
 
 # A library, so that a program without Python can test it too.
 add_library(precoder STATIC frame_builder.cc solver.cc targets.cc ../thread_pool.cc)
-target_link_libraries(precoder
-    PUBLIC ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY} Threads::Threads ftn_isac_options)
-target_include_directories(precoder PUBLIC .. ${PROJECT_SOURCE_DIR}/include ${FFTW_INCLUDE_DIR})
-set(hidden POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_link_libraries(precoder PUBLIC fft Threads::Threads ftn_isac_options)
+target_include_directories(precoder PUBLIC .. ${PROJECT_SOURCE_DIR}/include)
 set_target_properties(precoder PROPERTIES ${hidden})
 target_link_libraries(_kernel PRIVATE precoder)
 
@@ -14,8 +12,7 @@ function(add_precoder_target isa lanes)
     add_library(precoder_${isa} OBJECT target.cc)
     target_compile_definitions(precoder_${isa}
         PRIVATE FTN_ISAC_ISA=${isa} FTN_ISAC_TARGET=for_${isa} FTN_ISAC_LANES=${lanes})
-    target_include_directories(precoder_${isa}
-        PRIVATE .. ${PROJECT_SOURCE_DIR}/include ${FFTW_INCLUDE_DIR})
+    target_include_directories(precoder_${isa} PRIVATE .. ${PROJECT_SOURCE_DIR}/include)
     target_link_libraries(precoder_${isa} PRIVATE ftn_isac_options)
     set_target_properties(precoder_${isa} PROPERTIES ${hidden})
     target_sources(precoder PRIVATE $<TARGET_OBJECTS:precoder_${isa}>)

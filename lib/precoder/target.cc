@@ -4,10 +4,10 @@
 //
 // Code that the copies share must run on every processor, since the linker keeps any one copy of
 // it. So no compiler flag names the instruction set: a pragma does, after every shared header.
+#include "fft/fft.h"
 #include "targets.h"
 #include "thread_pool.h"
 
-#include <fftw3.h>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -16,7 +16,6 @@
 #include <cstring>
 #include <functional>
 #include <limits>
-#include <map>
 #include <mutex>
 #include <numeric>
 #include <optional>

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The receiver's arrays of samples, and their unnormalised DFTs through FFTW.
+// The receiver's arrays of samples, and their unnormalised DFTs.
 #pragma once
 
-#include <fftw3.h>
+#include "../fft/fft.h"
+
 #include <complex>
 #include <cstdint>
 #include <cstring>
-#include <map>
-#include <mutex>
 #include <new>
 #include <stdexcept>
 #include <vector>
@@ -56,11 +55,11 @@ int length_of(const T& values)
 class dft
 {
 public:
-    explicit dft(int size) : d_size(size), d_plans(plans_for(size)) {}
+    explicit dft(int size) : d_size(size), d_fft(size) {}
 
     int size() const { return d_size; }
-    void forward(const samples& in, samples& out) const { run(d_plans.forward, in, out); }
-    void inverse(const samples& in, samples& out) const { run(d_plans.inverse, in, out); }
+    void forward(const samples& in, samples& out) const { d_fft.forward(in.data(), room(in, out)); }
+    void inverse(const samples& in, samples& out) const { d_fft.inverse(in.data(), room(in, out)); }
     samples forward(const samples& in) const
     {
         samples out;
@@ -75,45 +74,16 @@ public:
     }
 
 private:
-    struct plans {
-        fftwf_plan forward, inverse;
-    };
-
-    static fftwf_complex* cast(const samples& values)
-    {
-        return reinterpret_cast<fftwf_complex*>(const_cast<sample*>(values.data()));
-    }
-
-    void run(fftwf_plan plan, const samples& in, samples& out) const
+    sample* room(const samples& in, samples& out) const
     {
         if (length_of(in) != d_size)
             throw std::logic_error("a DFT was given an array of another size");
         out.resize(d_size);
-        fftwf_execute_dft(plan, cast(in), cast(out));
-    }
-
-    // Plans last as long as the process. They are estimated, so that every run rounds alike.
-    static plans plans_for(int size)
-    {
-        static std::mutex mutex;
-        static auto& known = *new std::map<int, plans>;
-        const std::lock_guard<std::mutex> lock(mutex);
-        if (known.count(size) == 0) {
-            fftwf_make_planner_thread_safe(); // GNU Radio calls the same planner.
-            samples in(size), out(size);
-            const auto plan = [&](int sign) {
-                const auto made = fftwf_plan_dft_1d(size, cast(in), cast(out), sign, FFTW_ESTIMATE);
-                if (made == nullptr)
-                    throw std::runtime_error("FFTW has no plan for this block_len: try another");
-                return made;
-            };
-            known[size] = { plan(FFTW_FORWARD), plan(FFTW_BACKWARD) };
-        }
-        return known[size];
+        return out.data();
     }
 
     int d_size;
-    plans d_plans;
+    fft d_fft;
 };
 
 } // namespace gr::ftn_isac::receiver
