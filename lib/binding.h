@@ -48,14 +48,15 @@ template <class T>
 std::vector<array<T>> arrays(const char* name,
                              const std::vector<py::buffer>& buffers,
                              int count,
-                             const std::vector<py::ssize_t>& shape)
+                             const std::vector<py::ssize_t>& shape,
+                             bool out = false)
 {
     if (buffers.size() != static_cast<std::size_t>(count))
         throw py::value_error(std::string(name) + " has the wrong number of rows: give " +
                               std::to_string(count));
     std::vector<array<T>> checked;
     for (const py::buffer& buffer : buffers)
-        checked.emplace_back(name, buffer, shape);
+        checked.emplace_back(name, buffer, shape, out);
     return checked;
 }
 

@@ -17,6 +17,7 @@ from support import gaussian
 
 SMALL = Link(block_len=256, frame_blocks=5)
 AMPLE, SHORT = 3.0, 100.0
+FRAME = frame_of(SMALL)
 
 
 def drawn(link, modulations, margin, seed=0):
@@ -28,6 +29,12 @@ def drawn(link, modulations, margin, seed=0):
     unserved = link.n_users - len(grants)
     mcs = (*(grant.mcs for grant in grants), *[None] * unserved)
     return Header(200, (1,) * len(grants) + (0,) * unserved, mcs, None), grants
+
+
+def written(frame, write, *arguments):
+    """The samples that a builder's method writes, and what it returns."""
+    samples = np.full((frame.link.n_tx, frame.samples), np.nan, np.complex64)
+    return samples, write(*arguments, list(samples))
 
 
 def both(link, **options):
@@ -47,9 +54,10 @@ def both(link, **options):
 )
 def test_the_kernel_builds_the_frame_of_the_numpy_stages(link, modulations, margin):
     fast, slow = both(link)
-    fast(*drawn(link, modulations, margin, seed=1))  # Nothing of an earlier channel may stay.
+    # Nothing of an earlier channel may stay.
+    written(frame_of(link), fast, *drawn(link, modulations, margin, seed=1))
     (samples, report), (wanted, reference) = (
-        build(*drawn(link, modulations, margin)) for build in (fast, slow)
+        written(frame_of(link), build, *drawn(link, modulations, margin)) for build in (fast, slow)
     )
     assert not hasattr(report, "blocks"), "the kernel left this frame to the stages"
     assert np.abs(samples - wanted).max() < 2e-3 * np.abs(wanted).max()
@@ -64,15 +72,15 @@ def test_the_kernel_builds_the_frame_of_the_numpy_stages(link, modulations, marg
 @pytest.mark.parametrize("frames_sent", [0, 10**9])
 def test_the_kernel_builds_the_idle_frame_of_the_numpy_stages(frames_sent):
     header, _ = drawn(SMALL, [], AMPLE)
-    samples, wanted = (build.idle(header, frames_sent)[0] for build in both(SMALL))
+    samples, wanted = (written(FRAME, build.idle, header, frames_sent)[0] for build in both(SMALL))
     assert np.abs(samples - wanted).max() < 1e-5 * np.abs(wanted).max()
 
 
 def outcome(threads, margin=AMPLE):
     header, grants = drawn(SMALL, ["qpsk", "16qam", "8psk"], margin)
-    build = FrameBuilder(frame_of(SMALL), threads)
-    samples, report = build(header, grants)
-    arrays = [samples, report.scales, build.idle(header, 3)[0]]
+    build = FrameBuilder(FRAME, threads)
+    samples, report = written(FRAME, build, header, grants)
+    arrays = [samples, report.scales, written(FRAME, build.idle, header, 3)[0]]
     return [array.tobytes() for array in arrays], report.mmse, report.energy_needed
 
 
@@ -94,7 +102,7 @@ def test_a_forked_process_builds_frames_too():
 def test_a_deaf_user_costs_the_others_nothing():
     header, grants = drawn(SMALL, ["qpsk"] * 3, AMPLE)
     grants[1].taps[:] = 0
-    samples, report = FrameBuilder(frame_of(SMALL))(header, grants)
+    samples, report = written(FRAME, FrameBuilder(FRAME), header, grants)
     assert np.isfinite(samples).all() and report.backed_off == SMALL.frame_blocks
     assert report.scales[:, [0, 2]].min() > 0.999
 
@@ -102,9 +110,9 @@ def test_a_deaf_user_costs_the_others_nothing():
 def test_what_cannot_be_built_is_refused():
     header, grants = drawn(SMALL, ["qpsk"], SHORT)
     with pytest.raises(InfeasibleError):
-        FrameBuilder(frame_of(SMALL), on_infeasible="raise")(header, grants)
+        written(FRAME, FrameBuilder(FRAME, on_infeasible="raise"), header, grants)
     grants[0].taps[0, 0] = np.nan
     with pytest.raises(ValueError, match="NaN"):
-        FrameBuilder(frame_of(SMALL))(header, grants)
+        written(FRAME, FrameBuilder(FRAME), header, grants)
     with pytest.raises(ValueError, match="threads=-1"):
         Station(SMALL, threads=-1)

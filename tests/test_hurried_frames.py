@@ -21,9 +21,10 @@ def test_a_hurried_frame_keeps_the_peak_limit_and_most_of_its_margin():
         sent, received = loop.transmit()
         loop.deliver(received)
     build = FrameBuilder(frame_of(LINK))
-    thorough = build(sent.header, sent.schedule.grants)[1]
+    samples = np.empty_like(sent.samples)
+    thorough = build(sent.header, sent.schedule.grants, list(samples))
     build.hurried = True
-    samples, hurried = build(sent.header, sent.schedule.grants)
+    hurried = build(sent.header, sent.schedule.grants, list(samples))
     assert thorough.backed_off and 0 < 2 * db(thorough.scales.mean() / hurried.scales.mean()) < 1.5
     fine = signal.resample(samples, 4 * samples.shape[1], axis=1)
     share = LINK.energy / LINK.n_tx / (LINK.block_len * LINK.sps)

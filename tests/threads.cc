@@ -83,16 +83,22 @@ std::vector<sample> three_frames(int threads)
                            pilots.data(), region_kind::box });
     const int size = antennas * builder.samples();
     std::vector<sample> samples(3 * size);
+    const auto rows_of = [&](int frame) {
+        antenna_rows rows;
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            rows.push_back(&samples[frame * size + antenna * builder.samples()]);
+        return rows;
+    };
     for (const bool ample : { true, false }) {
         double scales[blocks * users], needed[blocks], mmse[blocks];
         const auto channel = gaussian(users * antennas * taps, ample ? 0.5 : 0.01, 3);
-        const frame_output out{ &samples[ample * size], scales, needed, mmse, nullptr };
+        const frame_output out{ rows_of(ample), scales, needed, mmse, nullptr };
         builder.precode(precoder, channel.data(), taps, grants, coded.data(), out, threads);
         const double least = *std::min_element(scales, scales + blocks * users);
         if (!(least > 0) || (least >= 1) != ample)
             throw std::runtime_error("a frame has the wrong margin");
     }
-    builder.idle(1, coded.data(), &samples[2 * size], threads);
+    builder.idle(1, coded.data(), rows_of(2), threads);
     return samples;
 }
 

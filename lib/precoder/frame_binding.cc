@@ -3,7 +3,10 @@
 #include "names.h"
 
 #include <gnuradio/ftn_isac/frame_builder.h>
+#include <algorithm>
+#include <cmath>
 #include <deque>
+#include <numeric>
 
 namespace gr::ftn_isac {
 namespace {
@@ -38,7 +41,8 @@ frame_builder make_builder(const py::kwargs& given)
     return { std::move(layout), isa_in(given) };
 }
 
-//! A grant's arrays, checked and held: (coded, scrambler_start, points, pinned, pilot_points, kind).
+//! A grant's arrays, checked and held. It begins (coded, scrambler_start, points, pinned,
+//! pilot_points, kind).
 struct held_grant {
     array<complex> points, pilot_points;
     int width;
@@ -73,25 +77,48 @@ struct held_grant {
     }
 };
 
-void precode(frame_builder& self,
-             solver& precoder,
-             const py::buffer& taps_,
-             const std::vector<py::tuple>& grants_,
-             const py::buffer& header_,
-             const py::buffer& samples_,
-             const py::buffer& scales_,
-             const py::buffer& needed_,
-             const py::buffer& mmse_,
-             const std::optional<py::buffer>& precoded_,
-             int threads)
+//! One buffer for each antenna, checked and held.
+struct held_rows {
+    std::vector<array<sample>> buffers;
+    antenna_rows view;
+
+    held_rows(const frame_builder& builder, const std::vector<py::buffer>& given)
+        : buffers(arrays<sample>("samples", given, builder.layout().antennas, { builder.samples() }, true))
+    {
+        for (const auto& row : buffers)
+            view.push_back(row.data());
+    }
+};
+
+//! The users' taps, each divided by its margin, from grants that end (taps, margin).
+std::vector<complex> channel_of(const std::vector<py::tuple>& grants, int antennas)
+{
+    std::vector<complex> taps;
+    py::ssize_t count = any;
+    for (const py::tuple& grant : grants) {
+        const array<complex> own("taps", grant[6], { antennas, count });
+        const double margin = grant[7].cast<double>();
+        count = own.size(1);
+        for (py::ssize_t n = 0; n < own.info.size; ++n)
+            taps.push_back(own.data()[n] / margin);
+    }
+    return taps;
+}
+
+//! Returns the blocks' means of the budget needed and of the MMSE.
+std::pair<double, double> precode(frame_builder& self,
+                                  solver& precoder,
+                                  const std::vector<py::tuple>& grants_,
+                                  const py::buffer& header_,
+                                  const std::vector<py::buffer>& samples_,
+                                  const py::buffer& scales_,
+                                  const std::optional<py::buffer>& precoded_,
+                                  int threads)
 {
     const frame_layout& layout = self.layout();
-    const array<complex> taps("taps", taps_, { precoder.users, layout.antennas, any });
     const array<bit> header("header", header_, { 2 * layout.header.shape.block_len });
-    const array<sample> samples("samples", samples_, { layout.antennas, self.samples() }, true);
+    const held_rows samples(self, samples_);
     const array<double> scales("scales", scales_, { layout.blocks, precoder.users }, true);
-    const array<double> needed("needed", needed_, { layout.blocks }, true);
-    const array<double> mmse("mmse", mmse_, { layout.blocks }, true);
     std::optional<array<sample>> precoded;
     if (precoded_) {
         std::vector<py::ssize_t> shape{ layout.blocks, layout.antennas, precoder.block_len };
@@ -101,24 +128,31 @@ void precode(frame_builder& self,
     std::vector<frame_grant> grants;
     for (const py::tuple& grant : grants_)
         grants.push_back(held.emplace_back(layout, grant).view);
+    const std::vector<complex> taps = channel_of(grants_, layout.antennas);
+    if (!std::all_of(taps.begin(), taps.end(), [](complex tap) { return std::isfinite(std::norm(tap)); }))
+        throw py::value_error("the channel holds NaN or infinity: give finite values only");
+    std::vector<double> needed(layout.blocks), mmse(layout.blocks);
     const frame_output out{
-        samples.data(), scales.data(), needed.data(), mmse.data(), precoded ? precoded->data() : nullptr
+        samples.view, scales.data(), needed.data(), mmse.data(), precoded ? precoded->data() : nullptr
     };
     const py::gil_scoped_release unlocked;
-    self.precode(precoder, taps.data(), taps.size(2), grants, header.data(), out, threads);
+    const int tap_count = static_cast<int>(taps.size()) / precoder.users / layout.antennas;
+    self.precode(precoder, taps.data(), tap_count, grants, header.data(), out, threads);
+    const auto mean = [](const auto& values) { return std::accumulate(values.begin(), values.end(), 0.0) / values.size(); };
+    return { mean(needed), mean(mmse) };
 }
 
 void idle(frame_builder& self,
           std::uint16_t start,
           const py::buffer& header_,
-          const py::buffer& samples_,
+          const std::vector<py::buffer>& samples_,
           int threads)
 {
     const frame_layout& layout = self.layout();
     const array<bit> header("header", header_, { 2 * layout.header.shape.block_len });
-    const array<sample> samples("samples", samples_, { layout.antennas, self.samples() }, true);
+    const held_rows samples(self, samples_);
     const py::gil_scoped_release unlocked;
-    self.idle(start, header.data(), samples.data(), threads);
+    self.idle(start, header.data(), samples.view, threads);
 }
 
 } // namespace

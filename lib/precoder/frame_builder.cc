@@ -78,8 +78,7 @@ void frame_builder::precode(solver& precoder,
         if (!(least > 0)) {
             std::fill_n(out.scales + block * users, users, 0);
             for (int antenna = 0; antenna < d_layout.antennas; ++antenna)
-                std::fill_n(
-                    block_in(out.samples, antenna, block), d_layout.idle.shape.block_samples, 0);
+                std::fill_n(block_in(out.samples[antenna], block), d_layout.idle.shape.block_samples, 0);
             return;
         }
         std::copy_n(found->reach.begin(), users, out.scales + block * users);
@@ -91,7 +90,7 @@ void frame_builder::precode(solver& precoder,
     });
 }
 
-void frame_builder::idle(int start, const bit* header, sample* out, int threads)
+void frame_builder::idle(int start, const bit* header, const antenna_rows& out, int threads)
 {
     const int length = d_layout.idle.shape.block_len;
     assemble(header, out, std::clamp(threads, 1, d_layout.blocks), [&](int block, int worker) {
@@ -99,7 +98,7 @@ void frame_builder::idle(int start, const bit* header, sample* out, int threads)
         const std::size_t place = std::size_t(start) + std::size_t(block) * d_layout.idle_stride;
         map_qpsk(&d_layout.sequence[place % d_period], length, own);
         for (int antenna = 0; antenna < d_layout.antennas; ++antenna) {
-            sample* to = block_in(out, antenna, block);
+            sample* to = block_in(out[antenna], block);
             own.block->shape_bins(own.points.data(), &d_layout.idle.weights[antenna * length], to);
             own.block->set_energy(to, d_layout.idle_energy);
         }
@@ -107,7 +106,7 @@ void frame_builder::idle(int start, const bit* header, sample* out, int threads)
 }
 
 template <class Work>
-void frame_builder::assemble(const bit* header, sample* out, int threads, const Work& work)
+void frame_builder::assemble(const bit* header, const antenna_rows& out, int threads, const Work& work)
 {
     const int length = d_layout.idle.shape.block_len, bins = d_layout.header.shape.block_len;
     const std::size_t most_symbols = std::size_t(d_layout.antennas) * length;
@@ -125,7 +124,7 @@ void frame_builder::assemble(const bit* header, sample* out, int threads, const 
         workspace& own = d_workspaces[worker];
         map_qpsk(header, bins, own);
         for (int antenna = 0; antenna < d_layout.antennas; ++antenna) {
-            sample* row = out + std::size_t(antenna) * samples();
+            sample* row = out[antenna];
             std::copy_n(&d_layout.lead[antenna * d_header_at], d_header_at, row);
             own.header->shape_bins(
                 own.points.data(), &d_layout.header.weights[antenna * bins], row + d_header_at);
@@ -180,7 +179,7 @@ void frame_builder::send(const solution& found,
     const auto gain = static_cast<float>(found.gain);
     for (int antenna = 0; antenna < d_layout.antennas; ++antenna) {
         const sample* symbols = found.precoded[antenna];
-        own.block->shape(symbols, gain, block_in(out.samples, antenna, block));
+        own.block->shape(symbols, gain, block_in(out.samples[antenna], block));
         if (out.precoded)
             std::transform(symbols,
                            symbols + length,
@@ -189,10 +188,9 @@ void frame_builder::send(const solution& found,
     }
 }
 
-sample* frame_builder::block_in(sample* frame, int antenna, int block) const
+sample* frame_builder::block_in(sample* row, int block) const
 {
-    return frame + std::size_t(antenna) * samples() + d_blocks_at +
-           block * d_layout.idle.shape.block_samples;
+    return row + d_blocks_at + block * d_layout.idle.shape.block_samples;
 }
 
 } // namespace gr::ftn_isac

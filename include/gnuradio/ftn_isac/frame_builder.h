@@ -40,9 +40,12 @@ struct frame_grant {
     region_kind kind;
 };
 
+//! Where each antenna's frame_builder::samples() go.
+using antenna_rows = std::vector<sample*>;
+
 //! Where a frame's results go.
 struct frame_output {
-    sample* samples;  //!< (antennas, frame_builder::samples())
+    antenna_rows samples;
     double* scales;   //!< (blocks, users); zero, like its samples, for a block that was not solved
     double* needed;   //!< (blocks): the least budget found that meets every margin
     double* mmse;     //!< (blocks)
@@ -68,7 +71,7 @@ public:
                  const frame_output& out,
                  int threads);
     //! A frame for nobody, whose first block sounds from this place in the sequence.
-    void idle(int start, const bit* header, sample* out, int threads);
+    void idle(int start, const bit* header, const antenna_rows& out, int threads);
 
 private:
     //! What one thread writes to.
@@ -82,11 +85,11 @@ private:
 
     //! Do each block with `work`, and the lead and the header, on the threads.
     template <class Work>
-    void assemble(const bit* header, sample* out, int threads, const Work& work);
+    void assemble(const bit* header, const antenna_rows& out, int threads, const Work& work);
     void map(const frame_grant& grant, int block, int user, workspace& own) const;
     void map_qpsk(const bit* bits, int count, workspace& own) const;
     void send(const solution& found, int block, const frame_output& out, workspace& own) const;
-    sample* block_in(sample* frame, int antenna, int block) const;
+    sample* block_in(sample* row, int block) const;
 
     frame_layout d_layout; //!< Its sequence runs on past the period, for as long as a block reads.
     instruction_set d_isa;

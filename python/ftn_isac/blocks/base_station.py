@@ -11,7 +11,7 @@ import pmt
 from .. import checks
 from ..arrays import ComplexArray
 from ..link import Link, check_link
-from ..loop.station import SentFrame, Station
+from ..loop.station import SentFrame, Station, write_frame
 from ..mac.packets import MAX_PACKET
 from ..mac.segments import capacity
 from ..phy.frame import frame_of
@@ -21,7 +21,7 @@ from .focus import Steering
 from .guard import WORK_DONE, GuardedBlock, warn_seldom
 from .lifetime import Hierarchy
 from .messages import FRAME_KEY, field, pdu_bytes, split_pdu, to_dict
-from .ports import BUFFER_ITEMS, Outbox, signature, widen_buffers
+from .ports import BUFFER_ITEMS, Outbox, buffer_items, signature, widen_buffers
 
 BUFFERED_SAMPLES = 2**17
 """More than lie between a station and its users in one flowgraph."""
@@ -172,6 +172,10 @@ class base_station(StationBlock):
         station = Station(link, queue_len, max_age or usual_age(link), **options)
         super().__init__(_Sender(station, steering, checks.integer("frames", frames)))
 
+    def _shorten_calls(self, items: int) -> None:
+        if items < self._sender.output_multiple():
+            self._sender.set_output_multiple(1)
+
 
 def steer_through(station: StationBlock, chains: Callable[[], Any]) -> None:
     """Have each new focus allow for a radio's transmit chains, whose gains `chains` gives."""
@@ -190,8 +194,11 @@ class _Sender(StationWorker):
         super().__init__(station, steering)
         self._frames = frames
         self.wait: Callable[[int], bool] | None = None
-        # Fewer calls, at the cost of at most one more frame between a report and its use.
-        widen_buffers(self, station.link.n_tx, min(station.frame.samples, BUFFER_ITEMS))
+        # A frame that fits is built in the buffers, while at most one other waits there.
+        if station.frame.samples <= buffer_items(station.link) // 2:
+            self.set_output_multiple(station.frame.samples)
+        else:
+            widen_buffers(self, station.link.n_tx, min(station.frame.samples, BUFFER_ITEMS))
         self.reset()
 
     def reset(self) -> None:
@@ -204,9 +211,11 @@ class _Sender(StationWorker):
         if idle and self._may_send():
             self._made += 1
             if not self._frames or self._made <= self._frames:
-                sent = self.station.next_frame()
-                self._status(status := self._describe(sent))
-                self._outbox.put(list(sent.samples), [(0, FRAME_KEY, status)])
+                length = self.station.frame.samples
+                rows = [self._outbox.room(i, length, np.complex64) for i in range(len(outputs))]
+                status = self._describe(write_frame(self.station, rows))
+                self._outbox.put(rows, [(0, FRAME_KEY, status)])
+                self._status(status)
             elif self._made == self._frames + 1:  # Silence lets the last frame out of the channel.
                 silence = np.zeros((len(outputs), self.station.frame.blocks_at), np.complex64)
                 self._outbox.put(list(silence), [])

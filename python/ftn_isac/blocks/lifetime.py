@@ -20,6 +20,15 @@ class Hierarchy(KeptAlive, gr.hier_block2):
         self._exposed_in: list[tuple[str, Any, str]] = []
         self._exposed_out: list[tuple[Any, str, str]] = []
 
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """As for any block. Short buffers cost speed."""
+        self.__getattr__("set_max_output_buffer")(*port_and_items)
+        if (items := port_and_items[-1]) > 0:
+            self._shorten_calls(max(items // 2, 1))
+
+    def _shorten_calls(self, items: int) -> None:
+        """Have no part ask the scheduler for more items at once than this: half a buffer."""
+
     def _expose_input(self, inner: Any, port: str, name: str | None = None) -> None:
         self.message_port_register_hier_in(name or port)
         self.msg_connect(self, name or port, inner, port)

@@ -115,6 +115,9 @@ class Stage(Hierarchy):
     def reset(self) -> None:
         """Called when the flowgraph starts afresh."""
 
+    def _shorten_calls(self, items: int) -> None:
+        self._worker.shorten(items)
+
     def _room(self, counts: Sequence[int]) -> list[StreamArray]:
         """Arrays for `process` to fill and return, one for each output."""
         room, types = self._worker.outbox.room, self._out_types
@@ -154,6 +157,10 @@ class _Worker(GuardedBlock):
         self.set_output_multiple(items // 4)
         # Where a buffer has room to spare, the start of a block waits in it for the rest.
         self._awaited = [g.length if g.length <= items // 4 else 1 for g in self._groups]
+
+    def shorten(self, items: int) -> None:
+        self.set_output_multiple(min(self.output_multiple(), items))
+        self._awaited = [count if count <= items // 2 else 1 for count in self._awaited]
 
     def _clear(self) -> None:
         self.outbox, self._taken = Outbox(self), [0] * len(self._groups)

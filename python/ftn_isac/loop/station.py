@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ComplexArray
+from ..arrays import ComplexArray, listed
 from ..link import Link
 from ..mac.feedback import Feedback, checked_key
 from ..mac.scheduler import Schedule, Scheduler
 from ..phy.frame import frame_of
 from ..phy.header import MAX_AGE, NUMBERS, Header
 from ..phy.transmitter import assemble
-from ..precoding.frame_builder import FrameBuilder
+from ..precoding.frame_builder import FrameBuilder, Rows
 from ..sensing.gram import mmse_bound
 
 USER_COUNTS = (
@@ -98,6 +99,7 @@ class Station:
         )
         self._feedback = Feedback(self.frame, self.scheduler, checked_key(key))
         self._rate = checks.hertz("sample_rate", sample_rate, 1, 1e12)
+        self._bound = mmse_bound(link)
         self._last_time_s: float | None = None
         self._last_samples = self._soundings = 0
 
@@ -130,25 +132,34 @@ class Station:
 
     def warm_up(self) -> None:
         """Make the blocks for nobody now. Under a peak limit they would delay the first frame."""
-        self._build.idle(self._header(0, Schedule([], [], [], None), None), 0)
+        header = self._header(0, Schedule([], [], [], None), None)
+        self._build.idle(header, 0, list(self._room()))
 
     def next_frame(self, time_s: float | None = None) -> SentFrame:
         """Build the frame that will be on the air at this time; None is straight after the last."""
+        samples = self._room()
+        return self._write_frame(time_s, list(samples), samples)
+
+    def _room(self) -> ComplexArray:
+        return np.empty((self.link.n_tx, self.frame.samples), np.complex64)
+
+    def _write_frame(self, time_s: float | None, out: Rows, samples: ComplexArray) -> SentFrame:
         index, time_s = self.sent, self._air_time(time_s)
-        schedule, bound = self.scheduler.schedule(index, time_s), mmse_bound(self.link)
+        schedule = self.scheduler.schedule(index, time_s)
         header = self._header(index, schedule, self._feedback.challenge(index, time_s))
         backed_off, back_offs_db = 0, [0.0] * self.link.n_users
         if grants := schedule.grants:
-            samples, precoded = self._build(header, grants)
-            mmse, backed_off, scales = precoded.mmse, precoded.backed_off, precoded.scales
-            self.scheduler.precoded(index, schedule, scales.mean(axis=0), precoded.energy_needed)
-            for grant, wanted_db, scale in zip(grants, schedule.wanted_db, scales.T, strict=True):
-                reached_db = 20 * np.log10(grant.margin * max(scale.min(), 1e-9))
-                back_offs_db[grant.user] = max(round(float(wanted_db - reached_db), 2), 0.0)
+            precoded = self._build(header, grants, out)
+            mmse, backed_off, scales = precoded.mmse, precoded.backed_off, listed(precoded.scales.T)
+            means = [sum(own) / len(own) for own in scales]
+            self.scheduler.precoded(index, schedule, means, precoded.energy_needed)
+            for grant, wanted_db, own in zip(grants, schedule.wanted_db, scales, strict=True):
+                reached_db = 20 * math.log10(grant.margin * max(min(own), 1e-9))
+                back_offs_db[grant.user] = max(round(wanted_db - reached_db, 2), 0.0)
         else:
-            samples, mmse = self._build.idle(header, index)
-        self.sent, self._last_time_s, self._last_samples = index + 1, time_s, samples.shape[1]
-        loss_db = float(10 * np.log10(mmse / bound))
+            mmse = self._build.idle(header, index, out)
+        self.sent, self._last_time_s, self._last_samples = index + 1, time_s, self.frame.samples
+        loss_db = 10 * math.log10(mmse / self._bound)
         sounded_s = [self._feedback.time_of(index - age) if age else np.nan for age in header.ages]
         return SentFrame(
             samples, time_s, mmse, loss_db, backed_off, back_offs_db, header, schedule, sounded_s
@@ -194,6 +205,14 @@ class Station:
         ages = tuple(grant.age if grant else 0 for grant in grants)
         mcs = tuple(grant.mcs if grant else None for grant in grants)
         return Header(index % NUMBERS, ages, mcs, challenge)
+
+
+def write_frame(station: Station, out: Rows) -> SentFrame:
+    """Build the next frame where it is needed, such as in a block's output buffers.
+
+    The record that is returned has no samples.
+    """
+    return station._write_frame(None, out, np.empty((len(out), 0), np.complex64))
 
 
 def hurry(station: Station, hurried: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import RealArray, listed
+from ..arrays import listed
 from ..phy.boundary import Grant
 from ..phy.frame import Frame
 from ..phy.mcs import Mcs
@@ -87,13 +87,13 @@ class Scheduler:
             schedule.busy_bytes.append(carried)
         return schedule
 
-    def precoded(self, frame: int, schedule: Schedule, scales: RealArray, needed: float) -> None:
+    def precoded(self, frame: int, schedule: Schedule, scales: list[float], needed: float) -> None:
         """Learn what the precoder made of the grants: the mean share of each margin that it
         reached, and the energy for a block that would have met them all.
         """
         self._sent[frame] = {
             grant.user: (grant.mcs, 20 * math.log10(grant.margin * max(scale, 1e-3)))
-            for grant, scale in zip(schedule.grants, listed(scales), strict=True)
+            for grant, scale in zip(schedule.grants, scales, strict=True)
         }
         if len(self._sent) > KEPT_FRAMES:
             del self._sent[next(iter(self._sent))]

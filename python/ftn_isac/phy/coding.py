@@ -121,8 +121,8 @@ class Coding:
         if len(payload) != self._bytes:
             raise ValueError(f"payload has {len(payload)} bytes: give exactly {self._bytes}")
         if self._coder is None:
-            bits = np.unpackbits(np.frombuffer(payload, np.uint8))
-            return np.pad(bits, (0, self.coded_bits - len(bits)))
+            # Zeros fill the frame. NumPy would leave them unwritten if there were no byte.
+            return np.unpackbits(np.frombuffer(payload + b"\0", np.uint8), count=self.coded_bits)
         self._coder.encode(payload, bits := np.empty(self.coded_bits, np.uint8))
         return bits
 

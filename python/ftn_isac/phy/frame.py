@@ -33,17 +33,15 @@ would make it unknown to a user whose link has another limit."""
 
 @lru_cache(maxsize=8)
 def _sequence(periods: int) -> BitArray:
-    if periods > 1:
-        return np.tile(_sequence(1), periods)
     bits = [1] * 15
     for i in range(PERIOD - 15):
         bits.append(bits[i] ^ bits[i + 1])
-    return np.array(bits, np.uint8)
+    return np.frombuffer(bytes(bits) * periods, np.uint8)
 
 
 def pseudo_random(start: int, count: int) -> BitArray:
-    """Bits of the sequence b[i + 15] = b[i] xor b[i + 1] that begins with 15 ones."""
-    return _sequence(count // PERIOD + 2)[start % PERIOD :][:count].copy()
+    """Bits of the sequence b[i + 15] = b[i] xor b[i + 1] that begins with 15 ones; read-only."""
+    return _sequence(count // PERIOD + 2)[start % PERIOD :][:count]
 
 
 def bin_symbols(link: Link, bins: ComplexArray) -> ComplexArray:

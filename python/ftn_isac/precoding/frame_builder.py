@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ComplexArray, MaskArray
+from ..arrays import ComplexArray, MaskArray, listed
 from ..link import Link, Modulation
 from ..native import kernel
 from ..phy import transmitter
@@ -33,6 +34,8 @@ from .options import HURRIED, Options
 from .precoder import MET, full_mmse
 from .regions import SHAPES, Regions
 
+Rows = Sequence[ComplexArray]
+"""For each antenna, room for a frame's samples in single precision."""
 MAX_THREADS = 256
 """A frame has no more blocks than this."""
 KEPT_SOLVERS = 4
@@ -73,77 +76,73 @@ class FrameBuilder:
         """See Precoder.set_focus. Any thread may call it; a frame has one focus throughout."""
         self._stages.set_focus(focus, focus_share)
 
-    def idle(self, header: Header, frames_sent: int) -> tuple[ComplexArray, float]:
-        """The samples of a frame for nobody, (n_tx, frame.samples), and its blocks' MMSE."""
+    def idle(self, header: Header, frames_sent: int, out: Rows) -> float:
+        """Write a frame for nobody, and give its blocks' MMSE."""
         frame, link, focus = self._frame, self._frame.link, self._stages.sample.focus
         if focus is None and link.peak_db is None:
-            return self._plain_idle(header, frames_sent), mmse_bound(link)
+            self._plain_idle(header, frames_sent, out)
+            return mmse_bound(link)
         if focus is not self._idle_focus:
             aim = (focus.directions, focus.share) if focus else ()
             self._idle_focus, self._idle_blocks = focus, IdleBlocks(frame, *aim)
         blocks = self._idle_blocks(frames_sent)
         # Their spectrum is flat, so X^H X is the antennas' covariance once for each tap.
         energies = np.linalg.eigvalsh(antenna_covariance(blocks)) / link.frame_blocks
-        mmse = mmse_of(link, np.repeat(energies, link.radar_taps))
-        return transmitter.assemble(frame, header, blocks), mmse
+        self._assemble(header, blocks, out)
+        return mmse_of(link, np.repeat(energies, link.radar_taps))
 
-    def _plain_idle(self, header: Header, frames_sent: int) -> ComplexArray:
+    def _plain_idle(self, header: Header, frames_sent: int, out: Rows) -> None:
         frame = self._frame
         if self._native is None:
-            return transmitter.assemble(frame, header, transmitter.idle_blocks(frame, frames_sent))
+            self._assemble(header, transmitter.idle_blocks(frame, frames_sent), out)
+            return
         start = transmitter.IDLE_STRIDE * frames_sent * frame.link.frame_blocks % PERIOD
-        samples = np.empty((frame.link.n_tx, frame.samples), np.complex64)
-        self._native.idle(
-            start, header_bits(frame, header), samples, self._threads or usable_cores()
-        )
-        return samples
+        self._native.idle(start, header_bits(frame, header), out, self._threads or usable_cores())
 
-    def __call__(self, header: Header, grants: Sequence[Grant]) -> tuple[ComplexArray, FrameReport]:
-        """The samples of a frame for 1 to n_tx grants, and what its blocks reached."""
+    def __call__(self, header: Header, grants: Sequence[Grant], out: Rows) -> FrameReport:
+        """Write a frame for 1 to n_tx grants, and give what its blocks reached."""
         frame = self._frame
-        if self._native is not None and (built := self._in_kernel(header, grants)) is not None:
+        if self._native is not None and (built := self._in_kernel(header, grants, out)):
             return built
         precoded = self._stages(grants, transmitter.frame_symbols(frame, header.number, grants))
-        body = transmitter.shaped_blocks(frame, precoded.blocks)
-        return transmitter.assemble(frame, header, body), precoded
+        self._assemble(header, transmitter.shaped_blocks(frame, precoded.blocks), out)
+        return precoded
 
-    def _in_kernel(
-        self, header: Header, grants: Sequence[Grant]
-    ) -> tuple[ComplexArray, FrameReport] | None:
+    def _assemble(self, header: Header, blocks: ComplexArray, out: Rows) -> None:
+        for row, made in zip(out, transmitter.assemble(self._frame, header, blocks), strict=True):
+            row[:] = made
+
+    def _in_kernel(self, header: Header, grants: Sequence[Grant], out: Rows) -> FrameReport | None:
         """None if the frame is one that only Precoder has a rule for.
 
         Those are a channel that does not separate the users, and a block that is to raise.
         """
         frame, link, sample = self._frame, self._frame.data, self._stages.sample
-        samples = np.empty((link.n_tx, frame.samples), np.complex64)
         scales = np.empty((link.frame_blocks, len(grants)))
-        needed, mmse = np.empty((2, link.frame_blocks))
         precoded = None
         if sample.design.radar_taps < link.radar_taps:
             precoded = np.empty((link.frame_blocks, link.n_tx, link.block_len), np.complex64)
         solver = self._solver_for(len(grants), self.hurried)
         solver.set_focus(sample.focus)
-        self._native.precode(
+        needed, mmse = self._native.precode(
             solver,
-            self._stages.channel(grants),
             [_native_grant(frame, header.number, grant) for grant in grants],
             header_bits(frame, header),
-            samples,
+            out,
             scales,
-            needed,
-            mmse,
             precoded,
             self._threads or usable_cores(),
         )
-        least = scales.min(axis=1)
-        backed_off = int(np.count_nonzero(least < MET))
-        if not least.all() or (backed_off and sample.raises):
+        least = list(map(min, listed(scales)))
+        backed_off = sum(share < MET for share in least)
+        if not all(least) or (backed_off and sample.raises):
             return None
         if link.peak_db is not None:  # The kernel's header is not clipped.
-            samples[:, frame.header_at : frame.blocks_at] = header_waveform(frame, header)
+            for row, clipped in zip(out, header_waveform(frame, header), strict=True):
+                row[frame.header_at : frame.blocks_at] = clipped
         if precoded is not None:
-            mmse = np.array([full_mmse(link, block.astype(complex)) for block in precoded])
-        return samples, FrameReport(scales, float(needed.mean()), float(mmse.mean()), backed_off)
+            mmse = statistics.fmean(full_mmse(link, block.astype(complex)) for block in precoded)
+        return FrameReport(scales, needed, mmse, backed_off)
 
 
 def _solver(link: Link, options: Options, users: int, hurried: bool) -> Any:
@@ -188,6 +187,8 @@ def _native_grant(frame: Frame, number: int, grant: Grant) -> tuple[Any, ...]:
         _pinned_parts(modulation),
         frame.pilot_points[grant.user],
         SHAPES[modulation],
+        np.ascontiguousarray(grant.taps, complex),
+        grant.margin,
     )
 
 

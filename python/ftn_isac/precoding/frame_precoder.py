@@ -69,14 +69,14 @@ class FramePrecoder:
         """See Precoder.set_focus."""
         self.sample.set_focus(focus, focus_share)
 
-    def channel(self, grants: Sequence[Grant]) -> ComplexArray:
+    def _channel(self, grants: Sequence[Grant]) -> ComplexArray:
         """The users' taps, checked, and each divided by its margin, which makes every margin 1."""
         taps = [grant.taps / grant.margin for grant in grants]
         return per_sample(_link_for(self._frame, len(taps)), taps, "sample")
 
     def __call__(self, grants: Sequence[Grant], symbols: ComplexArray) -> PrecodedFrame:
         """At most n_tx grants. Symbols are (frame_blocks, grants, block_len); pilots are pinned."""
-        precoder, focus = self._precoder(self.channel(grants)), self.sample.focus
+        precoder, focus = self._precoder(self._channel(grants)), self.sample.focus
         precoder.set_focus(*((focus.directions, focus.share) if focus else (None,)))
         modulations = [grant.mcs.modulation for grant in grants]
         blocks = [
