@@ -24,6 +24,9 @@ PYBIND11_MODULE(_kernel, m)
     m.doc() = "The hot loops of ftn_isac. They are private: use the package's Python interface.";
     m.def("instruction_set",
           [] { return best_instruction_set() == instruction_set::avx2 ? "avx2" : "baseline"; });
+    m.def("memory_at", [](const py::capsule& address, py::ssize_t bytes) {
+        return py::memoryview::from_memory(address.get_pointer(), bytes);
+    });
     bind_receiver_front(m);
     bind_receiver_blocks(m);
     bind_convolutional(m);

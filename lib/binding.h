@@ -5,9 +5,11 @@
 #include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace py = pybind11;
@@ -16,31 +18,63 @@ namespace gr::ftn_isac {
 
 inline constexpr py::ssize_t any = -1;
 
-//! A buffer that is checked to be C-contiguous, aligned, and of this type and shape.
-template <class T>
-struct array {
-    py::buffer_info info;
+//! The sizes of an array's axes, each of which may be `any`.
+struct axes {
+    static constexpr int most = 4;
+    int count = 0;
+    std::array<py::ssize_t, most> sizes{};
 
-    array(const char* name, const py::buffer& buffer, std::vector<py::ssize_t> shape, bool out = false)
-        : info(buffer.request(out))
+    axes(std::initializer_list<py::ssize_t> given)
     {
-        bool fits = info.format == py::format_descriptor<T>::format() &&
-                    info.shape.size() == shape.size() &&
-                    reinterpret_cast<std::uintptr_t>(info.ptr) % alignof(T) == 0;
-        py::ssize_t stride = sizeof(T);
-        for (auto axis = shape.size(); fits && axis-- > 0; stride *= info.shape[axis])
-            fits = (shape[axis] == any || shape[axis] == info.shape[axis]) &&
-                   info.shape[axis] > 0 &&
-                   info.shape[axis] < (shape.size() == 1 ? 1 << 30 : 1 << 24) &&
-                   (info.shape[axis] == 1 || info.strides[axis] == stride);
-        if (!fits)
+        for (const py::ssize_t size : given)
+            sizes.at(count++) = size;
+    }
+};
+
+//! A buffer that is checked to be C-contiguous, aligned, and of this type and shape.
+//! A frame passes a hundred of them, so this does without py::buffer_info, which allocates.
+template <class T>
+class array
+{
+public:
+    array(const char* name, const py::buffer& buffer, axes shape, bool out = false) : d_shape(shape)
+    {
+        if (PyObject_GetBuffer(buffer.ptr(), &d_view, out ? PyBUF_RECORDS : PyBUF_RECORDS_RO) != 0)
+            throw py::error_already_set();
+        if (!take_shape()) {
+            PyBuffer_Release(&d_view);
             throw py::value_error(std::string(name) +
                                   " has the wrong shape, type or layout: give a C-contiguous "
                                   "array of format '" + py::format_descriptor<T>::format() +
                                   "', shaped for the link");
+        }
     }
-    T* data() const { return static_cast<T*>(info.ptr); }
-    int size(int axis) const { return static_cast<int>(info.shape[axis]); }
+    array(array&& other) noexcept : d_view(other.d_view), d_shape(other.d_shape) { other.d_view.obj = nullptr; }
+    array& operator=(array&&) = delete;
+    ~array() { PyBuffer_Release(&d_view); }
+
+    T* data() const { return static_cast<T*>(d_view.buf); }
+    int size(int axis) const { return static_cast<int>(d_shape.sizes[axis]); }
+    //! Over all axes.
+    py::ssize_t items() const { return d_view.len / py::ssize_t(sizeof(T)); }
+
+private:
+    bool take_shape()
+    {
+        if (!d_view.format || d_view.format != py::format_descriptor<T>::format() ||
+            d_view.ndim != d_shape.count || reinterpret_cast<std::uintptr_t>(d_view.buf) % alignof(T) != 0)
+            return false;
+        const py::ssize_t limit = d_shape.count == 1 ? 1 << 30 : 1 << 24;
+        for (int axis = 0; axis < d_shape.count; ++axis) {
+            const py::ssize_t size = d_view.shape[axis], wanted = std::exchange(d_shape.sizes[axis], size);
+            if ((wanted != any && wanted != size) || size < 1 || size >= limit)
+                return false;
+        }
+        return PyBuffer_IsContiguous(&d_view, 'C');
+    }
+
+    Py_buffer d_view;
+    axes d_shape;
 };
 
 //! `count` buffers of one shape, such as a block's ports.
@@ -48,13 +82,14 @@ template <class T>
 std::vector<array<T>> arrays(const char* name,
                              const std::vector<py::buffer>& buffers,
                              int count,
-                             const std::vector<py::ssize_t>& shape,
+                             axes shape,
                              bool out = false)
 {
     if (buffers.size() != static_cast<std::size_t>(count))
         throw py::value_error(std::string(name) + " has the wrong number of rows: give " +
                               std::to_string(count));
     std::vector<array<T>> checked;
+    checked.reserve(buffers.size());
     for (const py::buffer& buffer : buffers)
         checked.emplace_back(name, buffer, shape, out);
     return checked;

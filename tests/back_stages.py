@@ -1,13 +1,12 @@
 """The kernel's stages of the blocks, which the receiver calls as one, on NumPy's arrays."""
 
 import numpy as np
-from front_stages import single
+from front_stages import Carriers, single
 from gnuradio.ftn_isac.native import kernel
 from gnuradio.ftn_isac.phy.acquisition import Synchronisation
 from gnuradio.ftn_isac.phy.block_demodulator import BlockDemodulator
 from gnuradio.ftn_isac.phy.block_filter import block_filter
 from gnuradio.ftn_isac.phy.boundary import Sounding
-from gnuradio.ftn_isac.phy.carriers import Carriers
 
 STAGES = kernel().block_stages
 NO_CARRIERS = Carriers(np.zeros(1), np.zeros(1, complex), 0.0, 1088)
@@ -18,8 +17,7 @@ def flat(*arrays):
 
 
 def without_carriers(rx, carriers, first, image=0):
-    fields = carriers.frequencies, carriers.amplitudes, carriers.deviation, carriers.fitted
-    interference = kernel().Interference(*fields, first, image)
+    interference = kernel().Interference(*carriers, first, image)
     return np.array(STAGES.without_carriers(single(rx), interference))
 
 
@@ -62,5 +60,6 @@ def mean_doubt(soft):
 
 
 def demodulate(frame, header, rx, prior, carriers=NO_CARRIERS, image=0j):
-    sync, sounding = Synchronisation(0, prior.cfo, carriers, image), Sounding(header, None, 0, 0, 0)
+    interference = kernel().Interference(*carriers, frame.header_at - frame.training_at, image)
+    sync, sounding = Synchronisation(0, prior.cfo, interference), Sounding(header, None, 0, 0, 0)
     return BlockDemodulator(frame, 0).demodulate(single(rx), sync, prior, sounding)[0]

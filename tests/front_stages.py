@@ -1,10 +1,20 @@
 """The kernel's stages that the receiver only calls from within others, on NumPy's arrays."""
 
+from typing import NamedTuple
+
 import numpy as np
 from gnuradio.ftn_isac.native import kernel
-from gnuradio.ftn_isac.phy.carriers import Carriers
 from gnuradio.ftn_isac.phy.channel_estimation import ChannelEstimate, estimator_of
 from gnuradio.ftn_isac.phy.sample_buffer import SampleBuffer
+
+
+class Carriers(NamedTuple):
+    """The first fields of lib/receiver/blocks/interference.h."""
+
+    frequencies: np.ndarray
+    amplitudes: np.ndarray
+    deviation: float
+    fitted: int
 
 
 def single(samples):
@@ -21,8 +31,7 @@ def find_carriers(rx, weights, sps):
     frequencies, amplitudes, deviation = kernel().find_carriers(
         single(rx), np.float32(weights), sps
     )
-    amplitudes = np.frombuffer(amplitudes, complex)
-    return Carriers(np.frombuffer(frequencies), amplitudes, deviation, len(rx))
+    return Carriers(np.array(frequencies), np.array(amplitudes), deviation, len(rx))
 
 
 def estimate_from(frame, rx):

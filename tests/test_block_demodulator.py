@@ -6,11 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 from back_stages import STAGES, demodulate, filter_block, mean_doubt, without_carriers
-from front_stages import single
+from front_stages import Carriers, single
 from gnuradio.ftn_isac import Link, Station
 from gnuradio.ftn_isac.mac.report import CsiReport
 from gnuradio.ftn_isac.phy.block_demodulator import Clock, Prior
-from gnuradio.ftn_isac.phy.carriers import Carriers
 from gnuradio.ftn_isac.phy.frame import frame_of
 from gnuradio.ftn_isac.phy.modulation import BITS_PER_SYMBOL
 from gnuradio.ftn_isac.phy.soft_decisions import soft_bits

@@ -123,14 +123,15 @@ def test_acquisition_and_header(sent, clean):
     acquisition = Acquisition(FRAME)
     rx = noisy(np.pad(clean, (700, 0)), -0.12)
     stream = stream_of(rx + 0.03j * rx.conj() + (4 - 3j))
-    acquired = acquisition.acquire(stream, Detection(640, -0.11))
+    headers = HeaderReader(FRAME, acquisition)
+    acquired = acquisition.acquire(stream, Detection(640, -0.11), headers.native)
     sync = acquired.sync
     assert sync.start == pytest.approx(700, abs=1)
     assert sync.cfo == pytest.approx(-0.12, abs=2e-5)
-    assert sync.carriers.amplitudes == pytest.approx([4 - 3j], abs=0.15)
-    assert sync.image == pytest.approx(0.03j, abs=8e-3)
-    assert HeaderReader(FRAME, acquisition).read(stream, acquired) == sent.header
-    assert acquisition.acquire(stream, Detection(5000, 0.0)) is None
+    assert sync.interference.amplitudes == pytest.approx([4 - 3j], abs=0.15)
+    assert sync.interference.image == pytest.approx(0.03j, abs=8e-3)
+    assert headers.read(stream, acquired) == sent.header
+    assert acquisition.acquire(stream, Detection(5000, 0.0), headers.native) is None
 
 
 def test_the_timing_errors_and_their_variance():

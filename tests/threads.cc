@@ -78,9 +78,12 @@ std::vector<sample> three_frames(int threads)
         return static_cast<bit>(random() % 2);
     });
     std::vector<frame_grant> grants;
-    for (int user = 0; user < users; ++user)
-        grants.push_back({ &coded[user * blocks * 2 * length], user, 2, points, pinned,
-                           pilots.data(), region_kind::box });
+    for (int user = 0; user < users; ++user) {
+        const auto encode = [&coded, user](bit* out) {
+            std::copy_n(&coded[user * blocks * 2 * length], blocks * 2 * (length - 1), out);
+        };
+        grants.push_back({ encode, user, 2, points, pinned, pilots.data(), region_kind::box });
+    }
     const int size = antennas * builder.samples();
     std::vector<sample> samples(3 * size);
     const auto rows_of = [&](int frame) {

@@ -75,7 +75,7 @@ medium make(const py::object& tx, const py::list& rx, const py::buffer& filters_
                number(tx, "saturation", 0),
                static_cast<float>(number(tx, "rapp_p", 0.5, 20)) },
              std::move(receivers),
-             { { filters.data(), filters.data() + filters.info.size } },
+             { { filters.data(), filters.data() + filters.items() } },
              isa_named(isa, planar::widest) };
 }
 

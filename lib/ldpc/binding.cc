@@ -6,6 +6,7 @@
 namespace gr::ftn_isac {
 namespace {
 
+using ldpc::coder;
 using ldpc::frame_coder;
 
 frame_coder make(const py::kwargs& given)
@@ -23,7 +24,7 @@ frame_coder make(const py::kwargs& given)
              isa_named(given["isa"].cast<std::string>()) };
 }
 
-void encode(const frame_coder& self, const py::bytes& payload_, const py::buffer& bits_)
+void encode(const coder& self, const py::bytes& payload_, const py::buffer& bits_)
 {
     const std::string payload = payload_;
     if (payload.size() != static_cast<std::size_t>(self.payload_bytes()))
@@ -33,12 +34,12 @@ void encode(const frame_coder& self, const py::bytes& payload_, const py::buffer
     self.encode(reinterpret_cast<const std::uint8_t*>(payload.data()), bits.data());
 }
 
-py::bytes decode(const frame_coder& self, const py::buffer& soft_bits_)
+py::bytes decode(const coder& self, const py::buffer& soft_bits_)
 {
     const array<float> soft_bits("soft_bits", soft_bits_, { self.coded_bits() });
     std::string payload(self.payload_bytes(), 0);
     {
-        const py::gil_scoped_release unlocked;
+        const unlocked_if meanwhile(dynamic_cast<const frame_coder*>(&self) != nullptr);
         self.decode(soft_bits.data(), reinterpret_cast<std::uint8_t*>(payload.data()));
     }
     return payload;
@@ -48,10 +49,9 @@ py::bytes decode(const frame_coder& self, const py::buffer& soft_bits_)
 
 void bind_ldpc(py::module_& m)
 {
-    py::class_<frame_coder>(m, "LdpcCoder", py::module_local())
-        .def(py::init(&make))
-        .def("encode", &encode)
-        .def("decode", &decode);
+    py::class_<coder>(m, "Coder", py::module_local()).def("encode", &encode).def("decode", &decode);
+    py::class_<frame_coder, coder>(m, "LdpcCoder", py::module_local()).def(py::init(&make));
+    py::class_<ldpc::no_code, coder>(m, "NoCode", py::module_local()).def(py::init<int>());
 }
 
 } // namespace gr::ftn_isac

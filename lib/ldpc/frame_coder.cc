@@ -60,24 +60,6 @@ private:
     std::array<int, padded_lifting> d_offsets, d_places;
 };
 
-//! Each byte's bits, the most significant first.
-constexpr auto bits_of_byte = [] {
-    std::array<std::array<std::uint8_t, 8>, 256> table{};
-    for (int byte = 0; byte < 256; ++byte)
-        for (int bit = 0; bit < 8; ++bit)
-            table[byte][bit] = byte >> (7 - bit) & 1;
-    return table;
-}();
-
-//! The inverse of `bits_of_byte`. The product gathers each byte's bit in its top byte.
-std::uint8_t byte_of_bits(const std::uint8_t* bits)
-{
-    constexpr bool little_endian = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
-    std::uint64_t eight;
-    std::memcpy(&eight, bits, sizeof eight);
-    return eight * (little_endian ? 0x8040201008040201u : 0x0102040810204080u) >> 56;
-}
-
 } // namespace
 
 frame_coder::frame_coder(layout frame, int iterations, instruction_set isa)
@@ -92,7 +74,6 @@ frame_coder::frame_coder(layout frame, int iterations, instruction_set isa)
     require(std::is_permutation(order.begin(), order.end(), all.begin(), all.end()));
     require(*std::max_element(order.begin(), order.begin() + first_parity) < first_parity);
     require(d_layout.codeword_bytes.size() == d_layout.parity_bits.size());
-    d_payload_bytes = d_coded_bits = 0;
     for (std::size_t codeword = 0; codeword < d_layout.parity_bits.size(); ++codeword) {
         const int bytes = d_layout.codeword_bytes[codeword];
         const int parity = d_layout.parity_bits[codeword];

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "code.h"
+#include "coder.h"
 #include <gnuradio/ftn_isac/instruction_set.h>
 
 namespace gr::ftn_isac::ldpc {
@@ -15,18 +16,13 @@ struct layout {
     int stride;
 };
 
-//! It changes no state, so threads may share one.
-class frame_coder
+class frame_coder final : public coder
 {
 public:
     frame_coder(layout frame, int iterations, instruction_set isa);
 
-    int payload_bytes() const { return d_payload_bytes; }
-    int coded_bits() const { return d_coded_bits; }
-    //! `bits` gets one bit a byte.
-    void encode(const std::uint8_t* payload, std::uint8_t* bits) const;
-    //! `soft_bits` are log P(0) / P(1), of any value.
-    void decode(const float* soft_bits, std::uint8_t* payload) const;
+    void encode(const std::uint8_t* payload, std::uint8_t* bits) const override;
+    void decode(const float* soft_bits, std::uint8_t* payload) const override;
 
 private:
     template <class T, class Visit>
@@ -41,7 +37,6 @@ private:
     const int d_iterations;
     const instruction_set d_isa;
     code d_code;
-    int d_payload_bytes, d_coded_bits;
 };
 
 } // namespace gr::ftn_isac::ldpc

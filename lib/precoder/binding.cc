@@ -35,7 +35,7 @@ radar_focus focus_of(const py::object& given, int antennas)
     if (given.is_none())
         return {};
     const array<complex> rows("directions", given.attr("directions"), { any, antennas });
-    return { { rows.data(), rows.data() + rows.info.size }, given.attr("share").cast<double>() };
+    return { { rows.data(), rows.data() + rows.items() }, given.attr("share").cast<double>() };
 }
 
 //! Call make(setup) without the GIL, while the setup's arrays are held.
@@ -148,7 +148,7 @@ public:
         : d_apex("apex", regions.attr("apex"), { users, length })
     {
         if (const py::object pinned = regions.attr("pinned"); !pinned.is_none())
-            d_pinned.emplace("pinned", pinned, std::vector<py::ssize_t>{ users, 2 * length });
+            d_pinned.emplace("pinned", pinned, axes{ users, 2 * length });
         for (const py::handle name : regions.attr("kinds"))
             d_kinds.push_back(kind_named(name.cast<std::string>()));
         if (d_kinds.size() != std::size_t(users))

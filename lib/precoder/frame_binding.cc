@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The frame builder's Python binding.
+#include "../ldpc/coder.h"
 #include "names.h"
 
 #include <gnuradio/ftn_isac/frame_builder.h>
@@ -12,10 +13,10 @@ namespace gr::ftn_isac {
 namespace {
 
 template <class T>
-std::vector<T> copied(const py::dict& given, const char* name, std::vector<py::ssize_t> shape)
+std::vector<T> copied(const py::dict& given, const char* name, axes shape)
 {
-    const array<T> held(name, given[name], std::move(shape));
-    return { held.data(), held.data() + held.info.size };
+    const array<T> held(name, given[name], shape);
+    return { held.data(), held.data() + held.items() };
 }
 
 frame_builder make_builder(const py::kwargs& given)
@@ -41,31 +42,31 @@ frame_builder make_builder(const py::kwargs& given)
     return { std::move(layout), isa_in(given) };
 }
 
-//! A grant's arrays, checked and held. It begins (coded, scrambler_start, points, pinned,
+//! A grant's arrays, checked and held. It begins (coder, payload, scrambler_start, points, pinned,
 //! pilot_points, kind).
 struct held_grant {
     array<complex> points, pilot_points;
-    int width;
-    array<bit> coded;
     array<bool> pinned;
+    std::string payload;
     frame_grant view;
 
     held_grant(const frame_layout& layout, const py::tuple& given)
-        : points("points", given[2], { any }),
-          pilot_points("pilot_points", given[4], { layout.blocks, py::ssize_t(layout.pilots.size()) }),
-          width(bits_for(points.size(0))),
-          coded("coded",
-                given[0],
-                { layout.blocks * (layout.idle.shape.block_len - pilot_points.size(1)) * width }),
-          pinned("pinned", given[3], { points.size(0), 2 }),
-          view{ coded.data(),
-                given[1].cast<std::uint16_t>(),
-                width,
-                points.data(),
-                pinned.data(),
-                pilot_points.data(),
-                kind_named(given[5].cast<std::string>()) }
+        : points("points", given[3], { any }),
+          pilot_points("pilot_points", given[5], { layout.blocks, py::ssize_t(layout.pilots.size()) }),
+          pinned("pinned", given[4], { points.size(0), 2 }),
+          payload(given[1].cast<py::bytes>())
     {
+        const auto& coder = given[0].cast<const ldpc::coder&>();
+        const int width = bits_for(points.size(0)), data = layout.idle.shape.block_len - pilot_points.size(1);
+        if (coder.coded_bits() != layout.blocks * data * width || payload.size() != std::size_t(coder.payload_bytes()))
+            throw py::value_error("payload has the wrong length: give the bytes of all the frame's codewords");
+        view = { [this, &coder](bit* out) { coder.encode(reinterpret_cast<const bit*>(payload.data()), out); },
+                 given[2].cast<std::uint16_t>(),
+                 width,
+                 points.data(),
+                 pinned.data(),
+                 pilot_points.data(),
+                 kind_named(given[6].cast<std::string>()) };
     }
 
     static int bits_for(int count)
@@ -96,10 +97,10 @@ std::vector<complex> channel_of(const std::vector<py::tuple>& grants, int antenn
     std::vector<complex> taps;
     py::ssize_t count = any;
     for (const py::tuple& grant : grants) {
-        const array<complex> own("taps", grant[6], { antennas, count });
-        const double margin = grant[7].cast<double>();
+        const array<complex> own("taps", grant[7], { antennas, count });
+        const double margin = grant[8].cast<double>();
         count = own.size(1);
-        for (py::ssize_t n = 0; n < own.info.size; ++n)
+        for (py::ssize_t n = 0; n < own.items(); ++n)
             taps.push_back(own.data()[n] / margin);
     }
     return taps;
@@ -121,7 +122,7 @@ std::pair<double, double> precode(frame_builder& self,
     const array<double> scales("scales", scales_, { layout.blocks, precoder.users }, true);
     std::optional<array<sample>> precoded;
     if (precoded_) {
-        std::vector<py::ssize_t> shape{ layout.blocks, layout.antennas, precoder.block_len };
+        axes shape{ layout.blocks, layout.antennas, precoder.block_len };
         precoded.emplace("precoded", *precoded_, shape, true);
     }
     std::deque<held_grant> held;

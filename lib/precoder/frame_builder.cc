@@ -16,9 +16,9 @@ template <int Width>
 void read_labels(const bit* coded, const bit* scrambler, int count, bit* labels)
 {
 #pragma omp simd
-    for (int i = 0; i < count; ++i) {
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
         bit label = 0;
-        for (int place = i * Width; place < (i + 1) * Width; ++place)
+        for (std::ptrdiff_t place = i * Width; place < (i + 1) * Width; ++place)
             label = static_cast<bit>(2 * label + ((coded[place] ^ scrambler[place]) & 1));
         labels[i] = label;
     }
@@ -64,7 +64,15 @@ void frame_builder::precode(solver& precoder,
         precoder.block_len != d_layout.idle.shape.block_len)
         throw std::invalid_argument("the solver is not for this frame's link and grants");
     threads = std::clamp(threads, 1, d_layout.blocks);
-    precoder.set_channel(taps, tap_count, threads);
+    const std::size_t data = d_layout.blocks * (precoder.block_len - d_layout.pilots.size());
+    d_coded.resize(users);
+    parallel_for(1 + users, threads, [&](int task, int) {
+        if (task == 0)
+            return precoder.set_channel(taps, tap_count, threads);
+        const int user = task - 1;
+        d_coded[user].resize(data * grants[user].bits_per_symbol);
+        grants[user].encode(d_coded[user].data());
+    });
     std::vector<region_kind> kinds;
     for (const frame_grant& grant : grants)
         kinds.push_back(grant.kind);
@@ -141,7 +149,7 @@ void frame_builder::map(const frame_grant& grant, int block, int user, workspace
         read_labels<1>, read_labels<2>, read_labels<3>, read_labels<4>
     };
     readers[grant.bits_per_symbol - 1](
-        grant.coded + first_bit,
+        &d_coded[user][first_bit],
         &d_layout.sequence[(std::size_t(grant.scrambler_start) + first_bit) % d_period],
         data,
         own.labels.data());

@@ -15,7 +15,7 @@ void mean_of(const std::vector<py::buffer>& parts_, const py::buffer& out_)
     const array<wide> out("out", out_, { any, any, any }, true);
     const auto parts = arrays<wide>("an array", parts_, parts_.size(), { out.size(0), out.size(1), out.size(2) });
     double* sums = reinterpret_cast<double*>(out.data());
-    const std::ptrdiff_t count = 2 * out.info.size;
+    const std::ptrdiff_t count = 2 * out.items();
     const double share = 1.0 / std::max<std::size_t>(parts.size(), 1);
 
     const py::gil_scoped_release unlocked;

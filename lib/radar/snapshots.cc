@@ -78,7 +78,7 @@ void trm_snapshots(const std::vector<py::buffer>& signals_,
             for (int lane = 0; lane < used; ++lane) {
                 const int s = first + lane;
                 sums.take(signals, edges[s], edges[s + 1]);
-                pose(sums, system, lane, reach, ridge, lags.data() + s * (lags.info.size / count));
+                pose(sums, system, lane, reach, ridge, lags.data() + s * (lags.items() / count));
             }
             system.solve();
             for (int lane = 0; lane < used; ++lane)

@@ -78,7 +78,7 @@ std::optional<acquired> acquisition::acquire(const sample_buffer& stream, const 
 
 samples acquisition::after_training(const sample_buffer& stream, const acquired& frame, int count) const
 {
-    samples rx = stream.cut(frame.start + d_training_at + d_length, count, frame.scale);
+    samples rx = stream.cut(training_end(frame), count, frame.scale);
     rx = without_image(frame.carriers.taken_from(std::move(rx), d_length), frame.image);
     return product(rx, derotation(frame.cfo, d_length, count));
 }

@@ -43,6 +43,9 @@ public:
     //! None if no training follows.
     std::optional<acquired> acquire(const sample_buffer& stream, const detection& detected) const;
 
+    int training_samples() const { return d_length; }
+    place training_end(const acquired& frame) const { return frame.start + d_training_at + d_length; }
+
     //! The samples after the training: scaled, and free of carriers, image and offset.
     samples after_training(const sample_buffer& stream, const acquired& frame, int count) const;
 

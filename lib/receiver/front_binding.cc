@@ -2,7 +2,9 @@
 // The Python binding of the receiver's stages up to the header. Arrays go back as bytearrays.
 #include "../binding.h"
 #include "acquisition.h"
+#include "blocks/interference.h"
 #include "header_demodulator.h"
+#include "timing_phase.h"
 
 namespace gr::ftn_isac::receiver {
 namespace {
@@ -22,10 +24,10 @@ void require_sps(int sps) { require(sps >= 1 && sps <= most_sps, "sps is out of 
 void require_place(place at) { require(at > -last_place && at < last_place, "the place is out of range"); }
 
 template <class Vector>
-Vector copied(const char* name, const py::buffer& buffer, std::vector<py::ssize_t> shape)
+Vector copied(const char* name, const py::buffer& buffer, axes shape)
 {
-    const array<typename Vector::value_type> given(name, buffer, std::move(shape));
-    return Vector(given.data(), given.data() + given.info.size);
+    const array<typename Vector::value_type> given(name, buffer, shape);
+    return Vector(given.data(), given.data() + given.items());
 }
 
 template <class Vector>
@@ -36,22 +38,22 @@ py::bytearray raw(const Vector& values)
 
 //! In double precision, at the stream's own level.
 template <class Vector>
-py::bytearray unscaled(const Vector& values, double scale)
+std::vector<wide> unscaled(const Vector& values, double scale)
 {
     std::vector<wide> out(values.begin(), values.end());
     for (auto& value : out)
         value /= scale;
-    return raw(out);
+    return out;
 }
 
-py::tuple fields(const steady_carriers& found, double scale)
+blocks::interference for_blocks(const steady_carriers& found, double scale, int fitted, wide image)
 {
-    return py::make_tuple(raw(found.frequencies), unscaled(found.amplitudes, scale), found.deviation / scale);
+    return { found.frequencies, unscaled(found.amplitudes, scale), found.deviation / scale, fitted, fitted, image };
 }
 
 py::tuple fields(const channel_estimate& found, double scale)
 {
-    return py::make_tuple(unscaled(found.taps, scale), found.noise_var / (scale * scale), found.csi_error,
+    return py::make_tuple(raw(unscaled(found.taps, scale)), found.noise_var / (scale * scale), found.csi_error,
                           found.snr, found.cfo, found.cfo_deviation);
 }
 
@@ -59,10 +61,10 @@ py::tuple fields(const channel_estimate& found, double scale)
 samples normalised(const array<wide>& taps)
 {
     double sum = 0;
-    for (py::ssize_t n = 0; n < taps.info.size; ++n)
+    for (py::ssize_t n = 0; n < taps.items(); ++n)
         sum += std::norm(taps.data()[n]);
     const double scale = sum > 0 ? 1 / std::sqrt(sum) : 0;
-    samples out(taps.info.size);
+    samples out(taps.items());
     for (std::size_t n = 0; n < out.size(); ++n)
         out[n] = sample(taps.data()[n] * scale);
     return out;
@@ -144,7 +146,15 @@ void bind_training(py::module_& m)
         require_sps(sps);
         const auto given = copied<samples>("rx", rx, { any });
         require(length_of(given) < most_samples / 4, "rx is too long");
-        return fields(find_carriers(given, copied<reals>("weights", weights, { length_of(given) }), sps, 0), 1);
+        const auto found = find_carriers(given, copied<reals>("weights", weights, { length_of(given) }), sps, 0);
+        return py::make_tuple(found.frequencies, unscaled(found.amplitudes, 1), found.deviation);
+    });
+    m.def("moved_taps", [](const py::buffer& taps_, int sps) -> py::object {
+        require_sps(sps);
+        const array<wide> taps("taps", taps_, { any, any });
+        if (const auto moved = moved_taps(taps.data(), taps.size(0), taps.size(1), sps))
+            return raw(*moved);
+        return py::none();
     });
     py::class_<channel_estimator>(m, "ChannelEstimator")
         .def(py::init(&make_estimator))
@@ -166,38 +176,72 @@ void bind_training(py::module_& m)
         });
 }
 
+//! The header's stage, for a header of this many samples.
+struct header_stage {
+    header_demodulator demodulator;
+    int samples;
+};
+
+//! A frame's training, and its header's bits once they are known.
+struct frame_head {
+    acquired frame;
+    std::optional<header_bits> header;
+
+    void demodulate(const acquisition& stage, const header_stage& headers, const sample_buffer& stream)
+    {
+        header = headers.demodulator.demodulate(stage.after_training(stream, frame, headers.samples), frame.estimate);
+    }
+};
+
+//! Returns (head, (start, cfo, interference), the estimate's fields), or None.
+py::object acquire(const acquisition& self, const sample_buffer& stream, place window_at, double cfo, const header_stage& headers)
+{
+    require_place(window_at);
+    require(std::abs(cfo) <= pi, "cfo is out of range");
+    std::optional<frame_head> head;
+    {
+        const unlocked meanwhile;
+        if (auto found = self.acquire(stream, { window_at, cfo }))
+            head = { std::move(*found), {} };
+        // Mostly the header has come too. Taking it now saves one wait for the GIL.
+        if (head && stream.end() >= self.training_end(head->frame) + headers.samples)
+            head->demodulate(self, headers, stream);
+    }
+    if (!head)
+        return py::none();
+    const acquired& frame = head->frame;
+    const auto facts = std::tuple(frame.start, frame.cfo, for_blocks(frame.carriers, frame.scale, self.training_samples(), frame.image));
+    const py::tuple estimate = fields(frame.estimate, frame.scale);
+    return py::make_tuple(std::move(*head), facts, estimate);
+}
+
+//! Returns (soft bits in double precision, the bytes of version 1).
+py::tuple header_of(const header_stage& self, const acquisition& stage, const sample_buffer& stream, frame_head& head)
+{
+    if (!head.header) {
+        const unlocked meanwhile;
+        head.demodulate(stage, self, stream);
+    }
+    const reals& soft = head.header->soft;
+    return py::make_tuple(raw(std::vector<double>(soft.begin(), soft.end())), py::bytes(head.header->version_1));
+}
+
 void bind_acquisition(py::module_& m)
 {
-    py::class_<acquired>(m, "Acquired").def("fields", [](const acquired& self) {
-        return py::make_tuple(self.start, self.cfo, self.image, fields(self.carriers, self.scale),
-                              fields(self.estimate, self.scale));
-    });
+    py::class_<frame_head>(m, "FrameHead");
     py::class_<acquisition>(m, "Acquisition")
         .def(py::init<const channel_estimator&, int, int>(), py::keep_alive<1, 2>())
         .def("window_offset", &acquisition::window_offset)
         .def("samples_needed", &acquisition::samples_needed)
-        .def("acquire", [](const acquisition& self, const sample_buffer& stream, place window_at, double cfo) {
-            require_place(window_at);
-            require(std::abs(cfo) <= pi, "cfo is out of range");
-            const unlocked meanwhile;
-            return self.acquire(stream, { window_at, cfo });
-        });
-    py::class_<header_demodulator>(m, "HeaderDemodulator")
-        .def(py::init([](const py::buffer& filter, int n_tx, int stride, double boost) {
+        .def("acquire", &acquire);
+    py::class_<header_stage>(m, "HeaderDemodulator")
+        .def(py::init([](const py::buffer& filter, int n_tx, int stride, double boost, int count) {
             const int sps = array<sample>("filter", filter, { any, any }).size(0);
             require(n_tx > 0 && stride > 0 && stride < 128, "n_tx or stride is out of range");
-            return header_demodulator(copied<samples>("filter", filter, { sps, any }), sps, n_tx, stride, boost);
-        }))
-        .def("demodulate", [](const header_demodulator& self, const acquisition& stage,
-                              const sample_buffer& stream, const acquired& frame, int count) {
             require(count > 0 && count < most_samples, "count is out of range");
-            header_bits bits;
-            {
-                const unlocked meanwhile;
-                bits = self.demodulate(stage.after_training(stream, frame, count), frame.estimate);
-            }
-            return py::make_tuple(raw(bits.soft), py::bytes(bits.version_1));
-        });
+            return header_stage{ { copied<samples>("filter", filter, { sps, any }), sps, n_tx, stride, boost }, count };
+        }))
+        .def("demodulate", &header_of);
 }
 
 } // namespace

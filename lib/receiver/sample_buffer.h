@@ -35,12 +35,13 @@ public:
         make_room(count);
         sample* const to = d_store->data() + (d_end - d_origin);
         const auto sane = [](float part) { return std::fabs(part) < huge; };
-        std::memcpy(static_cast<void*>(to), given, count * sizeof(sample));
         const bool damaged = vectorised([=] {
-            const auto* parts = reinterpret_cast<const float*>(to);
+            const auto* from = reinterpret_cast<const float*>(given);
+            auto* const parts = reinterpret_cast<float*>(to);
             int bad = 0;
+#pragma omp simd reduction(+ : bad)
             for (std::ptrdiff_t n = 0; n < 2 * std::ptrdiff_t(count); ++n)
-                bad += !sane(parts[n]);
+                bad += !sane(parts[n] = from[n]);
             return bad > 0;
         });
         for (int n = 0; damaged && n < count; ++n)

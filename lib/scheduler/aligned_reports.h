@@ -39,7 +39,7 @@ public:
     {
         matrix response(antennas * frequencies);
         multiply_add(reported, d_to_response, response.data(), taps, frequencies);
-        const double norm = std::max(std::sqrt(inner(response, response).real()), 1e-30);
+        const double norm = std::max(std::sqrt(real_inner(response, response)), 1e-30);
         for (auto& value : response)
             value /= norm;
         d_taps.assign(reported, reported + antennas * taps);
@@ -63,16 +63,17 @@ public:
         for (int i = 0; i < order; ++i) {
             matches[i] = inner(d_responses.back(), d_responses[first + i]);
             for (int j = 0; j <= i; ++j)
-                gram[i * order + j] = gram[j * order + i] =
-                    inner(d_responses[first + j], d_responses[first + i]).real();
+                gram[i * order + j] = real_inner(d_responses[first + j], d_responses[first + i]);
         }
         for (int filter = 0; filter < filters; ++filter, bank += order) {
             double power = 1e-12;
             complex match = 0;
             for (int i = 0; i < order; ++i) {
                 match += bank[i] * matches[i];
-                for (int j = 0; j < order; ++j)
-                    power += bank[i] * bank[j] * gram[i * order + j];
+                double row = bank[i] * gram[i * order + i] / 2;
+                for (int j = 0; j < i; ++j)
+                    row += bank[j] * gram[i * order + j];
+                power += 2 * bank[i] * row;
             }
             out[filter] = 1 - std::norm(match) / power;
         }
@@ -87,8 +88,8 @@ public:
         for (int i = 0; i < order; ++i)
             for (std::size_t at = 0; at < change.size(); ++at)
                 change[at] += weights[i] * d_responses[size() - order + i][at];
-        const double norm = std::sqrt(inner(change, change).real());
-        const double signed_norm = std::copysign(norm, inner(newest, change).real());
+        const double norm = std::sqrt(real_inner(change, change));
+        const double signed_norm = std::copysign(norm, real_inner(newest, change));
         for (std::size_t at = 0; at < change.size(); ++at) {
             out_response[at] = gain * (norm > 1e-6 ? change[at] / signed_norm : newest[at]);
             change[at] = out_response[at] - gain * newest[at];
@@ -107,6 +108,16 @@ private:
         complex sum = 0;
         for (std::size_t at = 0; at < a.size(); ++at)
             sum += std::conj(a[at]) * b[at];
+        return sum;
+    }
+
+    static double real_inner(const matrix& a, const matrix& b)
+    {
+        const double *x = reinterpret_cast<const double*>(a.data()), *y = reinterpret_cast<const double*>(b.data());
+        double sum = 0;
+#pragma omp simd simdlen(8) reduction(+ : sum)
+        for (std::size_t at = 0; at < 2 * a.size(); ++at)
+            sum += x[at] * y[at];
         return sum;
     }
 
@@ -150,11 +161,21 @@ private:
         for (std::size_t at = 0; at < response.size(); ++at)
             cross[at % frequencies] += response[at] * std::conj(d_responses.back()[at]);
         double delay = 0, peak = -1;
-        for (double tried = -taps / 2; tried <= taps / 2; tried += delay_step)
-            if (const double power = std::norm(correlation(cross, tried)[0]); power > peak) {
-                peak = power;
+        matrix terms = advance(-taps / 2);
+        const matrix turns = advance(delay_step);
+        for (int at = 0; at < frequencies; ++at)
+            terms[at] *= cross[at];
+        for (double tried = -taps / 2; tried <= taps / 2; tried += delay_step) {
+            complex sum = 0;
+            for (int at = 0; at < frequencies; ++at) {
+                sum += terms[at];
+                terms[at] *= turns[at];
+            }
+            if (std::norm(sum) > peak) {
+                peak = std::norm(sum);
                 delay = tried;
             }
+        }
         for (int step = 0; step < newton_steps; ++step) {
             const auto [value, slope, bend] = correlation(cross, delay);
             if (const double curve = std::norm(slope) + (std::conj(value) * bend).real(); curve < 0)

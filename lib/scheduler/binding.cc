@@ -17,7 +17,7 @@ using complex = aligned_reports::complex;
 template <class T>
 std::vector<T> copy_of(const array<T>& given)
 {
-    return { given.data(), given.data() + given.info.size };
+    return { given.data(), given.data() + given.items() };
 }
 
 aligned_reports make_reports(int antennas, int kept, const py::buffer& omega_, const py::buffer& to_response_, const py::buffer& to_taps_)
@@ -35,12 +35,22 @@ double add(aligned_reports& self, const py::buffer& taps)
     return self.add(array<complex>("taps", taps, { self.antennas, self.taps }).data());
 }
 
-void errors(const aligned_reports& self, const py::buffer& bank_, int back, const py::buffer& out_)
+//! Forgets a little of each filter's score, and adds the log of its error. Returns the best filter;
+//! or none, with the scores as they were, if the first filter's error is over the limit.
+std::optional<int> score(const aligned_reports& self, const py::buffer& bank_, int back, double limit, double forgetting, const py::buffer& scores_)
 {
-    const array<double> bank("bank", bank_, { any, any }), out("out", out_, { bank.size(0) }, true);
+    constexpr double least_error = 1e-7;
+    const array<double> bank("bank", bank_, { any, any }), scores("scores", scores_, { bank.size(0) }, true);
     if (back < 0 || back > self.size() - bank.size(1))
         throw py::value_error("the filters reach past the reports kept: give shorter ones");
-    self.errors(bank.data(), bank.size(0), bank.size(1), back, out.data());
+    std::vector<double> errors(bank.size(0));
+    self.errors(bank.data(), bank.size(0), bank.size(1), back, errors.data());
+    if (errors[0] > limit)
+        return {};
+    double* const first = scores.data();
+    for (std::size_t filter = 0; filter < errors.size(); ++filter)
+        first[filter] = forgetting * first[filter] + std::log(std::max(errors[filter], least_error));
+    return static_cast<int>(std::min_element(first, first + errors.size()) - first);
 }
 
 double combine(const aligned_reports& self, const py::buffer& weights_, double gain, const py::buffer& taps_, const py::buffer& response_)
@@ -115,7 +125,7 @@ void bind_scheduler(py::module_& m)
     py::class_<aligned_reports>(m, "AlignedReports", py::module_local())
         .def(py::init(&make_reports))
         .def("add", &add)
-        .def("errors", &errors)
+        .def("score", &score)
         .def("combine", &combine);
     m.def("margin_costs", &costs);
     m.def("best_goodputs", &best_goodputs);

@@ -39,7 +39,7 @@ bool shape(bound<shaper>& self, const py::buffer& symbols_, const py::buffer& ou
     const py::gil_scoped_release unlocked;
     bool finite = true;
     planar::with_vectors(self.isa, [&](auto width) {
-        finite = all_finite(symbols.data(), symbols.info.size);
+        finite = all_finite(symbols.data(), symbols.items());
         for (std::ptrdiff_t block = 0; block < symbols.size(0); ++block) {
             pulse.filter<width()>(symbols.data() + block * pulse.symbols);
             pulse.write(out.data() + block * pulse.samples);
@@ -102,7 +102,7 @@ bool correlate(bound<correlator>& self, const buffers& symbols_, const buffers& 
                     finite &= all_finite(samples, c.samples);
                     c.hear(samples);
                 }
-                c.correlate<width()>(m, sums.data() + block * (sums.info.size / sums.size(0)));
+                c.correlate<width()>(m, sums.data() + block * (sums.items() / sums.size(0)));
             }
         }
     });

@@ -86,6 +86,8 @@ def with_prefix(value: float) -> str:
 
 def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
     """A whole number from low to high; 1e3 counts as one."""
+    if type(value) is int and low <= value <= high:  # For each packet, the rest is slow.
+        return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
         raise ValueError(f"{name}={value!r} is not allowed: give a whole number, {low} to {high}")

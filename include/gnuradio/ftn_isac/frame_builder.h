@@ -6,6 +6,7 @@
 #include <gnuradio/ftn_isac/shaper.h>
 #include <gnuradio/ftn_isac/solver.h>
 #include <cstdint>
+#include <functional>
 
 namespace gr::ftn_isac {
 
@@ -31,7 +32,8 @@ struct frame_layout {
 
 //! What one user is sent.
 struct frame_grant {
-    const bit* coded;            //!< (blocks, data symbols, bits_per_symbol), not yet scrambled
+    //! Writes (blocks, data symbols, bits_per_symbol), not yet scrambled. Any thread may call it.
+    std::function<void(bit*)> encode;
     int scrambler_start;         //!< in the sequence
     int bits_per_symbol;         //!< 1 to 4
     const complex* points;       //!< (2^bits_per_symbol): by label
@@ -95,6 +97,7 @@ private:
     instruction_set d_isa;
     int d_period, d_header_at, d_blocks_at;
     std::vector<workspace> d_workspaces;
+    std::vector<std::vector<bit>> d_coded; //!< each user's
 };
 
 } // namespace gr::ftn_isac

@@ -16,6 +16,7 @@ public:
           d_k(s.users),
           d_n(s.antennas),
           d_count(tiles_for(s.block_len)),
+          d_spread_penalty(s.spread_penalty),
           d_on_bins(s.decide_on_bins),
           d_norm(d_on_bins ? 1 : 1 / std::sqrt(static_cast<float>(s.block_len))),
           d_fft(s.block_len),
@@ -32,7 +33,9 @@ public:
     bool has_channel() const { return d_channel->is_set(); }
     std::vector<double> set_channel(const complex* taps, int count, int threads)
     {
-        return d_channel->set(taps, count, threads);
+        std::vector<double> gains = d_channel->set(taps, count, threads);
+        d_channel->projection_for(d_spread_penalty); // Else every thread's first block would wait for it.
+        return gains;
     }
     void set_projection(bool, const complex*)
     {
@@ -213,6 +216,7 @@ private:
     std::shared_ptr<bin_channel> d_channel;
     const projection* d_onto = nullptr;
     int d_k, d_n, d_count;
+    double d_spread_penalty;
     bool d_on_bins;
     float d_norm;
     row_fft d_fft;

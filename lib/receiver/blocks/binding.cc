@@ -159,7 +159,11 @@ namespace gr::ftn_isac {
 void bind_receiver_blocks(py::module_& m)
 {
     using namespace receiver::blocks;
-    py::class_<interference>(m, "Interference").def(py::init(&make_interference));
+    py::class_<interference>(m, "Interference")
+        .def(py::init(&make_interference))
+        .def_readonly("frequencies", &interference::frequencies)
+        .def_readonly("amplitudes", &interference::amplitudes)
+        .def_readonly("image", &interference::image);
     py::class_<block_filter>(m, "BlockFilter").def(py::init(&make_filter));
     py::class_<demodulator>(m, "BlockDemodulator").def(py::init(&make_demodulator)).def("run", &demodulate);
     bind_stages(m.def_submodule("block_stages"));

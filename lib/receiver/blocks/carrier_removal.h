@@ -7,20 +7,11 @@
 #pragma once
 
 #include "common.h"
+#include "interference.h"
 
 #include <array>
 
 namespace gr::ftn_isac::receiver::blocks {
-
-//! The carriers are the sum of amplitude exp(j frequency n), at the stream's own level.
-struct interference {
-    numbers frequencies; //!< in radians per sample; the first is 0, for DC
-    phasors amplitudes;
-    double deviation; //!< the standard error of an amplitude
-    int fitted;       //!< how many samples gave them
-    int first;        //!< n at the first sample to be cleaned
-    wide image;       //!< the receiver's IQ imbalance
-};
 
 class carrier_removal
 {

@@ -11,7 +11,8 @@ import traceback
 import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from types import MethodType
+from typing import Any, cast
 
 import pmt
 import threadpoolctl
@@ -125,12 +126,13 @@ class GuardedBlock(PythonBlock):
     def listen(self, port: str, handler: Callable[..., None], *extra: Any) -> None:
         """Add a message input whose handler, a bound method, gets the message and the extras."""
         # Weak references: a cycle would keep the flowgraph's buffers until the next collection.
-        method, block = weakref.WeakMethod(handler), weakref.proxy(self)
+        method = cast(MethodType, handler)
+        function, owner, block = method.__func__, weakref.ref(method.__self__), weakref.proxy(self)
 
         def guarded(message: Any) -> None:
             try:
-                if (bound := method()) is not None:
-                    bound(message, *extra)
+                if (alive := owner()) is not None:
+                    function(alive, message, *extra)
             except Exception as error:
                 block.fail(error)
 
@@ -144,7 +146,7 @@ class GuardedBlock(PythonBlock):
         self.message_port_register_out(key)
 
         def publish(message: Any) -> None:
-            if not pmt.is_null(subscribers(key)):
+            if subscribers(key) is not pmt.PMT_NIL:
                 send(key, message() if callable(message) else message)
 
         return publish

@@ -5,7 +5,6 @@ This is the file to read against GNU Radio's source when a new version comes out
 
 from __future__ import annotations
 
-import ctypes
 import inspect
 import re
 import sys
@@ -17,6 +16,7 @@ import pmt
 from gnuradio import gr
 
 from ..arrays import StreamArray
+from ..native import kernel
 
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
 """The gateway takes these as plain integers, and not as GNU Radio's own enumeration."""
@@ -26,9 +26,9 @@ MOST_MESSAGES = 32
 _SYSTEM_PORT, _ENDED_PORT = pmt.intern("system"), pmt.intern("ftn_ended")
 _WAKE_PORT = pmt.intern("ftn_wake")
 _STARTERS = (gr.top_block.start.__code__, gr.top_block.unlock.__code__)
-_Memory: Any = ctypes.c_char * (2**31 - 1)
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
+_HOT_METHODS = (
+    *("add_item_tag", "get_tags_in_range", "get_tags_in_window"),
+    *("consume", "produce", "nitems_read", "nitems_written"),
 )
 _unowned: list[object] = []
 
@@ -59,6 +59,11 @@ class KeptAlive:
 
 class PythonBlock(KeptAlive, gr.basic_block):
     """A general block that is cheap to call, and from which no exception reaches the scheduler."""
+
+    def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
+        super().__init__(name, inputs, outputs)
+        for method in _HOT_METHODS:  # Each call would first fail to find it in the Python half.
+            setattr(self, method, getattr(self.gateway, method))
 
     def fail(self, cause: Exception) -> None:
         """Take an exception from `forecast` or `general_work`."""
@@ -119,7 +124,7 @@ class PythonBlock(KeptAlive, gr.basic_block):
 
 
 def _view(capsule: Any, dtype: np.dtype, count: int) -> StreamArray:
-    return np.frombuffer(_Memory.from_address(_address(capsule, None)), dtype, count)
+    return np.frombuffer(kernel().memory_at(capsule, count * dtype.itemsize), dtype)
 
 
 def flowgraph_starting(block: Any) -> gr.top_block | None:

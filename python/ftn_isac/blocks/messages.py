@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pmt
@@ -55,6 +55,16 @@ def field(dictionary: Any, name: str, default: Any = None) -> Any:
     """One entry of a PMT dictionary, in Python's terms."""
     value = pmt.dict_ref(dictionary, _word(name), pmt.PMT_NIL)
     return default if value is pmt.PMT_NIL else from_pmt(value)
+
+
+def counts(dictionary: Any, name: str) -> list[int]:
+    """An entry that has a whole number for each user."""
+    value = pmt.dict_ref(dictionary, _word(name), pmt.PMT_NIL)
+    if pmt.is_s32vector(value):
+        return cast("list[int]", pmt.s32vector_elements(value))
+    if not pmt.is_f64vector(value):
+        raise ValueError(f"a status has no {name}: connect an ISAC Base Station's status port")
+    return list(map(int, pmt.f64vector_elements(value)))
 
 
 def from_dict(dictionary: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from .. import checks
 from ..link import Link, check_link
 from ..mac.packets import MAX_PACKET, USUAL_PACKET
 from .guard import GuardedBlock
-from .messages import field, to_pdu
+from .messages import counts, field, to_pdu
 
 DRAWN_AT_ONCE = 32
 """Packets, since NumPy gives up the GIL for each draw. It draws four bytes at a time."""
@@ -47,13 +47,13 @@ class PacedSource(GuardedBlock):
 
     def _on_status(self, status: Any) -> None:
         accepted, refused, queued = (
-            field(status, key) for key in ("accepted", "refused", "queued")
+            counts(status, key) for key in ("accepted", "refused", "queued")
         )
         queue_len = field(status, "queue_len")
         for user, packets in self._packets.items():
             on_the_way = max(self._sent[user] - accepted[user] - refused[user], 0)
             room = queue_len - queued[user] - on_the_way
-            for packet in itertools.islice(packets, max(int(room), 0)):
+            for packet in itertools.islice(packets, max(room, 0)):
                 self._sent[user] += 1
                 self._send(to_pdu(packet, to_user=user))
         self.primed.set()

@@ -120,7 +120,8 @@ class _Receiver(GuardedBlock):
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         samples = inputs[0]
-        tags = self.get_tags_in_window(0, 0, len(samples))
+        find = self.get_tags_in_window
+        tags = find(0, 0, len(samples), RX_RATE) + find(0, 0, len(samples), RX_TIME)
         if tags or self._recorder:
             self._follow_radio(samples, tags)
         if self.meter:
@@ -159,7 +160,7 @@ class _Receiver(GuardedBlock):
         for packet in frame.packets:
             self._send["packets"](partial(to_pdu, packet, user=index, frame=number))
         if soft.soft_symbols.size:
-            self._send["symbols"](partial(to_pdu, soft.soft_symbols.ravel()[:SHOWN_SYMBOLS]))
+            self._send["symbols"](lambda: to_pdu(soft.soft_symbols.ravel()[:SHOWN_SYMBOLS]))
         self._send["status"](partial(self._status, frame))
 
     def _status(self, frame: ReceivedFrame) -> Any:

@@ -103,7 +103,7 @@ class Tally(GuardedBlock):
 
     def _on_station(self, status: Any) -> None:
         busy, room, queued, sent = (
-            messages.field(status, key)
+            messages.counts(status, key)
             for key in ("busy_bytes", "capacity_bytes", "queued", "sent_bytes")
         )
         blocks = self._frame.link.frame_blocks
@@ -114,9 +114,9 @@ class Tally(GuardedBlock):
                 score.blocks += math.ceil(blocks * busy[index] / room[index])
         self.backed_off += messages.field(status, "backed_off")
         self.frames += 1
-        self.stalled = 0 if sent.sum() > self._sent_bytes else self.stalled + 1
-        self._sent_bytes = sent.sum()
-        if busy.any():
+        self.stalled = 0 if sum(sent) > self._sent_bytes else self.stalled + 1
+        self._sent_bytes = sum(sent)
+        if any(busy):
             self.mmse = messages.field(status, "mmse")
             self.radar_loss_db = messages.field(status, "radar_loss_db")
 

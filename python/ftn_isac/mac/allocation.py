@@ -63,9 +63,7 @@ def allocate(
             return plan
         return _shared(served, own, np.array([priorities[user] for user in served]), costs, budget)
 
-    most = {
-        user: priorities[user] * prospect.goodputs.max() for user, prospect in prospects.items()
-    }
+    most = {user: priorities[user] * max(one.as_wanted) for user, one in prospects.items()}
     urgent = sorted(most, key=most.__getitem__, reverse=True)
     best, candidates = plan_for(set(urgent[:most_users])), urgent[: 2 * most_users]
     if not best.short:
@@ -88,10 +86,10 @@ def _as_wanted(users: tuple[int, ...], prospects: list[Prospect], costs: RealArr
     """Every user at the margin that it wants, whatever that costs."""
     margins_db, choices, goodputs, energy = [], [], [], 0.0
     for column, prospect in enumerate(prospects):
-        modulation = int(prospect.goodputs[:, -1].argmax())
+        goodputs.append(max(each := prospect.as_wanted))
+        modulation = each.index(goodputs[-1])
         margins_db.append(prospect.margins_db.item(-1))
         choices.append(prospect.choices.item(modulation, -1))
-        goodputs.append(prospect.goodputs.item(modulation, -1))
         energy += costs.item(modulation, column) * 10 ** (margins_db[-1] / 10)
     return Plan(users, margins_db, choices, goodputs, energy, short=False)
 

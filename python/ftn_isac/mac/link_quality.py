@@ -8,13 +8,15 @@ pushed beyond their margin, and interference that hit only some of them.
 
 from __future__ import annotations
 
+import bisect
+import math
 from functools import cache
 from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy import special
 
-from ..arrays import RealArray
+from ..arrays import RealArray, listed
 from ..link import CodeRate, Modulation
 from ..phy.boundary import SoftFrame
 from ..phy.mcs import Mcs
@@ -28,7 +30,8 @@ THRESHOLDS_DB: dict[Modulation, tuple[float, ...]] = {
     "16qam": (3.8, 6.3, 8.9, 10.2, 11.6, 13.0, 18.3),
 }
 """For each code rate, the SINR at which half the segments of `Link()` arrive in white noise."""
-SINRS_DB = np.arange(-15, 27, 0.5)
+LOWEST_SINR_DB, SINR_STEP_DB = -15.0, 0.5
+SINRS_DB = np.arange(LOWEST_SINR_DB, 27, SINR_STEP_DB)
 MOST_BONUS_DB = 3.0
 """Of the effective SINR over the pilots'. A frame has too few bits to show a smaller doubt."""
 
@@ -51,7 +54,7 @@ class Quality(NamedTuple):
 
 def measure(soft: SoftFrame, modulation: Modulation, received: float) -> Quality:
     """The quality of a frame that served the user."""
-    pilot_db = max(soft.sinr_db, float(SINRS_DB[0]))
+    pilot_db = max(soft.sinr_db, LOWEST_SINR_DB)
     effective_db = min(effective_sinr_db(modulation, soft.doubt), pilot_db + MOST_BONUS_DB)
     return Quality(soft.sounding.header.number, pilot_db, effective_db, received)
 
@@ -60,7 +63,10 @@ def effective_sinr_db(modulation: Modulation, doubt: float) -> float:
     """The SINR at which white noise leaves this mean doubt; infinite for none."""
     if doubt == 0:
         return np.inf
-    return float(np.interp(-np.log(doubt), _log_certainties(modulation), SINRS_DB))
+    table, certainty = _log_certainties(modulation), -math.log(doubt)
+    above = min(max(bisect.bisect(table, certainty), 1), len(table) - 1)
+    share = (certainty - table[above - 1]) / (table[above] - table[above - 1])
+    return LOWEST_SINR_DB + SINR_STEP_DB * (above - 1 + min(max(share, 0), 1))
 
 
 def threshold_db(mcs: Mcs) -> float:
@@ -74,7 +80,7 @@ def _doubts(sizes: RealArray) -> RealArray:
 
 
 @cache
-def _log_certainties(modulation: Modulation) -> RealArray:
+def _log_certainties(modulation: Modulation) -> list[float]:
     """Minus the log of the mean doubt at each of SINRS_DB, integrated over a grid of the noise."""
     axis = np.linspace(-4.5, 4.5, 46)
     noise = (axis[:, None] + 1j * axis).ravel()
@@ -85,4 +91,4 @@ def _log_certainties(modulation: Modulation) -> RealArray:
     symbols = (gains[:, None, None] * table[:, None] + noise).reshape(len(gains), -1)
     sizes = np.abs(soft_bits(modulation, symbols, gains, np.ones(len(gains))))
     doubts = _doubts(np.minimum(sizes, 600)).reshape(len(gains), len(table), len(noise), -1)
-    return -np.log(doubts.mean(axis=(1, 3)) @ weights)
+    return listed(-np.log(doubts.mean(axis=(1, 3)) @ weights))

@@ -26,6 +26,9 @@ ORDER, HISTORY = 6, 16
 DOPPLERS_HZ = np.concatenate([[0], np.geomspace(0.03, 1000, 40)])
 UNMODELLED = np.array([1e-4, 3e-3, 3e-2])
 """Shares of a report's power that no smooth movement explains."""
+FILTERS = 1 + 2 * len(DOPPLERS_HZ) * len(UNMODELLED)
+HOLD = np.ones(1)
+"""The weight of the last report as it is."""
 FORGETTING = 0.85
 LEAST_GAIN = 0.05
 """A filter must lower the log of the error by this much (0.2 dB) to replace the last report."""
@@ -89,8 +92,13 @@ class Predictor:
         self._times_s: list[float] = []
         self._errors: list[float] = []
         self._norms: list[float] = []
-        self._scores: RealArray = np.zeros(1)
-        self._scored = self._horizon_s = 0.0
+        self._horizon_s = 0.0
+        self._forget_scores()
+
+    def _forget_scores(self) -> None:
+        self._scores: RealArray = np.zeros(FILTERS)
+        self._scored: float = 0
+        self._best: int = 0
 
     def add(self, time_s: float, taps: ComplexArray, csi_error: float) -> None:
         """Take the newest report, of the frame that was on the air at this time."""
@@ -105,25 +113,22 @@ class Predictor:
     def predict(self, time_s: float) -> Prediction:
         """The channel at this time. There must be a report."""
         self._horizon_s = time_s - self._times_s[-1]
-        best, scored = int(self._scores.argmin()), max(self._scored, 1)
-        held_score, best_score = self._scores[0] / scored, self._scores[best] / scored
-        bank = self._bank(len(self._times_s), time_s)
-        taps, response = (
-            np.empty(self._taps_shape, complex),
-            np.empty(self._response_shape, complex),
-        )
+        scored = max(self._scored, 1)
+        held_score, best_score = (self._scores.item(one) / scored for one in (0, self._best))
+        taps = np.empty(self._taps_shape, complex)
+        response = np.empty(self._response_shape, complex)
         # The user follows gain and phase on its pilots, so only the direction is predicted.
         gain = sorted(self._norms)[len(self._norms) // 2]
-        norm = self._reports.combine(bank[best], gain, taps, response)
-        # Weights that nearly cancel amplify the reports' noise, which few scores may not show.
-        pairs = zip(reversed(bank[best].tolist()), reversed(self._errors), strict=False)
-        noise = sum(weight**2 * error for weight, error in pairs)
-        if (
-            best_score > held_score - LEAST_GAIN
-            or noise > MOST_NOISE * math.exp(held_score) * norm**2
-        ):
+        if predicts := best_score <= held_score - LEAST_GAIN:
+            weights = self._bank(len(self._times_s), time_s)[self._best]
+            norm = self._reports.combine(weights, gain, taps, response)
+            # Weights that nearly cancel amplify the reports' noise, which few scores may not show.
+            pairs = zip(reversed(weights.tolist()), reversed(self._errors), strict=False)
+            noise = sum(weight**2 * error for weight, error in pairs)
+            predicts = noise <= MOST_NOISE * math.exp(held_score) * norm**2
+        if not predicts:
             best_score = held_score
-            self._reports.combine(bank[0], gain, taps, response)
+            self._reports.combine(HOLD, gain, taps, response)
         error = max(math.exp(best_score) - min(self._errors), 0) if self._scored else 0.0
         return Prediction(taps, response, gain**2 / response.size, error)
 
@@ -139,11 +144,10 @@ class Predictor:
         """Add the log of each filter's error, had it predicted the newest from as far back."""
         gaps = [abs(time_s - self._horizon_s - then) for then in self._times_s]
         end = gaps.index(min(gaps)) + 1
-        errors = np.empty(len(bank := self._bank(end, time_s)))
-        self._reports.errors(bank, len(gaps) + 1 - end, errors)
-        usual = math.exp(self._scores[0] / self._scored) if self._scored else 1.0
-        if errors[0] > JUMP * (usual + error + self._errors[end - 1]):
-            self._scores, self._scored = np.zeros(1), 0.0
-            return
-        self._scores = FORGETTING * self._scores + np.log(np.maximum(errors, 1e-7))
-        self._scored = FORGETTING * self._scored + 1
+        usual = math.exp(self._scores.item(0) / self._scored) if self._scored else 1.0
+        jump = JUMP * (usual + error + self._errors[end - 1])
+        bank, back = self._bank(end, time_s), len(gaps) + 1 - end
+        if (best := self._reports.score(bank, back, jump, FORGETTING, self._scores)) is None:
+            self._forget_scores()
+        else:
+            self._best, self._scored = best, FORGETTING * self._scored + 1

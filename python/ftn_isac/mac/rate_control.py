@@ -16,7 +16,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from ..arrays import IndexArray, RealArray
+from ..arrays import IndexArray, RealArray, listed
 from ..link import CodeRate, Modulation
 from ..native import kernel
 from ..phy.frame import Frame
@@ -78,6 +78,11 @@ class Prospect:
     margins_db: RealArray
     goodputs: RealArray
     choices: IndexArray
+
+    @property
+    def as_wanted(self) -> list[float]:
+        """Each modulation's goodput at the margin that the user wants, which is its highest."""
+        return listed(self.goodputs[:, -1])
 
 
 def ladder(frame: Frame) -> list[Mcs]:

@@ -81,26 +81,18 @@ class BlockDemodulator:
 
         `rx` is in single precision, and begins at the frame's start.
         """
-        frame, header, carriers = self._frame, sounding.header, sync.carriers
+        frame, header = self._frame, sounding.header
         if (mcs := header.mcs[self._user]) is None:
             return self.without_blocks(sounding), prior.clock
         blocks, width = frame.link.frame_blocks, BITS_PER_SYMBOL[mcs.modulation]
         soft = np.empty((blocks, self._data_per_block * width), np.float32)
         symbols = np.empty((blocks, self._data_per_block), np.complex64)
         gains, noise_vars = np.empty(blocks), np.empty(blocks)
-        interference = kernel().Interference(
-            carriers.frequencies,
-            carriers.amplitudes,
-            carriers.deviation,
-            carriers.fitted,
-            frame.header_at - frame.training_at,
-            sync.image,
-        )
         came, doubt, *shown = self._native.run(
             rx[frame.header_at :],
-            interference,
+            sync.interference,
             *prior,
-            frame_of(frame.link, header.version).pilot_points[self._user],
+            self._pilot_points(header.version),
             width,
             frame.scrambler(header.number, self._user, mcs.modulation),
             soft,
@@ -113,6 +105,11 @@ class BlockDemodulator:
         clock, lost = Clock(*shown), np.isinf(noise_vars)
         ppm = 1e6 * clock.offset
         return SoftFrame(sounding, soft, gains, noise_vars, lost, symbols[:came], ppm, doubt), clock
+
+    def _pilot_points(self, version: int) -> ComplexArray:
+        frame = frame_of(self._frame.link, 1) if version == 1 else self._frame
+        points: ComplexArray = frame.pilot_points[self._user]
+        return points
 
     def without_blocks(self, sounding: Sounding) -> SoftFrame:
         """A frame that did not serve the user, or whose blocks are all lost."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -17,8 +17,7 @@ DOUBT = 48
 """Symbols by which a weak preamble's timing may be wrong, besides the channel's length."""
 
 
-@dataclass(frozen=True)
-class ChannelEstimate:
+class ChannelEstimate(NamedTuple):
     """
     Attributes:
         taps: The channel, (n_tx, taps), one per sample.

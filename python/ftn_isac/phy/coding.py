@@ -101,6 +101,8 @@ class Coding:
 
     codeword_bytes: tuple[int, ...]
     """The information bytes in each codeword, in order. A tiny frame has none."""
+    native: Any
+    """The kernel's coder."""
 
     def __init__(self, coded_bits: int, code_rate: CodeRate) -> None:
         self.coded_bits = checks.integer("coded_bits", coded_bits, 1, MOST_CODED_BITS)
@@ -108,11 +110,11 @@ class Coding:
         if self.code_rate == "none":
             whole = self.coded_bits // 8
             self.codeword_bytes = _shares(whole, math.ceil(whole / UNCODED_BYTES))
-            self._coder = None
+            self.native = kernel().NoCode(self.coded_bits)
         else:
             layout = layout_of(self.coded_bits, self.code_rate)
             self.codeword_bytes = tuple(size for size in layout.codeword_bytes if size)
-            self._coder = native_coder(layout)
+            self.native = native_coder(layout)
         self._bytes = sum(self.codeword_bytes)
 
     def encode(self, payload: bytes) -> BitArray:
@@ -120,10 +122,7 @@ class Coding:
         payload = checks.octets("payload", payload)
         if len(payload) != self._bytes:
             raise ValueError(f"payload has {len(payload)} bytes: give exactly {self._bytes}")
-        if self._coder is None:
-            # Zeros fill the frame. NumPy would leave them unwritten if there were no byte.
-            return np.unpackbits(np.frombuffer(payload + b"\0", np.uint8), count=self.coded_bits)
-        self._coder.encode(payload, bits := np.empty(self.coded_bits, np.uint8))
+        self.native.encode(payload, bits := np.empty(self.coded_bits, np.uint8))
         return bits
 
     def decode(self, soft_bits: RealArray) -> bytes:
@@ -134,12 +133,10 @@ class Coding:
                 f"soft_bits has {soft_bits.size} items of {soft_bits.dtype}: "
                 f"give exactly {self.coded_bits} real numbers"
             )
-        if self._coder is None:
-            return np.packbits(soft_bits.ravel()[: 8 * self._bytes] < 0).tobytes()
         if soft_bits.dtype != np.float32 or not soft_bits.flags.aligned:
             with np.errstate(over="ignore"):  # Infinity serves as well as any huge ratio.
                 soft_bits = soft_bits.astype(np.float32)
-        return self._coder.decode(soft_bits.ravel())
+        return self.native.decode(soft_bits.ravel())
 
 
 @lru_cache(maxsize=256)

@@ -13,18 +13,17 @@ MEMORY = 6
 MOST_PATHS = 4096
 """That the decoder traces. About one in 64 bites its tail."""
 
-_OUTPUTS = np.array(
-    [[(r & g).bit_count() & 1 for g in GENERATORS] for r in range(2 << MEMORY)], np.uint8
-)
-_WORDS = (_OUTPUTS @ [4, 2, 1]).astype(np.uint8)
+_OUTPUTS = [bytes((r & g).bit_count() & 1 for g in GENERATORS) for r in range(2 << MEMORY)]
+_WORDS = bytes(4 * first + 2 * second + third for first, second, third in _OUTPUTS)
 
 
 def encode(bits: BitArray) -> BitArray:
     """Three coded bits for each bit. The register starts out holding the last six."""
-    register, registers = 0, []
-    for bit in (*listed(bits[-MEMORY:]), *listed(bits)):
-        registers.append(register := bit << MEMORY | register >> 1)
-    return _OUTPUTS.take(registers[MEMORY:], axis=0).ravel()
+    register, outputs, given = 0, [], listed(bits)
+    for bit in given[-MEMORY:] + given:
+        register = bit << MEMORY | register >> 1
+        outputs.append(_OUTPUTS[register])
+    return np.frombuffer(b"".join(outputs[MEMORY:]), np.uint8)
 
 
 def decode(soft_bits: RealArray, count: int, length: int | None = None) -> list[BitArray]:

@@ -22,7 +22,7 @@ BACK_OFF_STEP_DB = 0.25
 NUMBER_BITS, MCS_BITS, AGE_BITS, CHALLENGE_BITS, CRC_BITS = 16, 5, 6, 24, 16
 CRC_START = 0xFF02
 """Its low byte is the frame's version, so a header of another version fails its CRC."""
-_DIGITS = bytes.maketrans(b"\0\1", b"01")
+_DIGITS, _BITS = bytes.maketrans(b"\0\1", b"01"), bytes.maketrans(b"01", b"\0\1")
 _RATES: tuple[CodeRate, ...] = ("1/3", "1/2", "2/3", "3/4", "5/6", "none")
 MCS_CODES: list[Mcs | None] = [
     None,
@@ -62,15 +62,18 @@ class Header:
             fields += [(code, MCS_BITS), (max(age - 1, 0), AGE_BITS)]
         if self.challenge is not None:
             fields.append((self.challenge, CHALLENGE_BITS))
-        body = _bits("".join(f"{value:0{width}b}" for value, width in fields))
-        return np.concatenate([body, _bits(f"{_crc(body):0{CRC_BITS}b}")])
+        body = length = 0
+        for value, width in fields:
+            body, length = body << width | value, length + width
+        digits = f"{body << CRC_BITS | _crc(body, length):0{length + CRC_BITS}b}"
+        return np.frombuffer(bytearray(digits, "ascii").translate(_BITS), np.uint8)
 
     @classmethod
     def from_bits(cls, users: int, bits: BitArray) -> Header | None:
         """None if the header is damaged. Its length says whether it has a challenge."""
         text, each = bits.tobytes().translate(_DIGITS), MCS_BITS + AGE_BITS
         text, crc = text[:-CRC_BITS], int(text[-CRC_BITS:], 2)
-        if crc != _crc(bits[:-CRC_BITS]):
+        if crc != _crc(int(text, 2), len(text)):
             return None
         starts = range(NUMBER_BITS, NUMBER_BITS + users * each, each)
         entries = [divmod(int(text[at : at + each], 2), 1 << AGE_BITS) for at in starts]
@@ -110,9 +113,7 @@ def header_lengths(users: int) -> tuple[int, int]:
     return plain, plain + CHALLENGE_BITS
 
 
-def _bits(digits: str) -> BitArray:
-    return np.frombuffer(digits.encode(), np.uint8) & np.uint8(1)
-
-
-def _crc(bits: BitArray) -> int:
-    return binascii.crc_hqx(np.packbits(bits).tobytes(), CRC_START)
+def _crc(body: int, length: int) -> int:
+    """Of so many bits, filled with zeros to whole bytes."""
+    filling = -length % 8
+    return binascii.crc_hqx((body << filling).to_bytes((length + filling) // 8, "big"), CRC_START)

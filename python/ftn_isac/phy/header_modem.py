@@ -73,25 +73,29 @@ def header_waveform(frame: Frame, header: Header) -> ComplexArray:
 
 
 class HeaderReader:
-    """Demodulates (lib/receiver/header_demodulator.h) and decodes the headers of one link."""
+    """Demodulates (lib/receiver/header_demodulator.h) and decodes the headers of one link.
+
+    Attributes:
+        native: The kernel's stage.
+    """
 
     def __init__(self, frame: Frame, acquisition: Acquisition) -> None:
         self._link, self._acquisition = frame.link, acquisition
-        self._samples = frame.blocks_at - frame.header_at
         window, signs = fold_window(frame.header), _signs(frame.header.block_len)
         matched = ((window.pulse * signs).conj() / np.sqrt(window.spectrum)).astype(np.complex64)
-        self._native = kernel().HeaderDemodulator(matched, frame.link.n_tx, STRIDE, BOOST)
+        samples = frame.header.block_samples
+        self.native = kernel().HeaderDemodulator(matched, frame.link.n_tx, STRIDE, BOOST, samples)
         self._trials = list(itertools.product(LIST_SIZES, header_lengths(frame.link.n_users)))
 
     def read(self, stream: SampleBuffer, acquired: Acquired) -> Header | None:
         """The header of either version, or None; ValueError if it is for another link."""
-        soft_bits, as_version_1 = self._native.demodulate(
-            self._acquisition.native, stream.native, acquired.native, self._samples
+        soft_bits, as_version_1 = self.native.demodulate(
+            self._acquisition.native, stream.native, acquired.native
         )
         if (header := Header.from_version_1(self._link, as_version_1)) is not None:
             return header
         for count, length in self._trials:
-            for bits in convolutional.decode(np.frombuffer(soft_bits, np.float32), count, length):
+            for bits in convolutional.decode(np.frombuffer(soft_bits), count, length):
                 if (header := Header.from_bits(self._link.n_users, bits)) is not None:
                     return header
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import NamedTuple
 
 from ..link import CodeRate, Modulation
@@ -18,8 +17,8 @@ class Mcs(NamedTuple):
     @property
     def bits_per_symbol(self) -> float:
         """Information bits, before any overhead."""
-        rate = 1 if self.code_rate == "none" else Fraction(self.code_rate)
-        return float(BITS_PER_SYMBOL[self.modulation] * rate)
+        kept, sent = (1, 1) if self.code_rate == "none" else map(int, self.code_rate.split("/"))
+        return BITS_PER_SYMBOL[self.modulation] * kept / sent
 
     def __str__(self) -> str:
         return f"{self.modulation} {'uncoded' if self.code_rate == 'none' else self.code_rate}"

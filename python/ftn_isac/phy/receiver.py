@@ -123,7 +123,7 @@ class Receiver:
         self.state = State.PREAMBLE
 
     def _acquire(self) -> None:
-        if found := self._acquisition.acquire(self.stream, self._detection):
+        if found := self._acquisition.acquire(self.stream, self._detection, self._headers.native):
             self._acquired, self._sync, self._estimate = found, found.sync, found.estimate
             self.state, self._glance = State.HEADER, None
             self.stream.discard_before(self._at - self._frame.header_at)

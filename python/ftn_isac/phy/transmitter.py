@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import BitArray, ComplexArray
+from ..arrays import ComplexArray
 from .boundary import Grant
 from .coding import coding_of
 from .frame import Frame, from_bins, sounding
@@ -24,19 +24,14 @@ IDLE_SHARE = 0.9999
 """Of the budget's amplitude, so that rounding to float32 never exceeds it."""
 
 
-def coded_bits(frame: Frame, grant: Grant) -> BitArray:
-    """A grant's payload, coded to fill the frame."""
-    modulation, code_rate = grant.mcs
-    return coding_of(frame.coded_bits(modulation), code_rate).encode(grant.payload)
-
-
 def frame_symbols(frame: Frame, number: int, grants: Sequence[Grant]) -> ComplexArray:
     """The coded, scrambled payloads and their pilots: (frame_blocks, grants, block_len)."""
     link = frame.link
     symbols = np.empty((link.frame_blocks, len(grants), link.block_len), complex)
     for row, grant in enumerate(grants):
-        modulation = grant.mcs.modulation
-        bits = coded_bits(frame, grant) ^ frame.scrambler(number, grant.user, modulation)
+        modulation, code_rate = grant.mcs
+        coded = coding_of(frame.coded_bits(modulation), code_rate).encode(grant.payload)
+        bits = coded ^ frame.scrambler(number, grant.user, modulation)
         symbols[:, row, ~frame.pilots] = map_bits(modulation, bits).reshape(len(symbols), -1)
         symbols[:, row, frame.pilots] = frame.pilot_points[grant.user]
     return symbols

@@ -18,6 +18,7 @@ from ..link import Link, Modulation
 from ..native import kernel
 from ..phy import transmitter
 from ..phy.boundary import Grant
+from ..phy.coding import coding_of
 from ..phy.frame import PERIOD, Frame, pseudo_random, sounding_ramps
 from ..phy.header import Header
 from ..phy.header_modem import header_bits, header_waveform, header_weights
@@ -179,9 +180,10 @@ def native_builder(frame: Frame, isa: str = "auto") -> Any:
 
 
 def _native_grant(frame: Frame, number: int, grant: Grant) -> tuple[Any, ...]:
-    modulation = grant.mcs.modulation
+    modulation, code_rate = grant.mcs
     return (
-        transmitter.coded_bits(frame, grant),
+        coding_of(frame.coded_bits(modulation), code_rate).native,
+        grant.payload,
         frame.scrambler_start(number, grant.user),
         points(modulation),
         _pinned_parts(modulation),
