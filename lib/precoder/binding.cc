@@ -243,26 +243,23 @@ void set_solver_channel(solver& self, const py::buffer& taps_)
     self.set_channel(taps.data(), taps.size(2), 1);
 }
 
-//! Returns (needed, mmse, history, peak), or None.
-py::object solve(const solver& self,
-                 const py::object& regions_,
-                 bool spread,
-                 py::buffer precoded,
-                 py::buffer lags,
-                 py::buffer reach)
+//! Each block is (regions, precoded, lags, reach), and gives (needed, mmse, history, peak) or None.
+py::list solve(const solver& self, const std::vector<py::tuple>& blocks, bool spread)
 {
-    const held_regions regions(regions_, self.users, self.block_len);
-    const block_arrays out(self, precoded, lags, reach);
-    std::optional<solution> found;
+    std::vector<std::pair<held_regions, block_arrays>> held;
+    for (const py::tuple& block : blocks)
+        held.emplace_back(held_regions(block[0], self.users, self.block_len), block_arrays(self, block[1], block[2], block[3]));
+    std::vector<std::optional<solution>> found;
     {
         const py::gil_scoped_release unlocked;
-        found = self.solve(regions.view(), spread, 0);
-        if (found)
-            out.write(*found, found->gain);
+        for (const auto& [regions, out] : held)
+            if (const auto& one = found.emplace_back(self.solve(regions.view(), spread, 0)))
+                out.write(*one, one->gain);
     }
-    if (!found)
-        return py::none();
-    return py::make_tuple(found->needed, found->mmse, found->history, found->peak);
+    py::list results;
+    for (const auto& one : found)
+        results.append(one ? py::object(py::make_tuple(one->needed, one->mmse, one->history, one->peak)) : py::none());
+    return results;
 }
 
 std::vector<std::string> instruction_sets()

@@ -10,8 +10,8 @@ namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
 class polyphase_shaper final : public shaper
 {
-    //! Vectors summed at once, which hides the latency of a multiply-add.
-    static constexpr int run = 8;
+    //! Vectors of each of two phases that are summed at once, which hides a multiply-add's latency.
+    static constexpr int run = 4;
     static constexpr int run_symbols = run * lanes / 2;
 
 public:
@@ -20,37 +20,22 @@ public:
           d_length(s.block_len),
           d_periods(s.block_samples / s.sps),
           d_history((static_cast<int>(s.pulse.size()) - 1) / s.sps),
-          d_pulse(s.pulse.begin(), s.pulse.end()),
+          d_pulse((d_history + 1) * s.sps + 1),
           d_padded(d_history + d_periods + run_symbols),
           d_fft(s.block_len),
           d_bins(1, s.block_len),
           d_symbols(1, s.block_len)
     {
+        std::copy(s.pulse.begin(), s.pulse.end(), d_pulse.begin());
     }
 
     void shape(const sample* symbols, float gain, sample* out) override
     {
         for (int i = 0, length = d_length; i < length; ++i)
             d_padded[d_history + i] = symbols[i] * gain;
-        const int sps = d_sps, taps = static_cast<int>(d_pulse.size());
         for (int first = 0; first < d_periods; first += run_symbols)
-            for (int phase = 0; phase < sps; ++phase) {
-                floats sums[run] = {};
-                const float* from = reinterpret_cast<const float*>(&d_padded[d_history + first]);
-                for (int tap = phase, back = 0; tap < taps; tap += sps, back += 2)
-#pragma GCC unroll 8
-                    for (int v = 0; v < run; ++v)
-                        sums[v] += load_floats(from - back + v * lanes) * d_pulse[tap];
-                float filtered[run * lanes];
-#pragma GCC unroll 8
-                for (int v = 0; v < run; ++v)
-                    store_floats(sums[v], filtered + v * lanes);
-                const int count = std::min(run_symbols, d_periods - first);
-                float* to = reinterpret_cast<float*>(out + first * sps + phase);
-#pragma GCC unroll 4
-                for (int i = 0; i < count; ++i)
-                    std::memcpy(to + 2 * i * sps, filtered + 2 * i, sizeof(sample));
-            }
+            for (int phase = 0; phase < d_sps; phase += 2)
+                shape_run(first, phase, out);
     }
 
     void shape_bins(const sample* points, const sample* weights, sample* out) override
@@ -78,8 +63,43 @@ public:
     }
 
 private:
+    //! Two phases share each load of the symbols, since most such loads straddle cache lines.
+    void shape_run(int first, int phase, sample* out) const
+    {
+        floats even[run] = {}, odd[run] = {};
+        const float *from = reinterpret_cast<const float*>(&d_padded[d_history + first]), *tap = &d_pulse[phase];
+        for (int back = 0; back <= d_history; ++back, from -= 2, tap += d_sps)
+#pragma GCC unroll 4
+            for (int v = 0; v < run; ++v) {
+                const floats symbols = load_floats(from + v * lanes);
+                even[v] += symbols * tap[0];
+                odd[v] += symbols * tap[1];
+            }
+        const int count = std::min(run_symbols, d_periods - first);
+        const bool in_place = d_sps == 2 && count == run_symbols;
+        float pairs[2 * run * lanes];
+        float *const to = reinterpret_cast<float*>(out + first * d_sps + phase), *const zipped = in_place ? to : pairs;
+#pragma GCC unroll 4
+        for (int v = 0; v < run; ++v) {
+            store_floats(zip_samples<0>(even[v], odd[v], each_lane{}), zipped + 2 * v * lanes);
+            store_floats(zip_samples<1>(even[v], odd[v], each_lane{}), zipped + (2 * v + 1) * lanes);
+        }
+        for (int i = 0; i < count && !in_place; ++i) {
+            std::memcpy(to + 2 * i * d_sps, pairs + 4 * i, sizeof(sample));
+            if (phase + 1 < d_sps)
+                std::memcpy(to + 2 * i * d_sps + 2, pairs + 4 * i + 2, sizeof(sample));
+        }
+    }
+
+    //! The samples in the lower (0) or upper (1) halves of a and b, taking turns.
+    template <int Upper, int... Lane>
+    static floats zip_samples(const floats& a, const floats& b, std::integer_sequence<int, Lane...>)
+    {
+        return __builtin_shufflevector(a, b, (Upper * lanes / 2 + Lane / 4 * 2 + Lane % 2 + Lane / 2 % 2 * lanes)...);
+    }
+
     int d_sps, d_length, d_periods, d_history;
-    std::vector<float> d_pulse;
+    std::vector<float> d_pulse; //!< with zeros up to a whole symbol, and one more
     std::vector<sample> d_padded; //!< the symbols, between zeros
     row_fft d_fft;
     rows d_bins, d_symbols;

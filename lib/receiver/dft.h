@@ -16,19 +16,29 @@ namespace gr::ftn_isac::receiver {
 using sample = std::complex<float>;
 inline constexpr double pi = 3.14159265358979323846;
 
-//! A plan serves only arrays that are aligned as those were for which it was made.
+//! Arrays begin on a cache line, or else every wide load and store would straddle two.
 template <class T>
-struct fftw_allocator {
+struct line_allocator {
     using value_type = T;
-    fftw_allocator() = default;
+    line_allocator() = default;
     template <class U>
-    fftw_allocator(const fftw_allocator<U>&)
+    line_allocator(const line_allocator<U>&)
     {
     }
-    // FFTW asks for no more than this, and malloc gives it several times faster than any more.
-    static constexpr std::align_val_t alignment{ 16 };
-    T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), alignment)); }
-    void deallocate(T* memory, std::size_t) { ::operator delete(memory, alignment); }
+    // Several times faster than malloc's own alignment. The byte before an array says where it was got.
+    static constexpr std::size_t line = 64;
+    T* allocate(std::size_t count)
+    {
+        auto* const got = static_cast<std::uint8_t*>(::operator new(count * sizeof(T) + line));
+        const auto skipped = static_cast<std::uint8_t>(line - reinterpret_cast<std::uintptr_t>(got) % line);
+        got[skipped - 1] = skipped;
+        return reinterpret_cast<T*>(got + skipped);
+    }
+    void deallocate(T* memory, std::size_t)
+    {
+        auto* const array = reinterpret_cast<std::uint8_t*>(memory);
+        ::operator delete(array - array[-1]);
+    }
     // As one word each, so that whole arrays are cleared and copied at once, not a part at a time.
     void construct(sample* to) { store(to, 0); }
     void construct(sample* to, const sample& from)
@@ -38,11 +48,11 @@ struct fftw_allocator {
         store(to, word);
     }
     static void store(void* to, std::uint64_t word) { std::memcpy(to, &word, sizeof word); }
-    bool operator==(const fftw_allocator&) const { return true; }
-    bool operator!=(const fftw_allocator&) const { return false; }
+    bool operator==(const line_allocator&) const { return true; }
+    bool operator!=(const line_allocator&) const { return false; }
 };
 
-using samples = std::vector<sample, fftw_allocator<sample>>;
+using samples = std::vector<sample, line_allocator<sample>>;
 using reals = std::vector<float>;
 
 template <class T>

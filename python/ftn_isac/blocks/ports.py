@@ -49,7 +49,7 @@ class Outbox:
         self._written: list[int] = []
 
     def __bool__(self) -> bool:
-        return any(len(row) for row in self._rows)
+        return any(map(len, self._rows))
 
     def open(self, outputs: Sequence[StreamArray]) -> None:
         """Begin a call of general_work, and write what was left from the last."""

@@ -11,11 +11,11 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ComplexArray, StreamArray
+from ..arrays import ComplexArray, StreamArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
-from ..phy.modulation import BITS_PER_SYMBOL, map_bits
+from ..phy.modulation import BITS_PER_SYMBOL, check_symbols, map_bits
 from ..phy.taps import per_sample
-from ..precoding.precoder import Precoder
+from ..precoding.precoder import Block, Precoder, precode_batch
 from ..sensing.geometry import Geometry
 from . import bit_tags
 from .focus import Steering
@@ -24,7 +24,8 @@ from .messages import BLOCK_KEY, parse_channel, to_dict
 from .ports import Tag
 from .stage import Chunk, Ports, Stage
 
-REPORTED = ("mmse", "energy", "sinr_db", "status", "scale")
+BATCH_SYMBOLS = 2**16
+"""Over all antennas, in one call of the kernel. After each call, the block waits for the GIL."""
 CHANNEL_WAIT = 10.0
 """Seconds for which data wait for the first channel."""
 
@@ -130,28 +131,39 @@ class slp_precoder(Stage):
         return self._latest is not None
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[StreamArray], Sequence[Tag]]:
-        link, symbols = self.link, self._symbols(chunks)
+        link, data = self.link, self._padded(chunks)
         valid = np.array([min(chunk.valid, chunk.rows[0].shape[1]) for chunk in chunks])
         valid *= 1 if self._bits else self._width
         lengths = to_dict(valid_len=-(-valid // self._width), valid_bits=valid)
-        precoded = self._room([symbols[0].size] * link.n_tx)
+        precoded = self._room([len(data) * link.block_len] * link.n_tx)
         tags = chunks[0].carried(link.block_len) + bit_tags.wrap(
             [chunk.tags for chunk in chunks],
             1 if self._bits else self._width,
             self._width,
             link.block_len * self._width,
         )
-        for i in range(symbols.shape[1]):
-            block = self._current_precoder()(symbols[:, i])
-            start = i * link.block_len
-            for row, made in zip(precoded, block.precoded, strict=True):
-                row[start : start + link.block_len] = made
-            facts = {name: getattr(block, name) for name in REPORTED}
-            report = pmt.dict_update(to_dict(index=self._index, **facts), lengths)
-            self._index += 1
-            self._report(report)
-            tags.append((start, BLOCK_KEY, report))
+        batch = max(BATCH_SYMBOLS // (link.n_tx * link.block_len), 1)
+        for first in range(0, len(data), batch):
+            symbols = self._symbols(data[first : first + batch])
+            made, blocks = precode_batch(self._current_precoder(), symbols)
+            for antenna, row in enumerate(precoded):
+                row.reshape(-1, link.block_len)[first : first + batch] = made[:, antenna]
+            for index, block in enumerate(blocks, first):
+                self._report(report := self._described(block, lengths))
+                tags.append((index * link.block_len, BLOCK_KEY, report))
         return precoded, tags
+
+    def _described(self, block: Block, lengths: Any) -> Any:
+        report = to_dict(
+            index=self._index,
+            mmse=block.mmse,
+            energy=block.energy,
+            sinr_db=block.sinr_db,
+            status=block.status,
+            scale=listed(block.scale),
+        )
+        self._index += 1
+        return pmt.dict_update(report, lengths)
 
     def _current_precoder(self) -> Precoder:
         latest, options = self._latest, self._options
@@ -160,18 +172,26 @@ class slp_precoder(Stage):
             self._current, self._options_in_use = latest, options
         return self._precoder
 
-    def _symbols(self, chunks: Sequence[Chunk]) -> ComplexArray:
+    def _padded(self, chunks: Sequence[Chunk]) -> StreamArray:
+        """The input as (blocks, n_users, items)."""
         modulation = self.link.modulation
-        data = np.array([chunk.rows[0] for chunk in chunks])
+        data = np.stack([chunk.rows[0] for chunk in chunks], axis=1)
         for user, chunk in enumerate(chunks):
             if (missing := data.shape[2] - chunk.valid) > 0:
                 rng = np.random.default_rng([self._index, user])
                 filler = rng.integers(0, 2, missing * (1 if self._bits else self._width), np.uint8)
-                data[user, 0, chunk.valid :] = (
+                data[0, user, chunk.valid :] = (
                     filler if self._bits else map_bits(modulation, filler)
                 )
         if self._bits and data.max() > 1:
             raise ValueError(
                 f"an input byte is {data.max()}, not a bit: put Unpack K Bits before the precoder"
             )
-        return map_bits(modulation, data) if self._bits else data
+        return data
+
+    def _symbols(self, data: StreamArray) -> ComplexArray:
+        if self._bits:
+            return map_bits(self.link.modulation, data)
+        symbols = checks.finite("symbols", data.astype(complex))
+        check_symbols(self.link.modulation, symbols)
+        return symbols

@@ -147,7 +147,7 @@ class _Worker(GuardedBlock):
         announce_end(self, self.silence)
         # A starved block's forecast is called again for each halving, down to this size.
         self.set_output_multiple(2048)
-        self._awaited = [1] * len(groups)
+        self._spacious = [False] * len(groups)
         self._clear()
 
     def widen(self, items: int) -> None:
@@ -155,12 +155,12 @@ class _Worker(GuardedBlock):
             widen_buffers(entry, group.count, items)
         widen_buffers(self, len(list(self.out_sig())), items)
         self.set_output_multiple(items // 4)
-        # Where a buffer has room to spare, the start of a block waits in it for the rest.
-        self._awaited = [g.length if g.length <= items // 4 else 1 for g in self._groups]
+        # Where a buffer has room to spare, data wait in it until a whole block can be done.
+        self._spacious = [group.length <= items // 4 for group in self._groups]
 
     def shorten(self, items: int) -> None:
         self.set_output_multiple(min(self.output_multiple(), items))
-        self._awaited = [count if count <= items // 2 else 1 for count in self._awaited]
+        self._spacious = [False] * len(self._groups)
 
     def _clear(self) -> None:
         self.outbox, self._taken = Outbox(self), [0] * len(self._groups)
@@ -190,17 +190,19 @@ class _Worker(GuardedBlock):
         """Whether a hungry set of ports has enough waiting to be worth a call."""
         entry = self.entries[i]
         waiting = entry.nitems_written(0) - self._taken[i]
-        enough = waiting + self._held[i].shape[1] >= self._awaited[i]
-        return bool(waiting > 0 and (enough or has_ended(entry)))
+        missing = self._groups[i].length - self._held[i].shape[1] if self._spacious[i] else 1
+        return bool(waiting >= missing or (waiting > 0 and has_ended(entry)))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         needed = [0] * ninputs
         if not (self.failed or self.outbox) and (hungry := self._hungry()):
-            fed = next(filter(self._is_fed, hungry), None)
-            if fed is None:
-                needed[-1] = 1  # The silent input.
+            fed = list(filter(self._is_fed, hungry))
+            if len(fed) < len(hungry):
+                fed = [i for i in fed if not self._spacious[i]]
+            if fed:
+                needed[self._first[fed[0]] + self._groups[fed[0]].count - 1] = 1
             else:
-                needed[self._first[fed] + self._groups[fed].count - 1] = 1
+                needed[-1] = 1  # The silent input.
         return needed
 
     def step(self, inputs: Sequence[StreamArray], outputs: Sequence[StreamArray]) -> int:

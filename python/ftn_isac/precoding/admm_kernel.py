@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -110,14 +111,13 @@ def native_solver(link: Link, users: int, options: Options, isa: str = "auto") -
     return kernel().Solver(setup | _bin_setup(link), decisions)
 
 
-def _empty_block(link: Link, users: int) -> tuple[ComplexArray, ComplexArray, RealArray]:
-    """Room for the precoded symbols, the lags of X^H X and the users' reach."""
-    lags = np.empty((link.radar_taps, link.n_tx, link.n_tx), complex)
-    return np.empty((link.n_tx, link.block_len), complex), lags, np.empty(users)
+def _room_for_measures(link: Link, users: int) -> tuple[ComplexArray, RealArray]:
+    """For a block's lags of X^H X, and its users' reach."""
+    return np.empty((link.radar_taps, link.n_tx, link.n_tx), complex), np.empty(users)
 
 
 class KernelAdmm:
-    """See Admm. A block is one call, which releases the GIL."""
+    """See Admm. A block, or a batch of them, is one call, which releases the GIL."""
 
     backend = "cpp"
 
@@ -130,18 +130,42 @@ class KernelAdmm:
         self._native.set_focus(focus)
 
     def __call__(self, regions: Regions) -> Solution | None:
-        return self._solve(regions, spread=True)
+        return self._solve([regions], [self._room()], spread=True)[0]
 
     def least_energy(self, regions: Regions) -> Solution | None:
-        return self._solve(regions, spread=False)
+        return self._solve([regions], [self._room()], spread=False)[0]
 
-    def _solve(self, regions: Regions, spread: bool) -> Solution | None:
-        precoded, lags, reach = _empty_block(self._link, self._users)
-        if (found := self._native.solve(regions, spread, precoded, lags, reach)) is None:
-            return None
-        needed, mmse, rounds, peak = found
-        history = tuple(map(Iterate._make, rounds))
-        return Solution(precoded, lags[0].diagonal().real, lags, reach, needed, history, mmse, peak)
+    def batch(self, regions: Sequence[Regions], out: ComplexArray) -> list[Solution | None]:
+        """Several blocks, whose symbols lie in `out`: (blocks, n_tx, block_len)."""
+        return self._solve(regions, list(out), spread=True)
+
+    def _room(self) -> ComplexArray:
+        return np.empty((self._link.n_tx, self._link.block_len), complex)
+
+    def _solve(
+        self, regions: Sequence[Regions], out: Sequence[ComplexArray], spread: bool
+    ) -> list[Solution | None]:
+        blocks = [
+            (one, precoded, *_room_for_measures(self._link, self._users))
+            for one, precoded in zip(regions, out, strict=True)
+        ]
+        return [
+            found and _solution(*block[1:], *found)
+            for block, found in zip(blocks, self._native.solve(blocks, spread), strict=True)
+        ]
+
+
+def _solution(
+    precoded: ComplexArray,
+    lags: ComplexArray,
+    reach: RealArray,
+    needed: float,
+    mmse: float,
+    rounds: list[tuple[float, float]],
+    peak: float,
+) -> Solution:
+    history = tuple(map(Iterate._make, rounds))
+    return Solution(precoded, lags[0].diagonal().real, lags, reach, needed, history, mmse, peak)
 
 
 class KernelSteps:
@@ -171,7 +195,8 @@ class KernelSteps:
         return self._native.shrink(steps, penalty)
 
     def result(self, spread: bool) -> Solution:
-        precoded, lags, reach = _empty_block(self._link, self._users)
+        precoded = np.empty((self._link.n_tx, self._link.block_len), complex)
+        lags, reach = _room_for_measures(self._link, self._users)
         peak = self._native.result(spread, precoded, lags, reach)
         if self._dense:  # The kernel knows a dense block as z, and in the radar's measure alone.
             symbols = self._dense.space.precoded(precoded)

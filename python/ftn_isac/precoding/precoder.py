@@ -189,9 +189,27 @@ class RegionPrecoder:
 
     def solve(self, regions: Regions) -> Block:
         """The block that puts every decision sample in its region, as far as the budget goes."""
-        link = self.link
         with self._lock:
             found = self._solver(regions) or self._serve_separable(regions)
+        return self._block(regions, found)
+
+    def _solve_batch(self, each: Sequence[Regions], out: ComplexArray) -> list[Block]:
+        with self._lock:
+            if isinstance(self._solver, KernelAdmm):
+                found = self._solver.batch(each, out)
+            else:
+                found = list(map(self._solver, each))
+            solved = [
+                one or self._serve_separable(regions)
+                for regions, one in zip(each, found, strict=True)
+            ]
+        for room, one in zip(out, solved, strict=True):
+            if one.precoded.base is not out:
+                room[:] = one.precoded
+        return list(map(self._block, each, solved))
+
+    def _block(self, regions: Regions, found: Solution) -> Block:
+        link = self.link
         reach = listed(found.reach)  # For so few numbers, lists are faster than arrays.
         met = min(reach) >= MET
         if self.raises and not met:
@@ -305,6 +323,18 @@ class Precoder(RegionPrecoder):
             for name, row in zip(each, data, strict=True):
                 check_symbols(name, row)
         return self.solve(Regions.around(each, data, self._amplitude[:, None]))
+
+
+def precode_batch(precoder: Precoder, symbols: ComplexArray) -> tuple[ComplexArray, list[Block]]:
+    """Several blocks of the link's points, (blocks, n_users, block_len), as if one by one.
+
+    They are not checked. The kernel takes them in one call. The array has all their `precoded`.
+    """
+    link, count = precoder.link, len(symbols)
+    rows = symbols.reshape(-1, link.block_len)
+    regions = Regions.around(link.modulation, rows, np.tile(precoder._amplitude, count)[:, None])
+    precoded = np.empty((count, link.n_tx, link.block_len), complex)
+    return precoded, precoder._solve_batch(regions.split(link.n_users), precoded)
 
 
 def full_mmse(link: Link, precoded: ComplexArray) -> float:

@@ -66,6 +66,17 @@ class Regions:
         pinned = None if self.pinned is None else self.pinned[users]
         return Regions(self.apex[users], pinned, tuple(self.kinds[user] for user in users))
 
+    def split(self, users: int) -> list[Regions]:
+        """The regions of each block, where these are the rows of several, one after another."""
+        pinned, rows = (
+            self.pinned,
+            (slice(at, at + users) for at in range(0, len(self.apex), users)),
+        )
+        return [
+            Regions(self.apex[own], None if pinned is None else pinned[own], self.kinds[own])
+            for own in rows
+        ]
+
     def scaled(self, factor: float | RealArray) -> Regions:
         """The same regions at another margin."""
         return Regions(self.apex * factor, self.pinned, self.kinds)
