@@ -26,6 +26,12 @@ __attribute__((FTN_ISAC_WHOLE, target("avx2,fma"))) auto on_avx2(const F& call)
 {
     return call();
 }
+
+template <class F>
+__attribute__((FTN_ISAC_WHOLE, target("avx512f,avx512vl,avx512dq,avx512bw,fma"))) auto on_avx512(const F& call)
+{
+    return call();
+}
 #endif
 
 } // namespace gr::ftn_isac

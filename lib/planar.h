@@ -21,15 +21,6 @@ constexpr int slack = unroll * 16;
 
 constexpr instruction_set widest = instruction_set::avx512;
 
-#if defined(__x86_64__)
-template <class F>
-__attribute__((FTN_ISAC_WHOLE, target("avx512f,avx512vl,avx512dq,avx512bw,fma"))) void
-on_avx512(const F& call)
-{
-    call();
-}
-#endif
-
 //! Runs call(width) in code for this instruction set, whose vectors hold `width` floats.
 template <class F>
 void with_vectors(instruction_set isa, const F& call)

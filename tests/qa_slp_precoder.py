@@ -78,12 +78,19 @@ def test_bad_channel_messages_are_refused_and_the_last_good_one_stays(caplog):
     assert precoder.refused == caplog.text.count("refused") == len(bad)
 
 
-def test_a_channel_changes_only_between_blocks():
-    precoder, other = ftn_isac.slp_precoder(LINK, CHANNEL), draw(LINK, 2)[0]
-    precoder._report = lambda _: precoder.set_channel(other)  # Runs as the first block ends.
-    sent = bits(LINK, 512)
-    wanted = expected(LINK, CHANNEL, sent)[:1] + expected(LINK, other, sent)[1:]
-    assert np.array_equal(data(run(precoder, sent, "cccc", chunk=100)), joined(wanted))
+@pytest.mark.parametrize(("before", "chunk"), [(1, 100), (4, None)])
+def test_a_channel_changes_only_between_blocks(before, chunk):
+    precoder, other, reports = ftn_isac.slp_precoder(LINK, CHANNEL), draw(LINK, 2)[0], []
+
+    def as_a_block_ends(report):
+        reports.append(report)
+        if len(reports) == before:
+            precoder.set_channel(other)
+
+    precoder._report, sent = as_a_block_ends, bits(LINK, 2048)
+    wanted = expected(LINK, CHANNEL, sent)[:before] + expected(LINK, other, sent)[before:]
+    assert np.array_equal(data(run(precoder, sent, "cccc", chunk=chunk)), joined(wanted))
+    assert len(reports) == len(wanted) > 2 * before - 1
 
 
 def test_a_channel_that_never_comes_ends_the_run(monkeypatch):

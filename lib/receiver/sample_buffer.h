@@ -87,8 +87,9 @@ private:
         const bool oversized = size > too_large * wanted;
         if (d_end - d_origin + count <= size && !oversized)
             return;
+        // A little more is made, or a need that creeps up would have a new store each time.
         const bool viewed = d_store.use_count() > 1;
-        const auto store = viewed || oversized || size < wanted ? std::make_shared<samples>(wanted) : d_store;
+        const auto store = viewed || oversized || size < wanted ? std::make_shared<samples>(wanted + wanted / 8) : d_store;
         std::copy_n(d_store->data() + (d_first - d_origin), kept, store->data());
         d_store = store;
         d_origin = d_first;

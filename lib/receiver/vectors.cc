@@ -149,11 +149,14 @@ void add(samples& sum, wide constant)
 
 wide weighted_sum(const samples& x, const reals& weights)
 {
-    const samples weighted = product(x, weights);
-    return vectorised([&] {
+    return vectorised([from = parts(x.data()), by = weights.data(), count = length_of(x)] {
         floats sums[chains]{};
-        along(2 * length_of(x),
-              [&](int chain, int at, int some) { sums[chain] += loaded(parts(weighted.data()) + at, some); });
+        along(2 * count, [&](int chain, int at, int some) {
+            using four = float __attribute__((vector_size(sizeof(floats) / 2)));
+            four each{};
+            std::memcpy(&each, by + at / 2, some / 2 * sizeof(float));
+            sums[chain] += loaded(from + at, some) * __builtin_shufflevector(each, each, 0, 0, 1, 1, 2, 2, 3, 3);
+        });
         const floats all = sums[0] + sums[1] + (sums[2] + sums[3]);
         wide sum = 0;
         for (int lane = 0; lane < lanes; lane += 2)

@@ -17,8 +17,10 @@ template <class F>
 auto vectorised(const F& call)
 {
 #if defined(__x86_64__)
-    static const bool has_avx2 = best_instruction_set() == instruction_set::avx2;
-    if (has_avx2)
+    static const instruction_set isa = best_instruction_set(instruction_set::avx512);
+    if (isa == instruction_set::avx512)
+        return on_avx512(call);
+    if (isa == instruction_set::avx2)
         return on_avx2(call);
 #endif
     return on_baseline(call);

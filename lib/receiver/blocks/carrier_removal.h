@@ -181,8 +181,8 @@ private:
         phasors terms;
         int kept = 0;
         double gain = 0, best = 0;
-        for (const samples& polynomial : basis) {
-            terms.push_back(inner(polynomial, centred));
+        for (const reals& polynomial : basis) {
+            terms.push_back(weighted_sum(centred, polynomial));
             gain += power(terms.back()) - cost;
             if (kept == 0 || gain > best) {
                 best = gain;
@@ -191,7 +191,10 @@ private:
         }
         samples smooth(count), unexpected = means;
         for (int term = 0; term < kept; ++term)
-            add_scaled(smooth, terms[term], basis[term]);
+            for_each_index(count, [to = parts_of(smooth.data()), x = basis[term].data(), by = sample(terms[term])](auto n) {
+                to[2 * n] += by.real() * x[n];
+                to[2 * n + 1] += by.imag() * x[n];
+            });
         add_scaled(centred, -1, smooth);
         for (sample& mean : unexpected)
             mean -= sample(expected);
@@ -201,7 +204,7 @@ private:
     }
 
     //! Gram's, orthonormal on `count` points, by their three-term recurrence.
-    const std::vector<samples>& polynomials(int count)
+    const std::vector<reals>& polynomials(int count)
     {
         // A frame's spans differ by one chunk at most, so the two counts never share a place.
         auto& basis = d_polynomials[count % 2];
@@ -220,7 +223,7 @@ private:
         return basis;
     }
 
-    std::array<std::vector<samples>, 2> d_polynomials;
+    std::array<std::vector<reals>, 2> d_polynomials;
 };
 
 } // namespace gr::ftn_isac::receiver::blocks

@@ -117,7 +117,7 @@ class slp_precoder(Stage):
             warn_seldom(self.refused, f"FTN-SLP Precoder: a channel message was refused: {error}")
 
     def reset(self) -> None:
-        self._index, self._refusal = 0, ""
+        self._index, self._batch, self._refusal = 0, 1, ""
         self._deadline: float | None = None
 
     def ready(self) -> bool:
@@ -142,16 +142,31 @@ class slp_precoder(Stage):
             self._width,
             link.block_len * self._width,
         )
-        batch = max(BATCH_SYMBOLS // (link.n_tx * link.block_len), 1)
-        for first in range(0, len(data), batch):
-            symbols = self._symbols(data[first : first + batch])
-            made, blocks = precode_batch(self._current_precoder(), symbols)
-            for antenna, row in enumerate(precoded):
-                row.reshape(-1, link.block_len)[first : first + batch] = made[:, antenna]
-            for index, block in enumerate(blocks, first):
-                self._report(report := self._described(block, lengths))
-                tags.append((index * link.block_len, BLOCK_KEY, report))
+        done, rows = 0, [row.reshape(len(data), -1) for row in precoded]
+        while done < len(data):
+            made, reports = self._next_batch(data[done:], lengths)
+            for antenna, row in enumerate(rows):
+                row[done : done + len(made)] = made[:, antenna]
+            tags += [(i * link.block_len, BLOCK_KEY, one) for i, one in enumerate(reports, done)]
+            done += len(made)
         return precoded, tags
+
+    def _next_batch(self, data: StreamArray, lengths: Any) -> tuple[ComplexArray, list[Any]]:
+        """The first few blocks, and their reports.
+
+        A new channel or focus ends the batch, and makes the next one short.
+        """
+        link, precoder, reports = self.link, self._current_precoder(), []
+        made, blocks = precode_batch(precoder, self._symbols(data[: self._batch]))
+        longest = max(BATCH_SYMBOLS // (link.n_tx * link.block_len), 1)
+        self._batch = min(2 * self._batch, longest)
+        for block in blocks:
+            reports.append(self._described(block, lengths))
+            self._report(reports[-1])
+            if self._current_precoder() is not precoder:
+                self._batch = 1
+                break
+        return made[: len(reports)], reports
 
     def _described(self, block: Block, lengths: Any) -> Any:
         report = to_dict(

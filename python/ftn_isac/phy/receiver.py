@@ -188,6 +188,7 @@ class Receiver:
         # Where samples were lost, the next frame may begin in the last block that seemed whole.
         whole = max([*lost, True].index(True) - 1, 0)
         self._at = self._sync.start + frame.header_at + whole * frame.data.block_samples
+        self.stream.discard_before(self._at - frame.header_at)
         if not any(lost):
             self._glance_ahead()
         self.state = State.PREAMBLE
