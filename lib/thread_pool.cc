@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <list>
 #include <mutex>
@@ -17,8 +18,9 @@ struct loop {
     const std::function<void(int, int)>& task;
     const int count, threads;
     std::atomic<int> next{ 0 };
-    // Under the pool's mutex:
-    int joined = 1, helping = 0;
+    // Changed under the pool's mutex:
+    int joined = 1;
+    std::atomic<int> helping{ 0 };
     std::exception_ptr failure{};
 
     std::exception_ptr take_turns(int worker)
@@ -33,6 +35,18 @@ struct loop {
     }
 };
 
+//! Waits a little while awake, without the lock. Waking a core that has gone to sleep takes about as
+//! long as a block, and a frame's next task is seldom further off.
+template <class Test>
+void linger(std::unique_lock<std::mutex>& lock, const Test& is_over)
+{
+    const auto end = std::chrono::steady_clock::now() + std::chrono::microseconds(150);
+    lock.unlock();
+    while (!is_over() && std::chrono::steady_clock::now() < end)
+        std::this_thread::yield();
+    lock.lock();
+}
+
 class pool
 {
 public:
@@ -41,12 +55,14 @@ public:
         std::unique_lock<std::mutex> lock(d_mutex);
         grow_to(work.threads - 1);
         d_open.push_back(&work);
+        ++d_loops;
         lock.unlock();
         for (int helper = 1; helper < work.threads; ++helper)
             d_opened.notify_one();
         const std::exception_ptr failure = work.take_turns(0);
         lock.lock();
         d_open.remove(&work);
+        linger(lock, [&] { return work.helping == 0; });
         d_left.wait(lock, [&] { return work.helping == 0; });
         if (failure || work.failure)
             std::rethrow_exception(failure ? failure : work.failure);
@@ -67,6 +83,8 @@ private:
     {
         std::unique_lock<std::mutex> lock(d_mutex);
         for (;;) {
+            if (d_open.empty())
+                linger(lock, [this, seen = d_loops.load()] { return d_loops != seen; });
             d_opened.wait(lock, [this] { return !d_open.empty(); });
             loop& work = *d_open.front();
             const int worker = work.joined++;
@@ -87,6 +105,7 @@ private:
     std::condition_variable d_opened, d_left;
     std::list<loop*> d_open; //!< those with room for another thread
     int d_helpers = 0;
+    std::atomic<unsigned> d_loops{ 0 }; //!< how many have been opened
 };
 
 // A pool is never destroyed, since its threads wait in it until the process ends. A forked child
