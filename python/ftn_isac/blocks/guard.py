@@ -186,10 +186,10 @@ class GuardedBlock(PythonBlock):
             self.reset()  # After unlock() too, which empties the buffers and zeroes their counts.
         except Exception as error:
             self.fail(error)
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         _blas.leave()
         if self._stopper is not None:  # If it came late, it would stop the next run.
             self._stopper.join(STOP_PATIENCE_S)
-        return True
+        return super().stop()

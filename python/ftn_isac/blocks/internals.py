@@ -5,9 +5,11 @@ This is the file to read against GNU Radio's source when a new version comes out
 
 from __future__ import annotations
 
+import ctypes
 import inspect
 import re
 import sys
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,6 +66,23 @@ class PythonBlock(KeptAlive, gr.basic_block):
         super().__init__(name, inputs, outputs)
         for method in _HOT_METHODS:  # Each call would first fail to find it in the Python half.
             setattr(self, method, getattr(self.gateway, method))
+        self._thread_state: tuple[int, int] | None = None
+
+    def start(self) -> bool:
+        """Keep Python's state of the block's thread until `stop`.
+
+        The gateway would make it anew for each call. That maps and unmaps memory, and so
+        interrupts every core.
+        """
+        if self._thread_state is None:
+            self._thread_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        return True
+
+    def stop(self) -> bool:
+        if self._thread_state is not None and self._thread_state[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._thread_state[1])
+            self._thread_state = None
+        return True
 
     def fail(self, cause: Exception) -> None:
         """Take an exception from `forecast` or `general_work`."""
