@@ -15,7 +15,7 @@ endif()
 set(hidden POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 add_subdirectory(fft)
 
-pybind11_add_module(_kernel NO_EXTRAS binding.cc fft_timing.cc)
+pybind11_add_module(_kernel NO_EXTRAS binding.cc fft/binding.cc)
 target_sources(_kernel PRIVATE convolutional/binding.cc)
 target_sources(_kernel PRIVATE channel/medium.cc channel/binding.cc)
 target_sources(_kernel PRIVATE waveform/binding.cc)
@@ -33,7 +33,7 @@ target_link_libraries(_kernel PRIVATE fft ftn_isac_options)
 if(FTN_ISAC_SANITIZE)
     # Instrumenting pybind11 takes most of the build, so files are compiled together where they can be.
     set_target_properties(_kernel PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-    set_source_files_properties(fft_timing.cc channel/binding.cc convolutional/binding.cc
+    set_source_files_properties(fft/binding.cc channel/binding.cc convolutional/binding.cc
         scheduler/binding.cc waveform/binding.cc radar/mti.cc radar/power_cube.cc
         radar/range_compression.cc radar/snapshots.cc PROPERTIES UNITY_GROUP first)
     set_source_files_properties(binding.cc ldpc/binding.cc precoder/binding.cc

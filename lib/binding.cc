@@ -8,7 +8,7 @@ void bind_receiver_blocks(py::module_&);
 void bind_convolutional(py::module_&);
 void bind_channel(py::module_&);
 void bind_waveform(py::module_&);
-void bind_fft_timing(py::module_&);
+void bind_fft(py::module_&);
 void bind_scheduler(py::module_&);
 void bind_radar_snapshots(py::module_&);
 void bind_radar_mti(py::module_&);
@@ -32,7 +32,7 @@ PYBIND11_MODULE(_kernel, m)
     bind_convolutional(m);
     bind_channel(m);
     bind_waveform(m);
-    bind_fft_timing(m);
+    bind_fft(m);
     bind_scheduler(m);
     bind_radar_snapshots(m);
     bind_radar_mti(m);

@@ -9,7 +9,7 @@ from gnuradio.ftn_isac.blocks.base_station import pace
 from gnuradio.ftn_isac.blocks.messages import field, pdu_bytes, to_pdu
 from gnuradio.ftn_isac.flowgraphs.closed_loop import ClosedLoop
 
-from flowgraphs import Inbox, running, tagged
+from flowgraphs import Inbox, data, run, running, tagged
 
 LINK = Link(n_users=2, frame_blocks=4)
 
@@ -70,6 +70,16 @@ def test_refusals_are_counted_and_a_finite_run_ends():
     tags = tagged(sink, "ftn_frame")
     assert [field(value, "number") for _, value in tags] == list(range(6))
     assert len(set(np.diff([offset for offset, _ in tags]))) == 1
+
+
+@pytest.mark.parametrize(("frame_blocks", "items"), [(4, 0), (4, 4096), (4, 30000), (40, 0)])
+def test_frames_are_the_same_in_any_buffers(frame_blocks, items):
+    link = Link(n_tx=2, n_users=1, frame_blocks=frame_blocks)
+    block, station = ftn_isac.base_station(link, frames=5), ftn_isac.Station(link)
+    if items:
+        block.set_max_output_buffer(items)
+    wanted = np.hstack([station.next_frame().samples for _ in range(5)])
+    assert np.array_equal(data(run(block, [], "cc"))[:, : wanted.shape[1]], wanted)
 
 
 def test_sources_fill_the_queue_without_overrunning_it_and_a_file_arrives(tmp_path):

@@ -4,6 +4,7 @@ import gc
 import subprocess
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -200,3 +201,29 @@ sys.exit(pytest.main(sys.argv[1:]))"""
         timeout=300,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+class Counting(GuardedBlock):
+    """Counts its calls in its thread's own storage."""
+
+    def __init__(self):
+        super().__init__("Counting", None, [np.uint8])
+        self.own, self.calls, self.ended = threading.local(), 0, threading.Event()
+
+    def step(self, inputs, outputs):
+        self.calls += 1
+        if self.calls % 3 == 1:
+            self.own.first = first = threading.Event()
+            weakref.finalize(first, self.ended.set)
+        assert self.own.first and not self.ended.is_set()
+        return 1 if self.calls % 3 else -1
+
+
+def test_a_block_keeps_its_threads_state_for_a_run_and_no_longer():
+    flowgraph, block = gr.top_block(), Counting()
+    flowgraph.connect(block, blocks.null_sink(1))
+    for runs in (1, 2):
+        block.ended.clear()
+        flowgraph.run()
+        ftn_isac.raise_block_error()
+        assert block.calls == 3 * runs and block.ended.wait(PATIENCE_S)

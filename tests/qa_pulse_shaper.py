@@ -22,6 +22,15 @@ def test_blocks_are_shaped_whole_and_the_last_is_padded(tau):
     assert (offset, pmt.to_long(valid)) == (2 * link.block_samples, 50)
 
 
+@pytest.mark.parametrize("items", [1024, 4096, 32768])
+def test_short_output_buffers_change_nothing(items):
+    link, sent = Link(n_tx=1, n_users=1), gaussian(np.random.default_rng(0), 1, 40 * 1024)
+    shaper = ftn_isac.pulse_shaper(link)
+    shaper.set_max_output_buffer(items)
+    wanted = data(run(ftn_isac.pulse_shaper(link), sent, "c"))
+    assert np.array_equal(data(run(shaper, sent, "c")), wanted)
+
+
 def test_nan_ends_the_run():
     with pytest.raises(ftn_isac.BlockError, match="NaN"):
         run(ftn_isac.pulse_shaper(Link(n_tx=1, n_users=1)), [[complex("nan")]], "c")

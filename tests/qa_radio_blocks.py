@@ -244,3 +244,8 @@ def test_untimed_bursts_are_found_in_a_stream_that_lags_or_has_lost_samples_unma
 def test_a_radio_at_another_rate_ends_the_run():
     with pytest.raises(ftn_isac.BlockError, match="runs at 10416666"):
         matched({}, rate=125e6 / 12)
+
+
+def test_buffers_too_short_for_a_burst_are_refused():
+    with pytest.raises(ValueError, match=r"cannot take a burst at once: give \d+ or more"):
+        ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING).set_max_output_buffer(1024)

@@ -1,6 +1,7 @@
 import gc
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pmt
@@ -9,6 +10,8 @@ from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac import Link, Precoder, channel_message
 from gnuradio.ftn_isac.blocks import slp_precoder as module
 from gnuradio.ftn_isac.blocks.messages import field
+from gnuradio.ftn_isac.phy.modulation import random_symbols
+from gnuradio.ftn_isac.precoding.precoder import precode_batch
 
 from flowgraphs import Inbox, data, post, run, source, tagged
 from support import draw
@@ -91,6 +94,20 @@ def test_a_channel_changes_only_between_blocks(before, chunk):
     wanted = expected(LINK, CHANNEL, sent)[:before] + expected(LINK, other, sent)[before:]
     assert np.array_equal(data(run(precoder, sent, "cccc", chunk=chunk)), joined(wanted))
     assert len(reports) == len(wanted) > 2 * before - 1
+
+
+@pytest.mark.parametrize(
+    ("modulation", "solver", "gain"), [("16qam", "admm", 1), ("qpsk", "admm", 0), ("8psk", "zf", 1)]
+)
+def test_a_batch_is_precoded_as_its_blocks_are_one_by_one(modulation, solver, gain):
+    link = replace(LINK, modulation=modulation, sinr_db=[10, 15, 12])
+    channel = CHANNEL * np.array([1, gain, 1])[:, None, None]
+    precoder, rng = ftn_isac.Precoder(link, channel, solver=solver), np.random.default_rng(0)
+    symbols = np.array([random_symbols(link, rng) for _ in range(3)])
+    made, blocks = precode_batch(precoder, symbols)
+    wanted = list(map(precoder, symbols))
+    assert np.array_equal(made, [block.precoded for block in wanted])
+    assert [repr(block) for block in blocks] == [repr(block) for block in wanted]
 
 
 def test_a_channel_that_never_comes_ends_the_run(monkeypatch):

@@ -9,7 +9,7 @@ from gnuradio.ftn_isac import Link, Precoder, receive, shape
 from gnuradio.ftn_isac.phy.frame import frame_of
 from gnuradio.ftn_isac.phy.mcs import Mcs
 from gnuradio.ftn_isac.precoding.frame_precoder import FramePrecoder
-from gnuradio.ftn_isac.precoding.precoder import RegionPrecoder
+from gnuradio.ftn_isac.precoding.region_precoder import RegionPrecoder
 from gnuradio.ftn_isac.precoding.regions import Regions
 
 from support import db, gaussian, margins, symbols, through

@@ -13,7 +13,7 @@ from gnuradio.ftn_isac.precoding.paper.bps import PenaltySearch
 from gnuradio.ftn_isac.precoding.paper.minorization import minorizer
 from gnuradio.ftn_isac.precoding.paper.pdip import InteriorPoint
 from gnuradio.ftn_isac.precoding.paper.subproblem import FeasibleSet
-from gnuradio.ftn_isac.precoding.precoder import SOLVERS
+from gnuradio.ftn_isac.precoding.region_precoder import SOLVERS
 from gnuradio.ftn_isac.precoding.regions import Regions
 from gnuradio.ftn_isac.precoding.space import dense_space
 

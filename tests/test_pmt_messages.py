@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio.ftn_isac.blocks.messages import field, from_pmt, pdu_bytes, to_dict, to_pdu
+from gnuradio.ftn_isac.blocks.messages import counts, field, from_pmt, pdu_bytes, to_dict, to_pdu
 
 
 @pytest.mark.parametrize(
@@ -32,3 +32,33 @@ def test_bytes(packet):
     assert pmt.equal(pmt.cdr(to_pdu(packet, user=1)), stock)
     assert pdu_bytes(pmt.cons(pmt.make_dict(), stock)) == packet
     assert from_pmt(pmt.init_f32vector(1, [0.5])).tolist() == [0.5]
+
+
+@pytest.mark.parametrize("word", ["", "qpsk 3/4", "\N{DEGREE SIGN}" * 512, "/long/path" * 200])
+def test_a_dictionary_is_the_one_that_pmt_would_make(word):
+    entries = {
+        "yes": (True, pmt.PMT_T),
+        "no": (False, pmt.PMT_F),
+        "bytes": (-(2**40), pmt.from_long(-(2**40))),
+        "index": (np.int64(3), pmt.from_long(3)),
+        "level": (np.float32(0.5), pmt.from_double(0.5)),
+        "word": (word, pmt.intern(word)),
+        "pairs": ([(1, 2), (3, 4)], pmt.init_s32vector(4, [1, 2, 3, 4])),
+    }
+    stock = pmt.make_dict()
+    for name, (_, value) in entries.items():
+        stock = pmt.dict_add(stock, pmt.intern(name), value)
+    made = to_dict(**{name: value for name, (value, _) in entries.items()})
+    assert pmt.serialize_str(made) == pmt.serialize_str(stock)
+    assert field(made, "absent", 7) == 7
+
+
+def test_a_pdu_is_one_to_pmt():
+    assert pmt.is_pdu(to_pdu(b"1", user=1)) and pmt.is_pdu(to_pdu(np.ones(2, np.complex64)))
+
+
+def test_counts_of_any_size():
+    status = to_dict(few=[1, 2], many=[1, 2**40])
+    assert (counts(status, "few"), counts(status, "many")) == ([1, 2], [1, 2**40])
+    with pytest.raises(ValueError, match="no queued: connect"):
+        counts(status, "queued")

@@ -118,7 +118,7 @@ public:
                     twiddles.values[lane] = root((first + lane) * k1, length);
             }
         for (int span = 1; span < d_vectors; span *= d_passes.back().radix) {
-            const int left = d_vectors / span, radix = left == 4 ? 4 : left == 16 || left == 128 || left == 256 || left == 1024 ? 16 : 8;
+            const int radix = radix_for(d_vectors / span);
             pass& added = d_passes.emplace_back(pass{ radix, span, {} });
             for (int k = 0; k < span; ++k)
                 for (int r = 1; r < radix; ++r)
@@ -152,6 +152,9 @@ private:
         int radix, span;
         std::vector<sample> twiddles; //!< (span, radix - 1)
     };
+
+    //! For the fewest passes over what is left, of which only the last may be of radix 4.
+    static int radix_for(int left) { return left <= 16 ? left : left == 32 || left == 64 || left == 512 ? 8 : 16; }
 
     static sample root(int power, int order) { return sample(std::polar(1.0, Sign * 2 * M_PI * power / order)); }
 

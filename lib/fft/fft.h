@@ -6,7 +6,7 @@
 
 namespace gr::ftn_isac {
 
-//! FFTW does the work, but for the lengths at which avx512_fft.h is faster on this processor.
+//! FFTW does the work, except where avx512_fft.h has a plan.
 //! Making one is cheap after the first of its length, and any number of threads may use it.
 class fft
 {

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from .phy.modulation import constellation
     from .phy.pulse import shape
     from .phy.window import receive
-    from .precoding.precoder import InfeasibleError, Precoder
+    from .precoding.block import InfeasibleError
+    from .precoding.precoder import Precoder
     from .sensing.trm import estimate_trm
 
 __version__ = "0.1.0"
@@ -29,7 +30,7 @@ __all__ = [
 ]
 
 _ON_DEMAND = {
-    "InfeasibleError": "precoding.precoder",
+    "InfeasibleError": "precoding.block",
     "Link": "link",
     "Precoder": "precoding.precoder",
     "constellation": "phy.modulation",

@@ -150,7 +150,7 @@ public:
     }
 
 private:
-    //! Rows as FFTW has them, read and written as tiles of the unitary DFT.
+    //! Rows as the FFT has them, read and written as tiles of the unitary DFT.
     struct bin_rows {
         float* first;
         std::ptrdiff_t stride;

@@ -10,7 +10,7 @@ namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
 inline floats magnitude(const floats& v) { return v < 0 ? -v : v; }
 
-//! Samples stay interleaved here, as FFTW has them. Only wedges need their parts apart.
+//! Samples stay interleaved here, as the FFT has them. Only wedges need their parts apart.
 class regions
 {
 public:

@@ -25,9 +25,9 @@ METHOD = (
     "another. The user has offsets of 5% and 20 ppm. The peer is GNU Radio's OFDM transmitter and "
     "receiver with 64 carriers and uncoded QPSK, at an SNR of 25 dB. It spends much on each "
     "packet, so it runs with the 96 bytes of GNU Radio's examples, and with 500. The base "
-    "station's samples count once for all antennas, and its bits for all users. The limit is FFTW "
-    f"alone on a frame's transforms: for the base station, {STEPS} steps of the precoder and the "
-    "pulse shaping; for a user, the matched filter."
+    "station's samples count once for all antennas, and its bits for all users. The limit is the "
+    f"time of a frame's FFTs alone: for the base station, of {STEPS} steps of the precoder and the "
+    "pulse shaping; for a user, of the matched filter."
 )
 OFDM_SNR = 10**2.5
 OFDM_GAP = 2000

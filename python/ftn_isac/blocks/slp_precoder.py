@@ -15,7 +15,8 @@ from ..arrays import ComplexArray, StreamArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
 from ..phy.modulation import BITS_PER_SYMBOL, check_symbols, map_bits
 from ..phy.taps import per_sample
-from ..precoding.precoder import Block, Precoder, precode_batch
+from ..precoding.block import Block
+from ..precoding.precoder import Precoder, precode_batch
 from ..sensing.geometry import Geometry
 from . import bit_tags
 from .focus import Steering

@@ -14,7 +14,7 @@ from ..formats.link_file import link_fields
 from ..phy.modulation import BITS_PER_SYMBOL
 from ..phy.pulse import out_of_band_share
 from ..plots.canvas import check_figure_path
-from ..precoding.precoder import NO_MARGIN_DB
+from ..precoding.block import NO_MARGIN_DB
 from ..sensing.gram import mmse_bound
 from .channel_flags import add_channel_flags, link_and_channel
 from .focus_flags import Focus, add_focus_flags, describe_focus

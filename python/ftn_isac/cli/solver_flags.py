@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..precoding.precoder import SOLVERS
+from ..precoding.region_precoder import SOLVERS
 
 
 def add_solver_flags(parser: argparse.ArgumentParser) -> None:

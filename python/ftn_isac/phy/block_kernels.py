@@ -31,7 +31,7 @@ def block_receiver(link: Link, isa: str = "auto") -> BlockKernel:
     """From a user's samples to its decision samples, with unit noise."""
     if link.circulant:
         window, on_bins = fold_window(link), link.whitening == "eigen"
-        # FFTW's inverse leaves out the division by the length.
+        # The kernel's inverse DFT leaves out the division by the length.
         gains = window.gain / link.noise_var**0.5 / (1 if on_bins else link.block_len)
         aliases = window.filter.ravel().tolist()
         made = kernel().FoldReceiver(aliases, gains.tolist(), link.block_samples, on_bins, isa)

@@ -32,7 +32,7 @@ from .admm_kernel import native_solver
 from .focus import Focus
 from .frame_precoder import FramePrecoder, FrameReport
 from .options import HURRIED, Options
-from .precoder import MET, full_mmse
+from .region_precoder import MET, full_mmse
 from .regions import SHAPES, Regions
 
 Rows = Sequence[ComplexArray]
@@ -157,7 +157,7 @@ def native_builder(frame: Frame, isa: str = "auto") -> Any:
     link = frame.data
 
     def as_symbols(weights: ComplexArray, part: Any) -> ComplexArray:
-        """Weights that make of FFTW's inverse DFT what `from_bins` does."""
+        """Weights that make of the kernel's inverse DFT what `from_bins` does."""
         return (weights / np.sqrt(part.block_len * fold_window(part).spectrum)).astype(np.complex64)
 
     return kernel().FrameBuilder(

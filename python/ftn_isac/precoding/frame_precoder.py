@@ -16,7 +16,7 @@ from ..phy.boundary import Grant
 from ..phy.frame import Frame
 from ..phy.taps import per_sample
 from .options import BOUNDED
-from .precoder import RegionPrecoder
+from .region_precoder import RegionPrecoder
 from .regions import Regions
 
 

@@ -17,7 +17,8 @@ from ..arrays import ComplexArray
 from ..channel.models import rayleigh
 from ..link import Link
 from ..phy.modulation import points
-from ..precoding.precoder import Block, Precoder
+from ..precoding.block import Block
+from ..precoding.precoder import Precoder
 from .study import Row, Task
 
 

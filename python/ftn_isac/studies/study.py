@@ -12,7 +12,7 @@ from .. import checks
 from ..formats.link_file import FIELDS
 from ..link import Link, check_all_at_once
 from ..precoding.paper.outer import check_size
-from ..precoding.precoder import refuse_peak_limit
+from ..precoding.region_precoder import refuse_peak_limit
 
 Row = dict[str, Any]
 """Names and the numbers, words or None that JSON and CSV can hold."""

@@ -8,7 +8,7 @@ from ...arrays import ComplexArray
 from ...link import Link
 from ...phy.modulation import amplitudes, demap
 from ...phy.window import receive
-from ...precoding.precoder import Block
+from ...precoding.block import Block
 from .. import draws
 from ..study import Row, Task
 from ..tables import column

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The time of the kernels' own FFTs, against which `ftn-isac bench` sets everything else.
-#include "binding.h"
-#include "row_fft.h"
+// The kernels' FFTs alone: for their test, and for the time against which `ftn-isac bench` sets the rest.
+#include "../binding.h"
+#include "../row_fft.h"
 
 #include <algorithm>
 #include <chrono>
@@ -30,8 +30,22 @@ double fft_seconds(int length)
     return least.count() / count;
 }
 
+std::vector<fft::sample> transformed(const std::vector<fft::sample>& given, bool inverse)
+{
+    if (given.empty() || given.size() > longest)
+        throw py::value_error("the length is out of range: give that of a link's block");
+    const fft plans(static_cast<int>(given.size()));
+    std::vector<fft::sample> out(given.size());
+    inverse ? plans.inverse(given.data(), out.data()) : plans.forward(given.data(), out.data());
+    return out;
+}
+
 } // namespace
 
-void bind_fft_timing(py::module_& m) { m.def("fft_seconds", &fft_seconds); }
+void bind_fft(py::module_& m)
+{
+    m.def("fft_seconds", &fft_seconds);
+    m.def("fft", &transformed);
+}
 
 } // namespace gr::ftn_isac

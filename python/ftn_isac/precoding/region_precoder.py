@@ -1,0 +1,242 @@
+"""Chooses a solver for a channel, and judges what it finds for each block's regions."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import ComplexArray, RealArray, listed
+from ..link import Link, TapSpacing, check_all_at_once
+from ..phy.modulation import amplitudes
+from ..phy.taps import per_sample
+from ..sensing import gram
+from .admm import Admm, admm_for
+from .admm_kernel import KernelAdmm
+from .baselines import CommunicationOnly, RegularisedZeroForcing, SensingOnly, ZeroForcing
+from .block import NO_MARGIN_DB, Block, InfeasibleError
+from .downlink import DenseDownlink, Downlink, downlink_for
+from .focus import DEFAULT_SHARE, Focus, checked_focus, checked_share
+from .options import THOROUGH, Backend, OnInfeasible, Options, Solver, SolverName, Subsolver
+from .paper.minorization import Minorization
+from .paper.outer import check_size
+from .paper.sca import Sca
+from .plugin import Plugin, Problem
+from .regions import Regions
+from .rules import start_noise
+from .sensing_only import radar_optimum
+from .solution import Solution
+
+SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
+    "admm": admm_for,
+    "sca": Sca,
+    "minorization": Minorization,
+    "zf": ZeroForcing,
+    "rzf": RegularisedZeroForcing,
+    "comm_only": CommunicationOnly,
+    "sensing_only": SensingOnly,
+}
+DESIGN_TAPS = 8
+MET = 1 - 1e-4
+"""The share of its margin from which a user counts as served."""
+
+
+class RegionPrecoder:
+    """Precodes into any regions, such as a frame's with pinned pilots. See Precoder.
+
+    Attributes:
+        design: The link that the solver optimises for, which may have fewer of the radar's taps.
+        focus, focus_share: As they were last set and understood.
+        raises: Whether a block that would back off raises InfeasibleError.
+        solver_in_kernel: Whether a whole block is one call of the kernel.
+    """
+
+    _effort = THOROUGH
+
+    def __init__(
+        self,
+        link: Link,
+        channel: ArrayLike,
+        *,
+        tap_spacing: TapSpacing = "symbol",
+        solver: SolverName | Callable[[Problem], ArrayLike] = "admm",
+        subsolver: Subsolver = "pdip",
+        on_infeasible: OnInfeasible = "back_off",
+        seed: int | None = 0,
+        backend: Backend = "auto",
+        max_iterations: int | None = None,
+        tolerance: float | None = None,
+        stop_at_mmse: float | None = None,
+        design_taps: int | None = None,
+        focus: ArrayLike | None = None,
+        focus_share: float = DEFAULT_SHARE,
+    ) -> None:
+        check_all_at_once(link)
+        self.link = link
+        self.raises = (
+            checks.choice("on_infeasible", on_infeasible, get_args(OnInfeasible)) == "raise"
+        )
+        self.options = Options(
+            subsolver, seed or 0, backend, max_iterations, tolerance, stop_at_mmse, self._effort
+        )
+        self._amplitude = amplitudes(link)
+        name = None if callable(solver) else checks.choice("solver", solver, SOLVERS)
+        if dense := name in ("sca", "minorization"):
+            refuse_peak_limit(link, str(name))
+            check_size(link)
+        taps, design = per_sample(link, channel, tap_spacing), link
+        wanted = checks.integer(
+            "design_taps", DESIGN_TAPS if design_taps is None else design_taps, 1
+        )
+        if name == "admm" and link.circulant and wanted < link.radar_taps:
+            # n_taps keeps the guard as long as the radar needs it.
+            design = replace(link, radar_taps=wanted, n_taps=max(link.n_taps, link.radar_taps))
+        self._downlink = (DenseDownlink if dense else downlink_for)(design, taps)
+        self._solver: Solver
+        if callable(solver):
+            self._solver = Plugin(self._downlink, solver)
+        else:
+            self._solver = SOLVERS[str(name)](self._downlink, self.options)
+        self._lock = threading.Lock()
+        self.backend, self.design = self._solver.backend, design
+        self.solver_in_kernel = isinstance(self._solver, KernelAdmm)
+        self.focus: Focus | None = None
+        self.focus_share = DEFAULT_SHARE
+        self.set_focus(focus, focus_share)
+
+    def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
+        """Favour these directions from the next block on; None or [] for none.
+
+        Without a `focus_share`, the last one stays. The work for the channel is not done again.
+        """
+        share = self.focus_share if focus_share is None else checked_share(focus_share)
+        checked = checked_focus(self.link.n_tx, focus, share)
+        with self._lock:
+            if isinstance(self._solver, Admm | KernelAdmm):
+                self._solver.set_focus(checked)
+            elif checked:
+                raise ValueError(
+                    "this solver cannot favour a direction: use `solver='admm'`, or no `focus`"
+                )
+            self.focus, self.focus_share = checked, share
+
+    def decide(self, precoded: ArrayLike) -> ComplexArray:
+        """The users' decision samples without noise, in the link's model: (n_users, block_len)."""
+        link = self.link
+        sent = checks.samples("precoded", precoded, n_tx=link.n_tx, block_len=link.block_len)
+        return self._downlink.soft_symbols(self._downlink.space.from_precoded(sent))
+
+    def solve(self, regions: Regions) -> Block:
+        """The block that puts every decision sample in its region, as far as the budget goes."""
+        with self._lock:
+            found = self._solver(regions) or self._serve_separable(regions)
+        return self._block(regions, found)
+
+    def _solve_batch(self, each: Sequence[Regions], out: ComplexArray) -> list[Block]:
+        with self._lock:
+            if isinstance(self._solver, KernelAdmm):
+                found = self._solver.batch(each, out)
+            else:
+                found = list(map(self._solver, each))
+            solved = [
+                one or self._serve_separable(regions)
+                for regions, one in zip(each, found, strict=True)
+            ]
+        for room, one in zip(out, solved, strict=True):
+            if one.precoded.base is not out:
+                room[:] = one.precoded
+        return list(map(self._block, each, solved))
+
+    def _block(self, regions: Regions, found: Solution) -> Block:
+        link = self.link
+        reach = listed(found.reach)  # For so few numbers, lists are faster than arrays.
+        met = min(reach) >= MET
+        if self.raises and not met:
+            raise InfeasibleError(found.needed, link.energy)
+        margin = min(listed(found.reach * self._amplitude))
+        scale = found.reach if min(reach) > 0 else self._scale(found, regions)
+        # Any block, scaled until its worst user is served, shows a budget that would do.
+        least = min(listed(scale)) ** 2
+        scaled_up = found.spent(link) / least if least > 0 else math.inf
+        return Block(
+            precoded=found.precoded,
+            mmse=self._mmse(found),
+            energy=sum(listed(found.energies)),
+            sinr_db=max(20 * math.log10(margin), NO_MARGIN_DB) if margin > 0 else NO_MARGIN_DB,
+            status="ok" if met else "backed_off",
+            scale=scale,
+            energy_needed=min(found.needed, scaled_up),
+            history=found.history,
+            _link=link,
+        )
+
+    def _mmse(self, found: Solution) -> float:
+        if self.design is not self.link:
+            return full_mmse(self.link, found.precoded)
+        if found.mmse is not None:
+            return found.mmse
+        return gram.mmse_of(self.link, np.linalg.eigvalsh(gram.gram_matrix(found.lags)))
+
+    def _scale(self, found: Solution, regions: Regions) -> RealArray:
+        """Each user's scale, where some user has no margin."""
+        if regions.pinned is None:
+            return np.maximum(found.reach, 0)
+        # A solver that leaves interference still has a grid: the one that fits best.
+        match = np.sum(self.decide(found.precoded) * regions.apex.conj(), axis=1).real
+        fitted = np.maximum(match / np.sum(np.abs(regions.apex) ** 2, axis=1), 0)
+        return np.where(found.reach > 0, found.reach, fitted)
+
+    def _serve_separable(self, regions: Regions) -> Solution:
+        """With no margin to be had for all, serve the users that can be, and the radar."""
+        space, (users, solver) = self._downlink.space, self._separable
+        found = None
+        if solver:
+            solver.set_focus(self.focus)
+            found = solver(regions.of_users(users))
+        if found is None:
+            start = start_noise(self.link, self.options.seed)[:, : self.link.block_len]
+            z = radar_optimum(space, start, steps=30, tolerance=1e-3, focus=self.focus)
+        else:
+            z = space.from_precoded(found.precoded)
+        return Solution.of(self._downlink, regions, z).under_cap(self.link)
+
+    @cached_property
+    def _separable(self) -> tuple[list[int], Admm | KernelAdmm | None]:
+        """The strongest users whose channels are linearly independent, and their solver."""
+        taps, gains = self._downlink.taps, self._downlink.gains
+        # Channels that are dependent at a few unrelated frequencies are so at all of them.
+        tones = np.outer(np.arange(taps.shape[2]), [-0.93, 0.37, 1.41]) / self.link.sps
+        responses = (taps @ np.exp(-1j * tones)).transpose(2, 0, 1)
+        users: list[int] = []
+        for user in np.argsort(-gains, kind="stable"):
+            if gains[user] > max(1e-100, 1e-6 * gains.max()):
+                rows = responses[:, [*users, user]]
+                rows = rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-300)
+                if np.linalg.svd(rows, compute_uv=False)[:, -1].max() > 1e-2:
+                    users.append(int(user))
+        if not users:
+            return users, None
+        return users, admm_for(self._downlink.of_users(users), self.options)
+
+
+def full_mmse(link: Link, precoded: ComplexArray) -> float:
+    """The MMSE of a block on a folded link, over all of the radar's taps."""
+    lags = gram.lags_of(gram.energy_spectrum(link, precoded), link.radar_taps)
+    root = gram.inverse_root(gram.gram_matrix(lags), gram.regulariser(link))
+    return gram.mmse_from_root(link, root)
+
+
+def refuse_peak_limit(link: Link, solver: str) -> None:
+    """For the paper's solvers."""
+    if link.peak_db is not None:
+        raise ValueError(
+            f"the solver {solver} is the paper's, whose problem has no limit on peaks: "
+            "use `solver='admm'`; or use `peak_db=None`"
+        )
