@@ -7,6 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac.blocks import burst_former
+from gnuradio.ftn_isac.blocks.burst_station import BurstStation
 from gnuradio.ftn_isac.blocks.messages import field, to_dict, to_pdu
 from gnuradio.ftn_isac.blocks.timing import RadioClock, sample_number, sample_time
 from gnuradio.ftn_isac.loop.station import Station
@@ -246,6 +247,7 @@ def test_a_radio_at_another_rate_ends_the_run():
         matched({}, rate=125e6 / 12)
 
 
-def test_buffers_too_short_for_a_burst_are_refused():
+@pytest.mark.parametrize("block", [ftn_isac.burst_transmitter, BurstStation])
+def test_buffers_too_short_for_a_burst_are_refused(block):
     with pytest.raises(ValueError, match=r"cannot take a burst at once: give \d+ or more"):
-        ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING).set_max_output_buffer(1024)
+        block(LINK, GEOMETRY, TUNING).set_max_output_buffer(1024)

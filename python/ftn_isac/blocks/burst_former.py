@@ -87,6 +87,14 @@ class BurstFormer:
             )
         return self.clock.offset > -np.inf
 
+    def check_room(self, items: int) -> None:
+        """Refuse output buffers of twice so many items, unless a burst can be written at once."""
+        if items < self.length:
+            raise ValueError(
+                f"output buffers of {2 * items} samples cannot take a burst at once: "
+                f"give {2 * self.length} or more, or leave the maximum at 0"
+            )
+
     def length_for(self, samples: int) -> int:
         """Of the burst around so many samples."""
         return self._lead_in + samples + self._tail

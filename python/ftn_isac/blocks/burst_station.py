@@ -83,7 +83,10 @@ class BurstStation(StationBlock):
         super().__init__(sender := _BurstSender(station, steering, former, Lead(lead)))
         self._expose_input(sender, "clock")
         self._expose_input(sender, "async_msgs")
-        self.burst_counts = former.counts
+        self._former, self.burst_counts = former, former.counts
+
+    def _shorten_calls(self, items: int) -> None:
+        self._former.check_room(items)
 
 
 class _BurstSender(StationWorker):

@@ -78,11 +78,7 @@ class burst_transmitter(Stage):
         self.reset()
 
     def _shorten_calls(self, items: int) -> None:
-        if items < (length := self._former.length):
-            raise ValueError(
-                f"output buffers of {2 * items} samples cannot take a burst at once: "
-                f"give {2 * length} or more, or leave the maximum at 0"
-            )
+        self._former.check_room(items)
 
     def reset(self) -> None:
         host = host_clock()  # A new one awaits none of the last run's samples.
