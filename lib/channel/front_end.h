@@ -80,11 +80,13 @@ public:
 
     void mix(span row, int count) const
     {
+        // Without the zeros, a compiler may fuse either product, and choose the other in a loop's
+        // tail. GCC does on ARM, and the output would then depend on the cuts.
 #pragma omp simd
         for (int i = 0; i < count; ++i) {
             const float re = row.re[i], im = row.im[i];
-            row.re[i] = re * d_re[i] - im * d_im[i];
-            row.im[i] = re * d_im[i] + im * d_re[i];
+            row.re[i] = 0.0f + re * d_re[i] - im * d_im[i];
+            row.im[i] = 0.0f + re * d_im[i] + im * d_re[i];
         }
     }
 

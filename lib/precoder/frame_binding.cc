@@ -56,7 +56,8 @@ struct held_grant {
           pinned("pinned", given[4], { points.size(0), 2 }),
           payload(given[1].cast<py::bytes>())
     {
-        const auto& coder = given[0].cast<const ldpc::coder&>();
+        const py::object owner = given[0];
+        const ldpc::coder& coder = *owner.cast<const ldpc::coder*>();
         const int width = bits_for(points.size(0)), data = layout.idle.shape.block_len - pilot_points.size(1);
         if (coder.coded_bits() != layout.blocks * data * width || payload.size() != std::size_t(coder.payload_bytes()))
             throw py::value_error("payload has the wrong length: give the bytes of all the frame's codewords");
