@@ -168,6 +168,11 @@ def _edges(flowgraph: gr.top_block) -> str:
     return f"{flowgraph.edge_list()}\n{flowgraph.msg_edge_list()}"
 
 
+def native_half(block: gr.hier_block2) -> Any:
+    """What has a hierarchical block's methods. `super` does not find them."""
+    return vars(block)["_impl"]
+
+
 def plain_block(block: Any) -> Any:
     """A stock block as a gr.block, whose methods cost 0.4 us a call and not 50.
 

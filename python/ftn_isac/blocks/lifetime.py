@@ -9,7 +9,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from .internals import KeptAlive
+from .internals import KeptAlive, native_half
 
 
 class Hierarchy(KeptAlive, gr.hier_block2):
@@ -22,7 +22,7 @@ class Hierarchy(KeptAlive, gr.hier_block2):
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
         """As for any block. Short buffers cost speed."""
-        self.__getattr__("set_max_output_buffer")(*port_and_items)
+        native_half(self).set_max_output_buffer(*port_and_items)
         if (items := port_and_items[-1]) > 0:
             self._shorten_calls(max(items // 2, 1))
 
