@@ -15,6 +15,8 @@ class peak_finder
     static constexpr int points = 2 * peak_setup::oversampling;
     //! Vectors of each part that the filter sums at once, which hides a multiply-add's latency.
     static constexpr int run = lanes == 16 ? 4 : 2;
+    //! Peaks that are interpolated at once, for the same reason.
+    static constexpr int together = 4;
     //! Samples that are marked in one word. Rows of samples are whole groups, and end in a zero.
     static constexpr int group = 64;
     //! Eight bytes of 0 or 1 times this have those bits in the top byte, the first lowest.
@@ -37,7 +39,8 @@ public:
           d_pulses_re(d_re),
           d_pulses_im(d_re),
           d_powers(d_sps * d_stride),
-          d_marks(d_stride)
+          d_marks(d_stride),
+          d_periods(d_stride + together)
     {
         // Period n of the waveform is made of the window of padded symbols that starts at n.
         const int size = static_cast<int>(s.pulse.size());
@@ -81,11 +84,13 @@ public:
         }
         const float doubt = d_doubt * std::sqrt(symbol);
         const float least = std::max(known - doubt, std::sqrt(sampled)) * d_nearest;
+        d_peaks.clear();
         for (int phase = 0; phase < d_sps; ++phase) {
             const float* own = &d_powers[phase * d_stride];
-            for_marked([=](int period) { return own[period] > least * least; },
-                       [&](int period) { top = std::max(top, peak_near(period, phase).power); });
+            add_peaks(phase, marked([=](int period) { return own[period] > least * least; }));
         }
+        for (const peak& found : d_peaks)
+            top = std::max(top, found.power);
         return std::max(known, std::sqrt(top) + doubt);
     }
 
@@ -162,22 +167,21 @@ private:
             const float *rows = d_powers.data(), *own = rows + phase * d_stride;
             const float* before = phase > 0 ? own - d_stride : rows + (d_sps - 1) * d_stride - 1;
             const float* after = phase + 1 < d_sps ? own + d_stride : rows + 1;
-            for_marked(
-                [=](int at) { return (own[at] > std::max(least, after[at])) & (own[at] >= before[at]); },
-                [&](int period) { d_peaks.push_back(peak_near(period, phase)); });
+            add_peaks(phase, marked([=](int at) { return (own[at] > std::max(least, after[at])) & (own[at] >= before[at]); }));
         }
     }
 
-    //! Visit the periods that pass a test. They are first marked as bits, since a branch for each
-    //! could not be predicted.
-    template <class Test, class Visit>
-    void for_marked(const Test passes, const Visit& visit)
+    //! List the periods that pass a test, and give their number. They are first marked as bits, since
+    //! a branch for each could not be predicted.
+    template <class Test>
+    int marked(const Test passes)
     {
         std::uint8_t* marks = d_marks.data();
         const int count = d_stride;
 #pragma omp simd
         for (int period = 0; period < count; ++period)
             marks[period] = passes(period);
+        int* next = d_periods.data();
         for (int first = 0; first < count; first += group) {
             std::uint64_t bits = 0, bytes;
             for (int at = 0; at < group; at += 8) {
@@ -185,30 +189,38 @@ private:
                 bits |= (bytes * gather_bits >> 56) << at;
             }
             for (; bits != 0; bits &= bits - 1)
-                visit(first + __builtin_ctzll(bits));
+                *next++ = first + __builtin_ctzll(bits);
+        }
+        std::fill_n(next, together, 0);
+        return static_cast<int>(next - d_periods.data());
+    }
+
+    using around = float __attribute__((vector_size(points * sizeof(float))));
+
+    //! The highest of the points around each sample that was listed.
+    void add_peaks(int phase, int count)
+    {
+        const float *taps = &d_by_symbol[phase * d_window * points], *from_re = d_re.data(), *from_im = d_im.data();
+        for (int first = 0; first < count; first += together) {
+            const int* periods = &d_periods[first];
+            around re[together] = {}, im[together] = {}, tap;
+            for (std::ptrdiff_t k = 0, window = d_window; k < window; ++k) {
+                std::memcpy(&tap, taps + k * points, sizeof tap);
+#pragma GCC unroll 4
+                for (int i = 0; i < together; ++i) {
+                    re[i] += tap * from_re[periods[i] + k];
+                    im[i] += tap * from_im[periods[i] + k];
+                }
+            }
+#pragma GCC unroll 4
+            for (int i = 0; i < together; ++i)
+                if (first + i < count)
+                    add_highest(re[i], im[i], periods[i], phase);
         }
     }
 
-    //! The highest of the points around a sample.
-    peak peak_near(int period, int phase) const
+    void add_highest(around re, around im, int period, int phase)
     {
-        using around = float __attribute__((vector_size(points * sizeof(float))));
-        const float *taps = &d_by_symbol[phase * d_window * points];
-        const float *from_re = &d_re[period], *from_im = &d_im[period];
-        // The window's length is odd, so after its first tap two sums can take turns.
-        around even, odd, odd_re{}, odd_im{};
-        std::memcpy(&even, taps, sizeof even);
-        around re = even * from_re[0], im = even * from_im[0];
-        for (int k = 1; k < d_window; k += 2) {
-            std::memcpy(&odd, taps + k * points, sizeof odd);
-            std::memcpy(&even, taps + (k + 1) * points, sizeof even);
-            odd_re += odd * from_re[k];
-            odd_im += odd * from_im[k];
-            re += even * from_re[k + 1];
-            im += even * from_im[k + 1];
-        }
-        re += odd_re;
-        im += odd_im;
         // Powers order as their bits do. With its point in the last ones, the largest names it.
         const around powers = re * re + im * im;
         std::int32_t keys[points], top = 0;
@@ -216,7 +228,9 @@ private:
         for (int point = 0; point < points; ++point)
             top = std::max(top, (keys[point] & -points) | point);
         const int best = top % points;
-        return { period, phase * points + best, re[best], im[best], powers[best] };
+        peak& added = d_peaks.emplace_back(); // In place: copying a record just made stalls.
+        added.period = period, added.row = phase * points + best;
+        added.re = re[best], added.im = im[best], added.power = powers[best];
     }
 
     int d_length, d_sps, d_window, d_padded_window, d_stride;
@@ -226,6 +240,7 @@ private:
     std::vector<float> d_re, d_im, d_pulses_re, d_pulses_im; //!< symbols, between zeros
     std::vector<float> d_powers;                             //!< (sps, stride)
     std::vector<std::uint8_t> d_marks;
+    std::vector<int> d_periods;
     std::vector<peak> d_peaks;
 };
 

@@ -50,7 +50,7 @@ def memory_rows(prefix: str, trace: list[float]) -> list[Row]:
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
     from ..flowgraphs.known_channel import simulate
 
-    count = max(10, round(2e6 * effort / max(link.block_len, 1024)))
+    count = max(10, round(6e6 * effort / max(link.block_len, 1024)))
     with memory_trace() as trace:
         score = simulate(link, load_channel(link, seed=seed), count, seed)
     rate = count * link.block_len / score.seconds
