@@ -21,3 +21,11 @@ def test_each_echo_is_paired_with_its_block(size, chunk):
     assert errors.data() == pytest.approx([18 / (900 * size)] * 3, rel=0.3)
     meta, vector = pmt.car(inbox.messages[0]), pmt.cdr(inbox.messages[0])
     assert np.allclose(from_pmt(vector).reshape(field(meta, "shape")), trms[0], atol=1e-3)
+
+
+def test_the_buffer_of_the_errors_keeps_the_tags_of_few_blocks():
+    """It has one item for each block, and a block's report takes 2 kB."""
+    link = Link(n_tx=1, n_users=1, n_rx=1, block_len=128)
+    estimator = ftn_isac.trm_estimator(link)
+    run(estimator, [np.ones(link.block_len, complex), np.ones(link.block_samples, complex)], "cf")
+    assert 0 < estimator._worker.max_output_buffer(1) <= 16384  # By now, what it was given.

@@ -76,6 +76,9 @@ class Stage(Hierarchy):
     """Hand each block on as soon as it is made."""
     in_batches = False
     """A block is less work than a call from the scheduler, so the buffers hold dozens."""
+    few_outputs = False
+    """A block gives few items. A buffer keeps the tags of as many items as it can hold, even once
+    they are read, so long ones would keep those of very many blocks."""
 
     def __init__(
         self,
@@ -94,7 +97,10 @@ class Stage(Hierarchy):
         if not out_types:
             self.connect(self._worker, blocks.null_sink(1))
         if not low_latency:
-            self._worker.widen(buffer_items(link) if self.in_batches else BUFFER_ITEMS)
+            items = buffer_items(link) if self.in_batches else BUFFER_ITEMS
+            self._worker.widen_inputs(items)
+            if not self.few_outputs:
+                self._worker.widen_outputs(items)
         port = 0
         for group, entry in zip(groups, self._worker.entries, strict=True):
             for row in range(group.count):
@@ -150,13 +156,15 @@ class _Worker(GuardedBlock):
         self._spacious = [False] * len(groups)
         self._clear()
 
-    def widen(self, items: int) -> None:
+    def widen_inputs(self, items: int) -> None:
         for group, entry in zip(self._groups, self.entries, strict=True):
             widen_buffers(entry, group.count, items)
-        widen_buffers(self, len(list(self.out_sig())), items)
-        self.set_output_multiple(items // 4)
         # Where a buffer has room to spare, data wait in it until a whole block can be done.
         self._spacious = [group.length <= items // 4 for group in self._groups]
+
+    def widen_outputs(self, items: int) -> None:
+        widen_buffers(self, len(list(self.out_sig())), items)
+        self.set_output_multiple(items // 4)
 
     def shorten(self, items: int) -> None:
         self.set_output_multiple(min(self.output_multiple(), items))

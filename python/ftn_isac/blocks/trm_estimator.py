@@ -22,7 +22,7 @@ class trm_estimator(Stage):
     error that the estimate should have. Both also leave as a PDU on "trm".
     """
 
-    in_batches = True
+    in_batches = few_outputs = True
 
     def __init__(self, link: Link) -> None:
         check_link(link)

@@ -14,7 +14,7 @@ from ..arrays import ComplexArray, IndexArray, NumberArray
 from ..blocks import messages
 from ..blocks.matched_receiver import matched_receiver
 from ..blocks.mimo_channel import mimo_channel
-from ..blocks.ports import Tag
+from ..blocks.ports import Tag, buffer_items, widen_buffers
 from ..blocks.pulse_shaper import pulse_shaper
 from ..blocks.slp_precoder import slp_precoder
 from ..blocks.stage import Chunk, Ports, Stage
@@ -120,7 +120,12 @@ def simulate(
         flowgraph.connect((precoder, antenna), (shaper, antenna), (air, antenna))
         flowgraph.connect((shaper, antenna), (scene, antenna))
         flowgraph.connect((precoder, antenna), (estimator, antenna))
-    for antenna in range(link.n_rx):
+    # The echo's tags are of no use here, and would stay in the buffers of the estimates for long.
+    untagged = blocks.copy(gr.sizeof_gr_complex)
+    untagged.set_tag_propagation_policy(gr.TPP_DONT)
+    widen_buffers(untagged, 1, buffer_items(link))
+    flowgraph.connect(scene, untagged, (estimator, link.n_tx))
+    for antenna in range(1, link.n_rx):
         flowgraph.connect((scene, antenna), (estimator, link.n_tx + antenna))
     for port, source in enumerate([shaper, estimator, (estimator, 1)], 3 * users):
         flowgraph.connect(source, (scorer, port))
