@@ -28,4 +28,4 @@ def test_the_buffer_of_the_errors_keeps_the_tags_of_few_blocks():
     link = Link(n_tx=1, n_users=1, n_rx=1, block_len=128)
     estimator = ftn_isac.trm_estimator(link)
     run(estimator, [np.ones(link.block_len, complex), np.ones(link.block_samples, complex)], "cf")
-    assert 0 < estimator._worker.max_output_buffer(1) <= 16384  # By now, what it was given.
+    assert 0 < estimator._worker.max_noutput_items() <= 16384  # The buffer's length, by now.
