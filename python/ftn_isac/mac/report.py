@@ -7,7 +7,6 @@ import hmac
 import math
 import struct
 import zlib
-from array import array
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +22,7 @@ STATE = struct.Struct(">HBHfffIIB")
 RANGE = struct.Struct(">II")
 HAS_QUALITY, HAS_ACK, HAS_TAG = 1, 2, 4
 TAG_BYTES = 16
-LARGEST_NORM, LARGEST_ERROR, LARGEST_DB = 1e15, 100.0, 300.0
+LARGEST_TAP, LARGEST_ERROR, LARGEST_DB = 1e15, 100.0, 300.0
 
 
 @dataclass(frozen=True)
@@ -83,14 +82,14 @@ class CsiReport:
         rest = len(raw) - 4 - (taps_end := HEAD.size + 8 * n_tx * length)
         if not fits or (rest != 0 if version == 1 else rest < STATE.size):
             raise ValueError("it is for another link: give both ends the same link file")
-        parts = struct.unpack_from(f">{2 * n_tx * length}f", raw, HEAD.size)
-        if not (math.isfinite(norm := math.hypot(*parts)) and 0 <= error <= LARGEST_ERROR):
+        taps = np.frombuffer(raw, ">c8", n_tx * length, HEAD.size).astype(complex)
+        largest = float(np.abs(taps).max())
+        if not (math.isfinite(largest) and 0 <= error <= LARGEST_ERROR):
             raise ValueError("it holds NaN, infinity or an absurd error: check the user's input")
-        if not 1 / LARGEST_NORM < norm < LARGEST_NORM:
+        if not 1 / LARGEST_TAP < largest < LARGEST_TAP:
             raise ValueError("its taps are zero or absurd: check the user's input")
         state = _state(raw[taps_end:-4]) if rest else (None, None, None)
-        taps: ComplexArray = np.ndarray((n_tx, length), complex, array("d", parts))
-        return cls(user, number, error, taps, *state)
+        return cls(user, number, error, taps.reshape(n_tx, length), *state)
 
 
 def is_authentic(raw: bytes, key: bytes, challenge: int) -> bool:

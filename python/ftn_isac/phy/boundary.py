@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
-from ..arrays import ComplexArray, MaskArray, RealArray, listed
+import numpy as np
+
+from ..arrays import ComplexArray, MaskArray, RealArray
 from .header import Header
 from .mcs import Mcs
 
@@ -74,9 +77,8 @@ class SoftFrame:
     clock_ppm: float
     doubt: float
 
-    @property
+    @cached_property
     def sinr_db(self) -> float:
         """The constellation's power over the error's, in the median block; -99 with none."""
-        blocks = zip(listed(self.gains), listed(self.noise_var), strict=True)
-        sinrs = sorted([gain * gain / (noise + 1e-9) for gain, noise in blocks])
+        sinrs = sorted((self.gains * self.gains / np.maximum(self.noise_var, 1e-9)).tolist())
         return max(10 * math.log10(sinrs[len(sinrs) // 2] + 1e-30), -99) if len(sinrs) else -99.0

@@ -33,10 +33,12 @@ would make it unknown to a user whose link has another limit."""
 
 @lru_cache(maxsize=8)
 def _sequence(periods: int) -> BitArray:
+    if periods > 1:
+        return np.frombuffer(_sequence(1).tobytes() * periods, np.uint8)
     bits = [1] * 15
     for i in range(PERIOD - 15):
         bits.append(bits[i] ^ bits[i + 1])
-    return np.frombuffer(bytes(bits) * periods, np.uint8)
+    return np.frombuffer(bytes(bits), np.uint8)
 
 
 def pseudo_random(start: int, count: int) -> BitArray:

@@ -111,6 +111,10 @@ def native_solver(link: Link, users: int, options: Options, isa: str = "auto") -
     return kernel().Solver(setup | _bin_setup(link), decisions)
 
 
+def _room_for_symbols(link: Link) -> ComplexArray:
+    return np.empty((link.n_tx, link.block_len), complex)
+
+
 def _room_for_measures(link: Link, users: int) -> tuple[ComplexArray, RealArray]:
     """For a block's lags of X^H X, and its users' reach."""
     return np.empty((link.radar_taps, link.n_tx, link.n_tx), complex), np.empty(users)
@@ -130,17 +134,14 @@ class KernelAdmm:
         self._native.set_focus(focus)
 
     def __call__(self, regions: Regions) -> Solution | None:
-        return self._solve([regions], [self._room()], spread=True)[0]
+        return self._solve([regions], [_room_for_symbols(self._link)], spread=True)[0]
 
     def least_energy(self, regions: Regions) -> Solution | None:
-        return self._solve([regions], [self._room()], spread=False)[0]
+        return self._solve([regions], [_room_for_symbols(self._link)], spread=False)[0]
 
     def batch(self, regions: Sequence[Regions], out: ComplexArray) -> list[Solution | None]:
         """Several blocks, whose symbols lie in `out`: (blocks, n_tx, block_len)."""
         return self._solve(regions, list(out), spread=True)
-
-    def _room(self) -> ComplexArray:
-        return np.empty((self._link.n_tx, self._link.block_len), complex)
 
     def _solve(
         self, regions: Sequence[Regions], out: Sequence[ComplexArray], spread: bool
@@ -195,7 +196,7 @@ class KernelSteps:
         return self._native.shrink(steps, penalty)
 
     def result(self, spread: bool) -> Solution:
-        precoded = np.empty((self._link.n_tx, self._link.block_len), complex)
+        precoded = _room_for_symbols(self._link)
         lags, reach = _room_for_measures(self._link, self._users)
         peak = self._native.result(spread, precoded, lags, reach)
         if self._dense:  # The kernel knows a dense block as z, and in the radar's measure alone.

@@ -68,10 +68,8 @@ class Regions:
 
     def split(self, users: int) -> list[Regions]:
         """The regions of each block, where these are the rows of several, one after another."""
-        pinned, rows = (
-            self.pinned,
-            (slice(at, at + users) for at in range(0, len(self.apex), users)),
-        )
+        pinned = self.pinned
+        rows = [slice(at, at + users) for at in range(0, len(self.apex), users)]
         return [
             Regions(self.apex[own], None if pinned is None else pinned[own], self.kinds[own])
             for own in rows
