@@ -1,11 +1,12 @@
 import importlib.util
+import os
 import sys
 
 import pytest
 import threadpoolctl
 from scipy import linalg  # noqa: F401  (loads its BLAS, so that the limit below covers it)
 
-from support import EXAMPLES, command
+from support.project import EXAMPLES, ROOT, command
 
 
 def pytest_addoption(parser):
@@ -13,6 +14,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # The programs that tests start import `support` too.
+    paths = [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     if path := config.getoption("--kernel"):
         spec = importlib.util.spec_from_file_location("gnuradio.ftn_isac._kernel", path)
         sys.modules[spec.name] = importlib.util.module_from_spec(spec)

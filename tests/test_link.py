@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import ftn_isac
 from gnuradio.ftn_isac import Link
-from gnuradio.ftn_isac.cli.link_flags import add_link_flags, link_from
+from gnuradio.ftn_isac.cli.flags.link import add_link_flags, link_from
 from gnuradio.ftn_isac.cli.main import main
 
 

@@ -27,7 +27,7 @@ from hypothesis import strategies as st
 from hypothesis.internal.conjecture import providers
 from scipy.io import savemat
 
-from support import bound, draw, gaussian, margins, through
+from support.references import bound, draw, gaussian, margins, through
 
 # Hypothesis also draws the constants of whatever modules are loaded, which depends on other tests.
 providers._get_local_constants = lambda: providers._local_constants

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .phy.window import receive
     from .precoding.block import InfeasibleError
     from .precoding.precoder import Precoder
-    from .sensing.trm import estimate_trm
+    from .sensing.estimation.trm import estimate_trm
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,7 +34,7 @@ _ON_DEMAND = {
     "Link": "link",
     "Precoder": "precoding.precoder",
     "constellation": "phy.modulation",
-    "estimate_trm": "sensing.trm",
+    "estimate_trm": "sensing.estimation.trm",
     "receive": "phy.window",
     "shape": "phy.pulse",
     "fit_link": "channel.source",
@@ -50,30 +50,30 @@ _ON_DEMAND = {
     "report_receiver": "blocks.feedback",
     "frame_timer": "blocks.frame_timer",
     "radar": "blocks.radar",
-    "radar_display": "blocks.radar_display",
+    "radar_display": "blocks.displays.radar_display",
     "radar_scene": "blocks.radar_scene",
-    "status_display": "blocks.status_display",
+    "status_display": "blocks.displays.status_display",
     "Mover": "channel.motion",
     "Walker": "channel.motion",
-    "dwell_from": "blocks.radar_messages",
+    "dwell_from": "blocks.wire.radar_messages",
     "Geometry": "sensing.geometry",
-    "Detection": "sensing.detection",
-    "Tracker": "sensing.tracker",
+    "Detection": "sensing.detection.detection",
+    "Tracker": "sensing.tracking.tracker",
     "tracker": "blocks.tracker",
     "burst_transmitter": "blocks.burst_transmitter",
     "echo_matcher": "blocks.echo_matcher",
     "radio": "blocks.radio",
     "ready_base_station": "blocks.ready_base_station",
     "ready_user": "blocks.ready_user",
-    "station_display": "blocks.station_display",
+    "station_display": "blocks.displays.station_display",
     "status_log": "blocks.status_log",
-    "Tuning": "phy.converter",
+    "Tuning": "hardware.converter",
     "load_key": "formats.key_file",
     "load_link": "formats.link_file",
     "save_link": "formats.link_file",
-    "BlockError": "blocks.guard",
-    "raise_block_error": "blocks.guard",
-    "channel_message": "blocks.messages",
+    "BlockError": "blocks.runtime.guard",
+    "raise_block_error": "blocks.runtime.guard",
+    "channel_message": "blocks.wire.messages",
     "matched_receiver": "blocks.matched_receiver",
     "mimo_channel": "blocks.mimo_channel",
     "pulse_shaper": "blocks.pulse_shaper",

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import BitArray, RealArray
 from ..link import CodeRate, Link
-from ..phy.coding import coding_of
+from ..phy.coding.frame_coder import coding_of
 from .table import Row
 
 Input = TypeVar("Input")

@@ -14,7 +14,7 @@ from ..phy.modulation import random_symbols
 from ..phy.pulse import shape
 from ..precoding.options import Backend
 from ..precoding.precoder import Precoder
-from ..sensing.gram import mmse_bound
+from ..sensing.estimation.gram import mmse_bound
 from .table import Row
 
 METHOD = (

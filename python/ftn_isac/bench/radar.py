@@ -14,10 +14,10 @@ from ..channel.source import load_channel
 from ..link import Link
 from ..phy.modulation import random_symbols
 from ..precoding.precoder import Precoder
+from ..sensing.estimation.gram import mmse_bound
+from ..sensing.estimation.trm import estimate_with_error
 from ..sensing.geometry import Geometry
-from ..sensing.gram import mmse_bound
 from ..sensing.radar import Radar
-from ..sensing.trm import estimate_with_error
 from ..studies.rehearsal import Rehearsal
 from .table import Row
 

@@ -17,11 +17,11 @@ from ..mac.segments import capacity
 from ..phy.frame import frame_of
 from ..phy.header import MAX_AGE
 from ..sensing.geometry import Geometry
-from .focus import Steering
-from .guard import WORK_DONE, GuardedBlock, warn_seldom
-from .lifetime import Hierarchy
-from .messages import FRAME_KEY, field, pdu_bytes, split_pdu, to_dict
-from .ports import BUFFER_ITEMS, Outbox, buffer_items, signature, widen_buffers
+from .parts.focus import Steering
+from .runtime.guard import WORK_DONE, GuardedBlock, warn_seldom
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import BUFFER_ITEMS, Outbox, buffer_items, signature, widen_buffers
+from .wire.messages import FRAME_KEY, field, pdu_bytes, split_pdu, to_dict
 
 BUFFERED_SAMPLES = 2**17
 """More than lie between a station and its users in one flowgraph."""

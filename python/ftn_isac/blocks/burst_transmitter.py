@@ -10,16 +10,16 @@ import pmt
 
 from .. import checks
 from ..arrays import ComplexArray
+from ..hardware.converter import Tuning
+from ..hardware.host_clock import PAST, host_clock
 from ..link import Link
-from ..phy.converter import Tuning
 from ..phy.frame import frame_of
 from ..phy.header import MAX_AGE, NUMBERS
 from ..sensing.geometry import Geometry
-from .burst_former import LEAD_IN_S, BurstFormer
-from .host_clock import PAST, host_clock
-from .messages import FRAME_KEY, field, to_dict
-from .ports import Tag, widen_buffers
-from .stage import Chunk, Ports, Stage
+from .parts.burst_former import LEAD_IN_S, BurstFormer
+from .runtime.ports import Tag, widen_buffers
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.messages import FRAME_KEY, field, to_dict
 
 
 class burst_transmitter(Stage):

@@ -13,22 +13,22 @@ from gnuradio import blocks, gr
 
 from .. import checks
 from ..arrays import ComplexArray
+from ..hardware.devices import RATE_TOLERANCE
+from ..hardware.echoes import EchoFinder, Pair
+from ..hardware.host_clock import host_clock
+from ..hardware.level import LevelMeter
 from ..link import Link
 from ..phy.frame import frame_of
-from ..phy.level import LevelMeter
-from ..sensing.echoes import EchoFinder, Pair
 from ..sensing.geometry import Geometry, check_geometry
-from .guard import GuardedBlock, warn_seldom
-from .host_clock import host_clock
-from .lifetime import Hierarchy
-from .messages import to_dict
-from .ports import Outbox, signature, widen_buffers
-from .timing import (
+from .runtime.guard import GuardedBlock, warn_seldom
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import Outbox, signature, widen_buffers
+from .wire.messages import to_dict
+from .wire.time_tags import (
     DELAY_KEY,
     HOST_TIME,
     LEAD_IN_KEY,
     LENGTH_KEY,
-    RATE_TOLERANCE,
     RX_RATE,
     RX_TIME,
     SOUNDING_KEY,

@@ -13,9 +13,9 @@ from typing import Any
 
 import zmq
 
-from .background import Background
-from .guard import GuardedBlock, log, warn_seldom
-from .messages import pdu_bytes, to_pdu
+from .runtime.background import Background
+from .runtime.guard import GuardedBlock, log, warn_seldom
+from .wire.messages import pdu_bytes, to_pdu
 
 ADDRESS = "tcp://127.0.0.1:52000"
 MAX_MESSAGE = 2**16

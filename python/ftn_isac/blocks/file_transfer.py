@@ -11,9 +11,9 @@ from ..link import Link
 from ..mac.file_delivery import FileDelivery
 from ..mac.file_pieces import HEAD, PIECE, FileAssembler, file_packets
 from ..storage import PathLike, atomic
-from .guard import GuardedBlock
-from .messages import field, pdu_bytes, to_dict, to_pdu
 from .packet_source import PacedSource
+from .runtime.guard import GuardedBlock
+from .wire.messages import field, pdu_bytes, to_dict, to_pdu
 
 LINGER_S = 1.0
 """An end waits this long, so that the last acknowledgement and the last messages get out."""

@@ -11,9 +11,9 @@ from ..arrays import ComplexArray
 from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry, check_geometry
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
-from .timing import TX_TIME, sample_time
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.time_tags import TX_TIME, sample_time
 
 
 class frame_timer(Stage):

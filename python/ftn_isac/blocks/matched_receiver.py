@@ -14,10 +14,10 @@ from ..arrays import StreamArray
 from ..link import Link, check_link
 from ..phy.block_kernels import block_receiver
 from ..phy.modulation import BITS_PER_SYMBOL, amplitudes, demap
-from . import bit_tags
-from .messages import block_reports, field, from_pmt
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire import bit_tags
+from .wire.messages import block_reports, field, from_pmt
 
 LENGTHS_KEY = pmt.intern("valid_bits")
 

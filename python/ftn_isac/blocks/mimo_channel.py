@@ -17,11 +17,11 @@ from ..channel.medium import Medium
 from ..channel.source import load_channel
 from ..link import Link, TapSpacing, check_link
 from ..phy.taps import symbols_spanned
-from .guard import log, warn_seldom
-from .messages import channel_message, parse_channel
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
-from .timing import TX_TIME, sample_number
+from .runtime.guard import log, warn_seldom
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.messages import channel_message, parse_channel
+from .wire.time_tags import TX_TIME, sample_number
 
 
 class mimo_channel(Stage):

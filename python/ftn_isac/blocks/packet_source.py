@@ -12,8 +12,8 @@ import numpy as np
 from .. import checks
 from ..link import Link, check_link
 from ..mac.packets import MAX_PACKET, USUAL_PACKET
-from .guard import GuardedBlock
-from .messages import counts, field, to_pdu
+from .runtime.guard import GuardedBlock
+from .wire.messages import counts, field, to_pdu
 
 DRAWN_AT_ONCE = 32
 """Packets, since NumPy gives up the GIL for each draw. It draws four bytes at a time."""

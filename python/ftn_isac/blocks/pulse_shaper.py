@@ -10,8 +10,8 @@ from .. import checks
 from ..arrays import ComplexArray
 from ..link import Link, check_link
 from ..phy.block_kernels import block_shaper
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
 
 
 class pulse_shaper(Stage):

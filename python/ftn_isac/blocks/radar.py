@@ -16,17 +16,17 @@ from ..arrays import ComplexArray
 from ..formats import calibration_file
 from ..formats.recorder import Recorder
 from ..link import Link, check_link
-from ..sensing.calibrated import CalibratedRadar
-from ..sensing.calibration import Calibration
+from ..sensing.calibration.calibrated import CalibratedRadar
+from ..sensing.calibration.calibration import Calibration
+from ..sensing.detection.micro_doppler import doppler_spectrum
 from ..sensing.geometry import Geometry, check_geometry
-from ..sensing.micro_doppler import doppler_spectrum
 from ..sensing.radar import RadarMaps
 from ..storage import PathLike
-from .messages import to_dict, to_pdu
-from .ports import Tag
-from .radar_messages import dwell_message, picture_from, picture_message
-from .stage import Chunk, Ports, Stage
-from .timing import DELAY_KEY, FrameClock
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.messages import to_dict, to_pdu
+from .wire.radar_messages import dwell_message, picture_from, picture_message
+from .wire.time_tags import DELAY_KEY, FrameClock
 
 PORTS = ("detections", "maps", "trm", "dwells", "status")
 SETTINGS = ("taps", "frames", "false_alarms", "remove_static")

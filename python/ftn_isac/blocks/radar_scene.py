@@ -14,9 +14,9 @@ from ..channel.scene import Scene, Target, targets_of
 from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
-from .timing import FrameClock
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.time_tags import FrameClock
 
 
 class radar_scene(Stage):

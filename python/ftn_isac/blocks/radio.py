@@ -10,14 +10,14 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..phy.converter import Tuning, gain_of
-from . import device_setup
-from .devices import Chains
-from .guard import GuardedBlock, log
-from .keyboard import Keyboard
-from .lifetime import Hierarchy
-from .messages import field, to_dict
-from .ports import signature, widen_buffers
+from ..hardware import device_setup
+from ..hardware.converter import Tuning, gain_of
+from ..hardware.devices import Chains
+from .runtime.guard import GuardedBlock, log
+from .runtime.keyboard import Keyboard
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import signature, widen_buffers
+from .wire.messages import field, to_dict
 
 MOST_CHANNELS = 32
 RESERVE = 1 << 22

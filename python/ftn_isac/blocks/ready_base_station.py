@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..hardware.converter import Tuning
 from ..link import Link, check_link
-from ..phy.converter import Tuning
 from ..sensing.geometry import Geometry
 from ..storage import PathLike
 from .base_station import steer_through
-from .burst_station import BurstStation
 from .echo_matcher import echo_matcher, level_meter
 from .feedback import ADDRESS, report_receiver
 from .file_transfer import file_sender
-from .lifetime import Hierarchy
-from .monitor import StationMonitor
 from .packet_source import packet_source
-from .ports import signature
+from .parts.burst_station import BurstStation
+from .parts.monitor import StationMonitor
 from .radar import radar
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import signature
 from .tracker import tracker
 
 UNTIMED_DOUBT_S = 0.1

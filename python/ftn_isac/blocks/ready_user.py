@@ -9,9 +9,9 @@ from ..link import Link
 from ..storage import PathLike
 from .feedback import ADDRESS, report_sender
 from .file_transfer import file_receiver
-from .lifetime import Hierarchy
-from .monitor import UserMonitor
-from .ports import signature
+from .parts.monitor import UserMonitor
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import signature
 from .user import level_meter
 from .user import user as receiver
 

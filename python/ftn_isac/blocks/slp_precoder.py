@@ -18,12 +18,12 @@ from ..phy.taps import per_sample
 from ..precoding.block import Block
 from ..precoding.precoder import Precoder, precode_batch
 from ..sensing.geometry import Geometry
-from . import bit_tags
-from .focus import Steering
-from .guard import warn_seldom
-from .messages import BLOCK_KEY, parse_channel, to_dict
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
+from .parts.focus import Steering
+from .runtime.guard import warn_seldom
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire import bit_tags
+from .wire.messages import BLOCK_KEY, parse_channel, to_dict
 
 BATCH_SYMBOLS = 2**16
 """Over all antennas, in one call of the kernel. After each call, the block waits for the GIL."""

@@ -7,8 +7,8 @@ import time
 from typing import Any
 
 from .. import checks
-from .guard import GuardedBlock
-from .messages import field, from_dict
+from .runtime.guard import GuardedBlock
+from .wire.messages import field, from_dict
 
 FAULTS = (
     *("late", "underflows", "missed_turns", "clipped"),

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..sensing.tracker import Track, Tracker
-from .guard import GuardedBlock, warn_seldom
-from .messages import field, to_dict
-from .radar_messages import dwell_from
+from ..sensing.tracking.tracker import Track, Tracker
+from .runtime.guard import GuardedBlock, warn_seldom
+from .wire.messages import field, to_dict
+from .wire.radar_messages import dwell_from
 
 ARRAYS = {"id": int, "range_m": float, "velocity_mps": float, "angle_deg": float, "coasting": int}
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import InexactArray
 from ..link import Link, check_link
-from ..sensing.trm import StreamEstimator
-from .messages import to_pdu
-from .ports import Tag
-from .stage import Chunk, Ports, Stage
+from ..sensing.estimation.trm import StreamEstimator
+from .runtime.ports import Tag
+from .runtime.stage import Chunk, Ports, Stage
+from .wire.messages import to_pdu
 
 
 class trm_estimator(Stage):

@@ -13,16 +13,16 @@ from gnuradio import blocks
 from .. import checks
 from ..arrays import ComplexArray
 from ..formats.recorder import Recorder
+from ..hardware.level import LevelMeter
 from ..link import Link, check_link
 from ..loop.user import ReceivedFrame, User
 from ..phy.frame import frame_of
-from ..phy.level import LevelMeter
 from ..storage import PathLike
-from .guard import GuardedBlock
-from .lifetime import Hierarchy
-from .messages import to_dict, to_pdu
-from .ports import BUFFER_ITEMS, signature
-from .timing import RX_RATE, RX_TIME, sample_number
+from .runtime.guard import GuardedBlock
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import BUFFER_ITEMS, signature
+from .wire.messages import to_dict, to_pdu
+from .wire.time_tags import RX_RATE, RX_TIME, sample_number
 
 PORTS = ("packets", "report", "status", "symbols")
 SHOWN_SYMBOLS = 1024

@@ -12,7 +12,7 @@ from ..bench import soak
 from ..bench.table import CannotRun, Row, machine
 from ..phy.frame import frame_of
 from ..progress import progress_bar
-from .link_flags import link_from
+from .flags.link import link_from
 
 PARTS = (
     "flowgraph",

@@ -18,9 +18,9 @@ from ..phy.delay import band_gain, occupied_band
 from ..phy.taps import symbols_spanned
 from ..plots.canvas import check_figure_path
 from ..plots.channel_figure import decibels, delay_profile, response, save_channel_figure
-from .channel_flags import add_file_flags, file_options
-from .flag_names import with_flags
-from .link_flags import given_fields
+from .flags.channel import add_file_flags, file_options
+from .flags.link import given_fields
+from .flags.names import with_flags
 from .saving import after_result
 
 COLUMNS, ROWS = 64, 6

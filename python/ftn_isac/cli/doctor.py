@@ -229,7 +229,7 @@ def _link_fields(args: argparse.Namespace) -> dict[str, Any]:
     if "link" not in args:
         return {}
     from ..formats.link_file import link_fields
-    from .link_flags import link_from
+    from .flags.link import link_from
 
     link = link_from(args)
     if answer(SCIPY):  # Without it, the link is not tried.

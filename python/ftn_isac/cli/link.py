@@ -12,13 +12,13 @@ from ..channel.impairments import per_user_spread
 from ..formats.link_file import link_fields
 from ..mac.packets import MAX_PACKET, USUAL_PACKET
 from ..plots.canvas import check_figure_path
-from .air_flags import add_air_flags, link_air_and_channel
-from .channel_flags import add_channel_flags
-from .focus_flags import Focus, add_focus_flags, describe_focus
-from .link_flags import describe, number, numbers
+from .flags.air import add_air_flags, link_air_and_channel
+from .flags.channel import add_channel_flags
+from .flags.focus import Focus, add_focus_flags, describe_focus
+from .flags.link import describe, number, numbers
+from .flags.solver import add_solver_flags, solver_options
 from .link_outcome import Remedies, describe_user, user_outcomes
 from .saving import after_result
-from .solver_flags import add_solver_flags, solver_options
 
 MOST_AGE = 3
 """In frames. The buffers hold no more of the default link."""

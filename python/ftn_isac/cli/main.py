@@ -19,10 +19,10 @@ from itertools import takewhile
 from typing import Any, NoReturn
 
 from .. import __version__
-from .flag_names import followable, with_flags
+from .flags.names import followable, with_flags
+from .flags.unknown import for_json, for_text
+from .flags.unused import unused_after, unused_before
 from .saving import postponed_saves
-from .unknown import for_json, for_text
-from .unused_flags import unused_after, unused_before
 
 COMMANDS = {
     "simulate": "run the flowgraph with the channel known",

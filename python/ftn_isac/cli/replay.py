@@ -13,26 +13,26 @@ from ..formats.recorded_samples import same_rate
 from ..formats.recording import Recording, open_recording
 from ..link import Link
 from ..phy.frame import frame_of
-from ..sensing.detection import Detection
+from ..sensing.detection.detection import Detection
 from ..sensing.geometry import Geometry
 from ..storage import check_writable, write_bytes
 from . import replay_faults as faults
-from .link_flags import given_fields, hertz, number
-from .radar_flags import (
+from .flags.link import given_fields, hertz, number
+from .flags.radar import (
     add_radar_flags,
     check_maps_path,
     describe_targets,
     radar_options,
     save_figure_and_maps,
 )
-from .saving import after_result
-from .track_flags import (
+from .flags.track import (
     add_track_flags,
     check_track_paths,
     describe_tracks,
     track_outcome,
     tracker_options,
 )
+from .saving import after_result
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -99,8 +99,8 @@ def _as_user(args: argparse.Namespace, recording: Recording, link: Link) -> dict
 
 
 def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dict[str, Any]:
-    from ..blocks.messages import field
     from ..blocks.radar import RECORDED
+    from ..blocks.wire.messages import field
     from ..flowgraphs.replay import replay_radar
 
     check_maps_path(args.maps)

@@ -14,19 +14,19 @@ from ..formats.link_file import link_fields
 from ..sensing.geometry import Geometry
 from ..sensing.radar import MAX_FRAMES, MAX_TAPS, Radar
 from ..sensing.report import limits_of
-from .channel_flags import add_channel_flags, link_and_channel
-from .focus_flags import Focus, add_focus_flags, describe_focus
-from .link_flags import describe, hertz, number
-from .radar_flags import (
+from .flags.channel import add_channel_flags, link_and_channel
+from .flags.focus import Focus, add_focus_flags, describe_focus
+from .flags.link import describe, hertz, number
+from .flags.radar import (
     add_radar_flags,
     check_maps_path,
     describe_targets,
     radar_options,
     save_figure_and_maps,
 )
-from .scene_flags import add_scene_flags, at_the_start, scene_options
-from .solver_flags import add_solver_flags, solver_options
-from .track_flags import (
+from .flags.scene import add_scene_flags, at_the_start, scene_options
+from .flags.solver import add_solver_flags, solver_options
+from .flags.track import (
     add_track_flags,
     check_track_paths,
     describe_tracks,

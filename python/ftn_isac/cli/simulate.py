@@ -15,12 +15,12 @@ from ..phy.modulation import BITS_PER_SYMBOL
 from ..phy.pulse import out_of_band_share
 from ..plots.canvas import check_figure_path
 from ..precoding.block import NO_MARGIN_DB
-from ..sensing.gram import mmse_bound
-from .channel_flags import add_channel_flags, link_and_channel
-from .focus_flags import Focus, add_focus_flags, describe_focus
-from .link_flags import describe, number
+from ..sensing.estimation.gram import mmse_bound
+from .flags.channel import add_channel_flags, link_and_channel
+from .flags.focus import Focus, add_focus_flags, describe_focus
+from .flags.link import describe, number
+from .flags.solver import add_solver_flags, solver_options
 from .saving import after_result
-from .solver_flags import add_solver_flags, solver_options
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from ..studies.engine.outputs import check_outputs
 from ..studies.engine.pool import Executor, local_pool
 from ..studies.engine.runner import run_study
 from ..studies.study import Settings, Study
-from .link_flags import given_fields, number
+from .flags.link import given_fields, number
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import ComplexArray
-from ..blocks.guard import GuardedBlock
+from ..blocks.runtime.guard import GuardedBlock
 
 
 class SampleDropper(GuardedBlock):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from ..blocks.guard import GuardedBlock
+from ..blocks.runtime.guard import GuardedBlock
 
 
 class Keeper(GuardedBlock):

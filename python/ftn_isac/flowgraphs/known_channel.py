@@ -11,14 +11,14 @@ import numpy as np
 from gnuradio import analog, blocks, gr
 
 from ..arrays import ComplexArray, IndexArray, NumberArray
-from ..blocks import messages
 from ..blocks.matched_receiver import matched_receiver
 from ..blocks.mimo_channel import mimo_channel
-from ..blocks.ports import Tag, buffer_items, widen_buffers
 from ..blocks.pulse_shaper import pulse_shaper
+from ..blocks.runtime.ports import Tag, buffer_items, widen_buffers
+from ..blocks.runtime.stage import Chunk, Ports, Stage
 from ..blocks.slp_precoder import slp_precoder
-from ..blocks.stage import Chunk, Ports, Stage
 from ..blocks.trm_estimator import trm_estimator
+from ..blocks.wire import messages
 from ..channel.source import load_channel
 from ..link import Link
 from ..phy.modulation import BITS_PER_SYMBOL

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import ComplexArray
-from ..blocks.guard import GuardedBlock
-from ..blocks.messages import FRAME_KEY, field
+from ..blocks.runtime.guard import GuardedBlock
+from ..blocks.wire.messages import FRAME_KEY, field
 from ..channel.noise import white_noise
 from ..channel.source import load_channel
 from ..link import Link
 from ..phy.frame import frame_of
 from ..phy.taps import convolve
-from ..sensing.trm import estimate_from_waveform
+from ..sensing.estimation.trm import estimate_from_waveform
 
 
 class RadarProbe(GuardedBlock):

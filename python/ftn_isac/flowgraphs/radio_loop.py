@@ -17,13 +17,13 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..blocks.guard import GuardedBlock, raise_block_error
-from ..blocks.messages import field
 from ..blocks.radio import radio
 from ..blocks.ready_base_station import ready_base_station
 from ..blocks.ready_user import ready_user
+from ..blocks.runtime.guard import GuardedBlock, raise_block_error
+from ..blocks.wire.messages import field
 from ..formats.link_file import load_link
-from ..phy.converter import Tuning
+from ..hardware.converter import Tuning
 from ..sensing.geometry import Geometry
 from .runner import run_flowgraph
 

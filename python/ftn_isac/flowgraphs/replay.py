@@ -6,15 +6,15 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..blocks.messages import pdu_bytes
+from ..blocks.parts.recording_source import RecordedFrameSource, RecordingSource
 from ..blocks.radar import radar
-from ..blocks.recording_source import RecordedFrameSource, RecordingSource
 from ..blocks.user import user
+from ..blocks.wire.messages import pdu_bytes
 from ..formats.recording import Recording
 from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
-from ..sensing.tracker import Track
+from ..sensing.tracking.tracker import Track
 from .keeper import Keeper
 from .runner import run_flowgraph
 from .tracking import Tracking

@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from ..blocks.guard import GuardedBlock
-from ..blocks.messages import field, pdu_bytes
+from ..blocks.runtime.guard import GuardedBlock
+from ..blocks.wire.messages import field, pdu_bytes
 from ..mac.report import CsiReport
 from ..phy.frame import frame_of
 from ..phy.header import NUMBERS

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
-from ..blocks.guard import any_block_failed, raise_block_error
+from ..blocks.runtime.guard import any_block_failed, raise_block_error
 from ..progress import progress_bar
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..blocks.base_station import base_station
-from ..blocks.guard import GuardedBlock
-from ..blocks.messages import field, to_pdu
 from ..blocks.packet_source import packet_source
+from ..blocks.runtime.guard import GuardedBlock
+from ..blocks.wire.messages import field, to_pdu
 from ..link import Link
 from ..mac.report import CsiReport
 from ..mac.stream import OFFSETS, Acknowledgement

@@ -12,8 +12,8 @@ import numpy as np
 import pmt
 
 from ..arrays import ComplexArray, RealArray
-from ..blocks import messages
-from ..blocks.guard import GuardedBlock
+from ..blocks.runtime.guard import GuardedBlock
+from ..blocks.wire import messages
 from ..link import Link
 from ..phy.frame import frame_of
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..blocks.base_station import pace
 from ..blocks.radar import radar
 from ..blocks.tracker import tracker, tracks_from
-from ..sensing.tracker import Track
+from ..sensing.tracking.tracker import Track
 from .closed_loop import ClosedLoop
 from .keeper import Keeper
 from .pacer import LONGEST_WAIT_S, STUCK_S

@@ -5,7 +5,7 @@ from __future__ import annotations
 from gnuradio import blocks, gr
 
 from ..arrays import ComplexArray
-from ..blocks.guard import raise_block_error
+from ..blocks.runtime.guard import raise_block_error
 from ..blocks.user import user
 from ..link import Link
 from .stock_ofdm import cpu_seconds_of

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import ComplexArray
-from ..blocks.ports import Tag
-from ..blocks.stage import Chunk, Ports, Stage
+from ..blocks.runtime.ports import Tag
+from ..blocks.runtime.stage import Chunk, Ports, Stage
 from ..link import Link
 from ..phy.frame import frame_of
 from ..phy.peaks import measured_peak_db

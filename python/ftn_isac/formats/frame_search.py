@@ -17,7 +17,7 @@ from scipy import signal
 from ..arrays import ComplexArray
 from ..phy.boundary import Sounding
 from ..phy.frame import Frame
-from ..phy.receiver import Receiver
+from ..phy.receiver.receiver import Receiver
 from .dataset import SampleType
 from .recorded_samples import Recording
 

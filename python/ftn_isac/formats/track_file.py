@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import listed
-from ..sensing.tracker import Track
+from ..sensing.tracking.tracker import Track
 from ..storage import PathLike, write_text
 
 VERSION = 1

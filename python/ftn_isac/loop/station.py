@@ -18,7 +18,7 @@ from ..phy.frame import frame_of
 from ..phy.header import MAX_AGE, NUMBERS, Header
 from ..phy.transmitter import assemble
 from ..precoding.frame_builder import FrameBuilder, Rows
-from ..sensing.gram import mmse_bound
+from ..sensing.estimation.gram import mmse_bound
 
 USER_COUNTS = (
     "accepted",

@@ -13,7 +13,7 @@ from ..mac.feedback import checked_key
 from ..mac.user_mac import UserMac
 from ..phy.boundary import SoftFrame, Sounding
 from ..phy.frame import frame_of
-from ..phy.receiver import Receiver
+from ..phy.receiver.receiver import Receiver
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..link import CodeRate, Modulation
 from ..phy.boundary import SoftFrame
 from ..phy.mcs import Mcs
 from ..phy.modulation import points
-from ..phy.soft_decisions import soft_bits
+from ..phy.receiver.soft_decisions import soft_bits
 
 THRESHOLDS_DB: dict[Modulation, tuple[float, ...]] = {
     "bpsk": (-4.1, -1.9, 0.2, 1.2, 2.4, 3.5, 8.5),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..phy.coding import coding_of
+from ..phy.coding.frame_coder import coding_of
 from ..phy.frame import Frame
 from ..phy.header import BACK_OFF_STEP_DB
 from ..phy.mcs import Mcs

@@ -8,7 +8,7 @@ import logging
 import numpy as np
 
 from ..phy.boundary import SoftFrame, Sounding
-from ..phy.coding import coding_of
+from ..phy.coding.frame_coder import coding_of
 from ..phy.frame import Frame
 from ..phy.mcs import Mcs
 from .arq_receiver import ArqReceiver

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..arrays import BitArray, ComplexArray, IndexArray
 from ..native import kernel
-from . import convolutional
-from .acquisition import Acquired, Acquisition
 from .clipping import clipped
+from .coding import convolutional
 from .frame import Frame, bin_symbols, from_bins, pseudo_random
 from .header import Header, header_lengths
 from .modulation import map_bits
 from .peaks import peak_cap
-from .sample_buffer import SampleBuffer
+from .receiver.acquisition import Acquired, Acquisition
+from .receiver.sample_buffer import SampleBuffer
 from .window import fold_window
 
 SCRAMBLER_START = 5000

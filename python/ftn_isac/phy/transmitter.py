@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import ComplexArray
 from .boundary import Grant
-from .coding import coding_of
+from .coding.frame_coder import coding_of
 from .frame import Frame, from_bins, sounding
 from .header import Header
 from .header_modem import header_waveform

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..sensing.micro_doppler import DopplerSpectrum
+from ..sensing.detection.micro_doppler import DopplerSpectrum
 
 FLOOR_DB, SPAN_DB = 8.0, 45.0
 """The colours start above the noise's own peaks, and reach from a trunk to well under a foot."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import RealArray
-from ..sensing.tracker import Track
+from ..sensing.tracking.tracker import Track
 from .canvas import COLOURS
 
 History = Sequence[Sequence[Track]]

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from ..sensing.gram import regulariser, trace_inverse
+from ..sensing.estimation.gram import regulariser, trace_inverse
 from . import rules
 from .admm_kernel import KernelAdmm, KernelSteps
 from .admm_steps import NumpySteps

@@ -12,7 +12,7 @@ from ..link import Link
 from ..native import kernel
 from ..phy.pulse import pulse_correlation
 from ..phy.window import fold_window
-from ..sensing.gram import regulariser
+from ..sensing.estimation.gram import regulariser
 from . import admm_steps as reference
 from . import rules
 from .downlink import INVERSE_FLOOR, MEAN_FLOOR, BinDownlink, DenseDownlink, Downlink, pulse_path

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import ComplexArray, RealArray
-from ..sensing.gram import trace_inverse
+from ..sensing.estimation.gram import trace_inverse
 from .downlink import Downlink
 from .focus import Focus
 from .peak_limiter import cancellation, peak_budget

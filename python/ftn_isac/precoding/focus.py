@@ -18,7 +18,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import ComplexArray
-from ..sensing.gram import trace_inverse
+from ..sensing.estimation.gram import trace_inverse
 
 DEFAULT_SHARE = 0.8
 MAX_DIRECTIONS = 64

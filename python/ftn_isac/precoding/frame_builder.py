@@ -18,7 +18,7 @@ from ..link import Link, Modulation
 from ..native import kernel
 from ..phy import transmitter
 from ..phy.boundary import Grant
-from ..phy.coding import coding_of
+from ..phy.coding.frame_coder import coding_of
 from ..phy.frame import PERIOD, Frame, pseudo_random, sounding_ramps
 from ..phy.header import Header
 from ..phy.header_modem import header_bits, header_waveform, header_weights
@@ -27,7 +27,7 @@ from ..phy.modulation import points
 from ..phy.pulse import pulse_taps
 from ..phy.window import fold_window
 from ..sensing.beam import antenna_covariance
-from ..sensing.gram import mmse_bound, mmse_of
+from ..sensing.estimation.gram import mmse_bound, mmse_of
 from .admm_kernel import native_solver
 from .focus import Focus
 from .frame_precoder import FramePrecoder, FrameReport

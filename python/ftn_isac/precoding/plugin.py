@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import ComplexArray
-from ..sensing.gram import mmse_of, regulariser
+from ..sensing.estimation.gram import mmse_of, regulariser
 from .downlink import Downlink
 from .peak_limiter import peak_budget
 from .regions import Regions

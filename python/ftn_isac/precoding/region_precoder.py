@@ -17,7 +17,7 @@ from ..arrays import ComplexArray, RealArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
 from ..phy.modulation import amplitudes
 from ..phy.taps import per_sample
-from ..sensing import gram
+from ..sensing.estimation import gram
 from .admm import Admm, admm_for
 from .admm_kernel import KernelAdmm
 from .baselines import CommunicationOnly, RegularisedZeroForcing, SensingOnly, ZeroForcing

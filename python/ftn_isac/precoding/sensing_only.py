@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import ComplexArray
-from ..sensing.gram import regulariser, trace_inverse
+from ..sensing.estimation.gram import regulariser, trace_inverse
 from .focus import Focus
 from .solution import SAFETY, budget_needed, grouped, row_energies
 from .space import Space

@@ -12,7 +12,7 @@ from ..arrays import ComplexArray, IndexArray, RealArray
 from ..link import Link
 from ..phy.pulse import pulse_correlation, raised_cosine, root_raised_cosine
 from ..phy.window import fold_window, matrix_power
-from ..sensing import gram
+from ..sensing.estimation import gram
 from .focus import Focus
 
 

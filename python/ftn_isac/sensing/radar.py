@@ -13,12 +13,12 @@ from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..phy.frame import frame_of
 from .axes import Axis, axes_of
-from .detection import Detection, detect
-from .dwell import Dwell
-from .filter_bank import shown_power
+from .detection.detection import Detection, detect
+from .detection.dwell import Dwell
+from .detection.filter_bank import shown_power
+from .estimation.wide_trm import TrmSnapshot, WideEstimator
 from .geometry import Geometry, check_geometry
 from .report import DwellReport, limits_of
-from .wide_trm import TrmSnapshot, WideEstimator
 
 BLOCKS_PER_SNAPSHOT = 4
 """More would save work, but would lower the highest unambiguous velocity."""

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from .axes import Axis
-from .detection import Detection
+from .detection.detection import Detection
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import NumberArray
 from . import names
 from .axes import MAX_AXES, Axes, Shape, antennas, placements
+from .containers.stored import Contents, Refusal, Stored
 from .names import Along
 from .options import Options
-from .stored import Contents, Refusal, Stored
 
 MIN_TONES = 8
 LONGEST_DELAY_S = 1e-3

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from ...arrays import ComplexArray, IndexArray, RealArray
-from .stored import Refusal
+from .containers.stored import Refusal
 
 TOLERANCE = 1e-4
 """The share of a noiseless response's power that may be given up for fewer taps."""

@@ -10,9 +10,9 @@ from ...phy.delay import REACH, longest_channel, occupied_band, path_taps
 from ...phy.taps import MAX_GAIN, spread_taps, tap_step
 from . import names
 from .clues import LONGEST_DELAY_S
+from .containers.stored import Refusal
 from .layout import Layout, Snapshot
 from .quantities import Quantity, stored_bandwidth, stored_rate
-from .stored import Refusal
 from .tools import DEEPMIMO, SIONNA
 
 MAX_PATHS = 4096

@@ -11,10 +11,10 @@ from ...phy.taps import MAX_GAIN
 from . import names
 from .axes import ALONG, EITHER, Axes, Order, antennas, length, one_snapshot, placed, placements
 from .clues import Clues, find_clues
+from .containers.stored import Contents, Refusal
 from .names import Along
 from .options import Options
 from .ordering import find_order
-from .stored import Contents, Refusal
 from .tools import DEEPMIMO, MATLAB_PATHS, SIONNA, path_filters
 
 

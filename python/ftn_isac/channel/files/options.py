@@ -9,8 +9,8 @@ from typing import Literal, get_args
 from ... import checks
 from ...link import Link, TapSpacing
 from .axes import Axes, axis_names
+from .containers.touchstone import Ports, checked_ports
 from .names import Along
-from .touchstone import Ports, checked_ports
 
 Domain = Literal["taps", "response"]
 ToneOrder = Literal["centred", "fft"]

@@ -11,7 +11,7 @@ import numpy as np
 from . import names
 from .axes import ALONG, EITHER, Axes, Order, advice, spread
 from .clues import Clues
-from .stored import Refusal
+from .containers.stored import Refusal
 from .tools import INTEL_TONES, tool_order
 
 USUAL = ("user", "tx", EITHER)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .stored import Contents, Stored
+from .containers.stored import Contents, Stored
 
 SPELLINGS = (
     ("real", "imag"),

@@ -13,13 +13,13 @@ import numpy as np
 from ...arrays import ComplexArray, RealArray
 from ...link import Link, TapSpacing
 from ...phy.delay import longest_channel
-from .arrays import open_contents
+from .containers.arrays import open_contents
+from .containers.stored import Contents, Refusal
 from .fit import fit_taps
 from .impulse import impulse_taps
 from .layout import Layout, find_layout
 from .leftovers import warn_of_leftovers
 from .options import Domain, Options, ToneOrder, checked_options
-from .stored import Contents, Refusal
 from .tones import place_tones
 
 POOR_FIT_DB, WORST_FIT_DB = -15.0, -6.0

@@ -10,11 +10,11 @@ from ...arrays import RealArray
 from ...link import Link
 from ..track import Track, aligned
 from . import names
+from .containers.stored import Refusal
 from .layout import Layout
 from .leftovers import warn_of_leftovers
 from .options import Options
 from .reader import fitted, opened
-from .stored import Refusal
 from .tones import place_tones, used_tones
 
 MAX_SNAPSHOTS = 10_000

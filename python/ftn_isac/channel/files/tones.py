@@ -11,10 +11,10 @@ from ...link import Link
 from ...phy.delay import occupied_band
 from . import names, wifi
 from .clues import MIN_TONES
+from .containers.stored import Refusal
 from .layout import Layout, Snapshot
 from .likelihood import DECISIVE, channel_costs, some_rows
 from .quantities import stored_carrier, stored_rate, stored_spacing
-from .stored import Refusal
 from .tone_order import order_by_gaps, order_by_smoothness
 from .tools import INTEL, LOWEST_TONE_FIRST
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import ComplexArray, IndexArray, MaskArray, RealArray
+from .containers.stored import Contents
 from .likelihood import DECISIVE, NOISE_SHARES, WIDTHS, channel_costs, noise_cost, some_rows
-from .stored import Contents
 
 SPACING_HZ = 312.5e3
 QUIET = 0.1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import ComplexArray
-from ...sensing.gram import regulariser
+from ...sensing.estimation.gram import regulariser
 from ..space import Space
 from .outer import OuterMethod
 from .subproblem import FeasibleSet, Subproblem, real_form

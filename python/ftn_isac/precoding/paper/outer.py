@@ -15,7 +15,7 @@ from ...arrays import ComplexArray, RealArray
 from ...checks import pip_cure
 from ...link import Link
 from ...phy.frame import SHORTEST_BLOCK
-from ...sensing.gram import mmse_of
+from ...sensing.estimation.gram import mmse_of
 from ..admm import admm_for
 from ..downlink import DenseDownlink, Downlink
 from ..options import Options

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from ...arrays import ComplexArray
-from ...sensing.gram import regulariser, trace_inverse
+from ...sensing.estimation.gram import regulariser, trace_inverse
 from .outer import OuterMethod
 from .subproblem import FeasibleSet, Subproblem
 

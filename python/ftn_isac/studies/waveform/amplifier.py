@@ -15,7 +15,7 @@ from ...link import Link
 from ...phy.frame import frame_of
 from ...phy.peaks import OVERSAMPLING, even_power, interpolated, measured_peak_db
 from ...phy.pulse import modulate
-from ...sensing.trm import estimate_trm
+from ...sensing.estimation.trm import estimate_trm
 from .. import draws, figures
 from ..rehearsal import Rehearsal
 from ..study import Row, Settings, Study, Task

@@ -1,0 +1,1 @@
+"""What the public blocks are put together from, and share."""

@@ -1,0 +1,1 @@
+"""Radios as plain objects: devices, burst timing, echo matching, levels and advice."""

@@ -1,0 +1,1 @@
+"""From a user's samples to soft bits, one stage in each file."""

@@ -1,0 +1,74 @@
+"""What a user learns from the training. The method is in lib/receiver/channel_estimator.h."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg
+
+from ...arrays import ComplexArray, RealArray
+from ...native import kernel
+from ..frame import PAD, Frame
+from ..window import wrap
+
+DOUBT = 48
+"""Symbols by which a weak preamble's timing may be wrong, besides the channel's length."""
+
+
+class ChannelEstimate(NamedTuple):
+    """
+    Attributes:
+        taps: The channel, (n_tx, taps), one per sample.
+        noise_var: Of each sample.
+        csi_error: What the error in the taps adds to a decision sample's noise, as a share of it.
+        snr: The power received per symbol over noise_var.
+        cfo: The carrier frequency offset that is left, in radians per sample.
+        cfo_deviation: Its standard error, by the Cramer-Rao bound.
+    """
+
+    taps: ComplexArray
+    noise_var: float
+    csi_error: float
+    snr: float
+    cfo: float
+    cfo_deviation: float
+
+
+class ChannelEstimator:
+    """For the training of one link's frames: X^H X and its eigenvectors are worked out once.
+
+    Attributes:
+        native: The kernel's estimator, which threads may share.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        link, training = frame.training, frame.lead[:, frame.training_at :]
+        period, length = link.block_len * link.sps, link.n_taps * link.sps
+        sent, spacing = fft.fft(wrap(training[0], period)), link.block_len // link.n_tx * link.sps
+        delays = np.add.outer(np.arange(link.n_tx) * spacing, np.arange(length)).ravel()
+        autocorrelation = fft.ifft(np.abs(sent) ** 2).real
+        values, vectors = linalg.eigh(autocorrelation[np.subtract.outer(delays, delays) % period])
+        reach = min(spacing - length, length + 2 * DOUBT * link.sps) // 2
+        tables = (vectors.T, np.maximum(values, 0), _centring_window(length, link.sps))
+        self.native = kernel().ChannelEstimator(
+            link.sps,
+            spacing,
+            reach,
+            *(np.ascontiguousarray(table, np.complex64) for table in (sent, training)),
+            *(np.ascontiguousarray(table, np.float32) for table in tables),
+        )
+
+    def delay_between(self, now: ComplexArray, then: ComplexArray) -> float:
+        """By how many samples the taps `now` lag the taps `then`: their correlation's peak."""
+        return self.native.delay_between(now, then)
+
+
+def _centring_window(length: int, sps: int) -> RealArray:
+    """Flat but for its padded ends, with a slight peak that settles ties in the middle."""
+    edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(edge / (PAD * sps), 1)) ** 2 + 1e-3 * edge
+
+
+estimator_of = lru_cache(maxsize=8)(ChannelEstimator)

@@ -1,0 +1,46 @@
+"""From decision samples to log-likelihood ratios, log P(0) / P(1), by the max-log rule.
+
+This serves tables. Frames go through the same in lib/receiver/blocks/soft_decisions.h.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import ComplexArray, RealArray
+from ...link import Modulation
+from ..modulation import QAM_STEP
+
+SLOPES = {"bpsk": 4.0, "qpsk": 8**0.5, "8psk": 4 * np.sin(np.pi / 8), "16qam": 4 * QAM_STEP}
+"""Twice the distance between two neighbouring points."""
+
+
+def soft_bits(
+    modulation: Modulation,
+    symbols: ComplexArray,
+    gains: RealArray,
+    variances: RealArray,
+    jitter: float = 0.0,
+) -> RealArray:
+    """(blocks, symbols) -> (blocks, bits), for each block's gain.
+
+    `variances` has the noise of each block, or of each symbol.
+
+    Each ratio grows with the sample's distance from its bit's boundary. The distance from the
+    nominal point does not count, since the precoder may put a symbol anywhere in its region.
+    Phase noise of variance `jitter` carries a sample across a boundary as far as it lies along it.
+    """
+    re, im, gain = symbols.real, symbols.imag, np.abs(gains)[:, None]
+    variances = variances.reshape(len(symbols), -1)
+    if modulation == "bpsk":
+        axes = [(re, im)]
+    elif modulation == "qpsk":
+        axes = [(im, re), (re, im)]
+    elif modulation == "8psk":
+        diagonal = (np.abs(re) - np.abs(im)) / 2**0.5, (np.abs(re) + np.abs(im)) / 2**0.5
+        axes = [(im, re), (re, im), diagonal]
+    else:
+        inner = 2 * QAM_STEP * gain
+        axes = [(-re, im), (np.abs(re) - inner, im), (-im, re), (np.abs(im) - inner, re)]
+    ratios = [across / (variances + 2 * jitter * along**2) for across, along in axes]
+    return np.stack(ratios, axis=-1).reshape(len(symbols), -1) * (SLOPES[modulation] * gain)

@@ -1,0 +1,14 @@
+"""Where within a symbol a user decides. The reasons are in lib/receiver/timing_phase.h."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import ComplexArray
+from ...native import kernel
+
+
+def well_timed(taps: ComplexArray, sps: int) -> ComplexArray:
+    """The taps (n_tx, taps), or a copy moved by half a symbol if the band's edges cancel."""
+    moved = kernel().moved_taps(np.ascontiguousarray(taps, complex), sps)
+    return taps if moved is None else np.ndarray(taps.shape, complex, moved)

@@ -1,0 +1,1 @@
+"""The phase and gain of each of a radio's chains."""

@@ -1,0 +1,117 @@
+"""Each chain's phase and gain, from a reference at a known place or from the leakage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import ComplexArray
+from ...link import Link
+from ..estimation.wide_trm import TrmSnapshot, WideEstimator
+from ..geometry import LIGHT, Geometry, distances
+from .reference import CalibrationError
+
+__all__ = ["Calibration", "CalibrationError", "from_signature", "leakage_of", "still_signature"]
+
+LEAST_FIT = 0.95
+"""The share of a measurement's power that one gain for each chain must explain."""
+LEAST_SNR = 100.0
+"""A still reference's power over the median Doppler bin: with less, noise would set the phases."""
+RESOLVED_CELLS = 1.5
+"""How many range cells a still reference must lie from the leakage."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """
+    Attributes:
+        rx_gains, tx_gains: What each chain multiplies the TRM by.
+        leakage: The direct path of each pair of antennas, (n_rx, n_tx), with those gains taken out.
+    """
+
+    rx_gains: ComplexArray
+    tx_gains: ComplexArray
+    leakage: ComplexArray
+
+    def renewed(self, leakage: ComplexArray) -> Calibration:
+        """For a radio that has started again with new phases, from its leakage as it is now.
+
+        The leakage belongs to the antennas, so whatever has changed in it belongs to the chains.
+        """
+        rx, tx, fit = _chains(leakage / self.leakage)
+        if fit < LEAST_FIT:
+            raise CalibrationError(
+                "the leakage differs from the calibration's by more than the chains explain, so "
+                "antennas or cables have moved: calibrate again with a reference"
+            )
+        return Calibration(rx, tx, self.leakage)
+
+
+def _chains(ratio: ComplexArray) -> tuple[ComplexArray, ComplexArray, float]:
+    """The best rank-one fit by SVD, its factors at unit mean power, and the share it explains."""
+    left, values, right = np.linalg.svd(np.nan_to_num(ratio))
+    fit = values[0] ** 2 / (np.sum(values**2) + 1e-300)
+    return left[:, 0] * len(left) ** 0.5, right[0] * len(right) ** 0.5, float(fit)
+
+
+def leakage_of(
+    estimator: WideEstimator, snapshots: Sequence[TrmSnapshot], delay: float
+) -> ComplexArray:
+    """The static TRM at range 0, (n_rx, n_tx)."""
+    return (
+        np.mean([snapshot.modes for snapshot in snapshots], axis=0)
+        @ estimator.echo_modes(delay).conj()
+    )
+
+
+def _without_leakage(estimator: WideEstimator, modes: ComplexArray, delay: float) -> ComplexArray:
+    """Project out the direct path and its first two derivatives in delay: a broad null on it."""
+    direct = [estimator.echo_modes(delay, estimator.frequencies**power) for power in range(3)]
+    basis = np.linalg.qr(np.transpose(direct))[0]
+    return modes - basis @ (basis.conj().T @ modes)
+
+
+def from_signature(
+    link: Link,
+    geometry: Geometry,
+    reference: tuple[float, float],
+    signature: ComplexArray,
+    leakage: ComplexArray,
+) -> Calibration:
+    """From what the pairs of antennas see of a point at (range in m, angle in degrees)."""
+    sine, far = np.sin(np.radians(reference[1])), reference[0] or 1e6
+    lengths = np.add.outer(*(distances(side, far, sine) for side in geometry.positions(link)))
+    rx, tx, fit = _chains(signature * np.exp(2j * np.pi * lengths / geometry.wavelength))
+    if fit < LEAST_FIT:
+        raise CalibrationError(
+            "the echo at the reference's range is not that of one point: make the reference the "
+            "only strong echo there, or move it further from the antennas"
+        )
+    return Calibration(rx, tx, leakage / np.outer(rx, tx))
+
+
+def still_signature(
+    estimator: WideEstimator,
+    geometry: Geometry,
+    snapshots: Sequence[TrmSnapshot],
+    delay: float,
+    range_m: float,
+) -> ComplexArray:
+    """What stands still at this range, (n_rx, n_tx). At 0 it is a cable, or the leakage itself."""
+    wanted = estimator.echo_modes(2 * range_m * geometry.sample_rate / LIGHT + delay)
+    if range_m > 0:
+        if range_m < (nearest := RESOLVED_CELLS * geometry.range_cell(estimator.link)):
+            raise CalibrationError(
+                f"a still reference within {nearest:.3g} m is not resolved from the leakage: move "
+                "it away, use one that moves, or use a cable at range 0"
+            )
+        wanted = _without_leakage(estimator, wanted, delay)
+    series = np.array([snapshot.modes for snapshot in snapshots]) @ wanted.conj()
+    power = np.sum(np.abs(np.fft.fft(series, axis=0)) ** 2, axis=(1, 2))
+    if power[0] <= LEAST_SNR * np.median(power[1:]):
+        raise CalibrationError(
+            "nothing stands out at the reference's range: put it there, or raise the gains"
+        )
+    return series.mean(axis=0)

@@ -1,0 +1,1 @@
+"""From a dwell's TRM snapshots to maps and detections."""

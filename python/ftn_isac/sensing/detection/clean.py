@@ -1,0 +1,297 @@
+"""Finds a dwell's scatterers by CLEAN, with CFAR as its stopping rule.
+
+The strongest is fitted between the cells and subtracted, sidelobes and all, before the next is
+fitted, and the earlier fits are then improved in turn, as in RELAX. So a scatterer gives one fit
+and hides no weaker one.
+
+Echoes that are plainly movers are taken first, with no nulls, since a slow one would else be
+nulled as a fault. The rest are sought in the whole cube, with nulls on the faults.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import RealArray, listed
+from . import cfar
+from .dwell import SINGLE, Dwell, Signature
+from .filter_bank import FilterBank, highest_near
+from .fitting import Fit, fit_near
+from .grouping import (
+    DEVIATIONS,
+    DYNAMIC_RANGE,
+    LIMB_SHARE,
+    LIMB_SPEED,
+    NEAR,
+    SAME_PLACE,
+    cells_apart,
+    is_limb,
+)
+from .modulation import Modulation, Nulls
+from .peaks import INTERPOLATION_SLACK, SCALLOPING, Cell, aliases, peaks
+from .still_echoes import CREEPING, is_mover, still_parts
+
+MOST_FITS, MOST_LIMBS = 24, 48
+"""Bound a dwell's work, since each new target refits the others. Limbs are fitted only once."""
+STILL_THERE = 0.5
+"""A peak that has kept less of its power was a sidelobe of what has since been subtracted."""
+STALE = 3
+"""After so many such peaks, a new cube is cheaper than trying the rest."""
+LIKE_A_FAULT = 0.5
+"""An echo with more of its energy in the nulls' directions looks like the faults."""
+FEW_TARGETS = 4
+"""Up to this many are cheap enough to refit twice."""
+STANDS_OUT = 1.5
+"""A range with this much more power than the median one is searched before the whole cube."""
+PROFILE_SNAPSHOTS = 16
+"""So many snapshots are enough to show such a range."""
+WHOLE_CELLS = slice(None, None, 2)
+"""The ranges of the grid that are a cell apart."""
+UNEVEN = 3.0
+"""A target's own noise follows the data sent, so its peaks are higher than white noise's."""
+QUIETEST = 1e-20
+"""The least noise, against a dwell's snapshots: it keeps silence finite."""
+
+
+class Clean:
+    """Runs when it is made.
+
+    Args:
+        dwell: What to search.
+        level: The CFAR threshold.
+
+    Attributes:
+        fits: Those above it, strongest first.
+    """
+
+    def __init__(self, dwell: Dwell, level: float) -> None:
+        self._dwell, self._bank, self._modulation = dwell, FilterBank(dwell), Modulation(dwell)
+        self._grids, count = [axis.grid for axis in dwell.axes], cfar.reference_count(dwell.axes)
+        # A peak is among its own reference cells, and this is what its ratio to them becomes.
+        self._least = level * count / (count - 1 + level)
+        self._residual = dwell.matched()
+        self._bodies: list[Fit] = []
+        self._limbs: list[Fit] = []
+        self._nulls, self._settled = Nulls.none(), True
+        while self._search_movers():
+            self._relax()
+        self._measure()
+        if self._is_nulled():
+            self._relax()
+            self._measure()
+        while self._search_cube() or self._search_nulls():
+            self._relax()
+            self._profile()
+            self._measure()
+        if self._is_nulled() or not self._settled:
+            self._relax()
+        fits = sorted(self._bodies + self._limbs, key=lambda fit: -fit.power)
+        self._self_noise = cfar.self_noise(self._noise_map)
+        self.fits = [
+            fit
+            for index, fit in enumerate(fits)
+            if fit.power > self._least * self.noise_at(fit.place)
+            and not self._is_self_noise(fit, fits[:index], level)
+        ]
+
+    def noise_at(self, place: RealArray) -> float:
+        """What is left there once every fit is subtracted."""
+        return self._cell_noise(*self._nearest(place))
+
+    def _place(self, cell: Cell) -> list[float]:
+        return [grid[i] for grid, i in zip(self._grids, cell, strict=True)]
+
+    def _nearest(self, place: RealArray) -> tuple[int, int]:
+        """The point of the noise map."""
+        row, _, angle = (np.abs(g - x).argmin() for g, x in zip(self._grids, place, strict=True))
+        return int(row), int(angle)
+
+    def _is_self_noise(self, fit: Fit, stronger: list[Fit], level: float) -> bool:
+        """Whether a fit may be only a peak of the noise that stronger targets make.
+
+        At such a target's own range, one cell may hold all that the reference cells share.
+        """
+        cell = self._nearest(fit.place)
+        if not stronger or not (added := self._self_noise[cell]):
+            return False
+        same_range = any(cells_apart(self._dwell, fit, other)[0] < NEAR for other in stronger)
+        weight = cfar.REFERENCE_CELLS if same_range else UNEVEN
+        return bool(fit.power < level * (self._noise_map[cell] + (weight - 1) * added))
+
+    def _cell_noise(self, row: int, angle: int) -> float:
+        if row not in self._rows:
+            only = slice(row, row + 1)
+            self._rows[row] = self._bank.power(self._samples[only], self._nulls, only)[0]
+        return cfar.floored(
+            self._noise_map[row, angle], self._rows[row][:, angle], self._dwell.axes[1]
+        )
+
+    def _profile(self) -> RealArray:
+        """What is left at each of WHOLE_CELLS. Its median becomes the noise."""
+        snapshots = self._residual.reshape(len(self._dwell.times), -1)
+        some = snapshots[:: max(len(snapshots) // PROFILE_SNAPSHOTS, 1)]
+        profile = self._bank.profile(self._bank.compress(some, WHOLE_CELLS), WHOLE_CELLS)
+        self._noise = float(np.median(profile)) + QUIETEST
+        return profile
+
+    def _measure(self) -> None:
+        stills = still_parts(self._dwell, self._bodies + self._limbs)
+        self._nulls = self._modulation.nulls(self._residual, self._noise, stills)
+
+    def _is_nulled(self) -> bool:
+        return any(self._nulls.matter_to(fit.signature, fit.place[1]) for fit in self._bodies)
+
+    def _search_movers(self) -> bool:
+        """Take the strongest echo, or the strongest slow one, if it is plainly no fault."""
+        dwell, bank, profile = self._dwell, self._bank, self._profile()
+        if profile.max() > STANDS_OUT * self._noise and self._take_mover(profile, np.inf):
+            return True
+        # What MTI leaves of a slow target is a ramp in time, and may be too little to stand out.
+        ramp = dwell.ramp.astype(SINGLE) @ self._residual.reshape(len(dwell.ramp), -1)
+        profile = bank.profile(bank.compress(ramp, WHOLE_CELLS), WHOLE_CELLS)
+        return self._take_mover(profile, dwell.cells[1])
+
+    def _take_mover(self, profile: RealArray, fastest: float) -> bool:
+        """Try the highest peak at a profile's highest range, which spares a whole cube."""
+        dwell, bank, row = self._dwell, self._bank, 2 * int(profile.argmax())
+        only = slice(row, row + 1)
+        power = bank.power(bank.compress(self._residual, only), None, only)[0]
+        velocity, angle = map(int, np.unravel_index(power.argmax(), power.shape))
+        # CFAR's other reference cells are taken to hold only noise.
+        own = power[:, angle]
+        mean = self._noise + max(own.mean() - self._noise, 0) / cfar.REFERENCE_CELLS
+        noise = cfar.floored(mean, own, dwell.axes[1])
+        if power.max() <= self._least * noise or abs(self._grids[1][velocity]) > fastest:
+            return False
+        if not (fit := self._fit_peak(self._place((row, velocity, angle)), noise)):
+            return False
+        fit.add_to(self._residual, -1)
+        wanted_if_still = not dwell.remove_static and abs(fit.place[1]) < dwell.cells[1]
+        others = self._bodies + self._limbs
+        if wanted_if_still or is_mover(dwell, fit, others, self._residual, self._noise):
+            self._keep(fit, noise)
+            return True
+        fit.add_to(self._residual, 1)
+        return False
+
+    def _search_cube(self) -> bool:
+        """Take every peak that passes CFAR; whether there was one."""
+        self._samples = samples = self._bank.compress(self._residual)
+        summary = self._bank.summary(samples, self._nulls)
+        self._noise_map = cfar.noise_map(summary.means) + QUIETEST
+        least = self._least * self._noise_map
+        # Only the ranges that may hold a peak are worked out in full, with their neighbours.
+        high = np.any(summary.range_angle > SCALLOPING * least, axis=1)
+        rows = np.flatnonzero(ndimage.maximum_filter1d(high, 3))
+        self._rows: dict[int, RealArray] = {}
+        if not len(rows):
+            return False
+        power = self._bank.power(samples[rows], self._nulls, rows)
+        self._rows.update(zip(listed(rows), power, strict=True))
+        taken, misses = False, 0
+        for (index, velocity, angle), height in peaks(power, least[rows]):
+            noise = self._cell_noise(rows[index], angle)
+            if height > INTERPOLATION_SLACK * self._least * noise:
+                place = self._place((rows[index], velocity, angle))
+                took = self._take(place, noise, STILL_THERE * power[index, velocity, angle])
+                taken, misses = taken or took, misses + (not took)
+            if taken and misses >= STALE:
+                break
+        return taken
+
+    def _search_nulls(self) -> bool:
+        """Take a target that looks like the still echoes, whose peak the grid would step over."""
+        nulls, bank = self._nulls, self._bank
+        heights = np.abs(nulls.spectra) ** 2 * (1 - nulls.depths)
+        if not heights.size or heights.max() < SCALLOPING * self._least * self._noise:
+            return False
+        null, velocity = np.unravel_index(heights.argmax(), heights.shape)
+        row = bank.profile(bank.compress(nulls.weighted[null])).argmax()
+        place = np.array([self._grids[0][row], self._grids[1][velocity], 0])
+        place = highest_near(self._dwell, self._residual, nulls, place)
+        return self._take(listed(place), self.noise_at(place), 0.0)
+
+    def _take(self, place: list[float], noise: float, least: float) -> bool:
+        """Fit the peak at this place, and subtract it if it passes."""
+        if fit := self._fit_peak(place, noise, least):
+            fit = self._best_nearby(fit)
+        if not fit or self._may_be_a_fault(fit) or self._may_be_drift(fit, noise):
+            return False
+        fit = self._on_a_body(fit, noise)
+        fit.add_to(self._residual, -1)
+        self._keep(fit, noise)
+        return True
+
+    def _fit_peak(self, place: list[float], noise: float, least: float = 0.0) -> Fit | None:
+        """The fit, if it passes CFAR, has the power `least`, and there is room for it."""
+        if len(self._bodies) == MOST_FITS:
+            return None
+        fits = (self._fit(start, least) for start in aliases(self._dwell, place))
+        fit = max(fits, key=lambda fit: fit.power)
+        strongest = max((one.power for one in self._bodies), default=0)
+        passes = fit.power > max(self._least * noise, least, DYNAMIC_RANGE * strongest)
+        return fit if passes else None
+
+    def _best_nearby(self, fit: Fit) -> Fit:
+        """Beside a null, peaks are too narrow for the grid, and a small array has several."""
+        if not self._nulls.matter_to(fit.signature, fit.place[1]):
+            return fit
+        other = self._fit(highest_near(self._dwell, self._residual, self._nulls, fit.place))
+        return max(fit, other, key=lambda one: one.power)
+
+    def _keep(self, fit: Fit, noise: float) -> None:
+        limb = any(is_limb(self._dwell, fit, body, noise) for body in self._bodies)
+        (self._limbs if limb and len(self._limbs) < MOST_LIMBS else self._bodies).append(fit)
+
+    def _may_be_a_fault(self, fit: Fit) -> bool:
+        """Whether it is what the faults made a target's fit leave behind."""
+        dwell = self._dwell
+        if not self._nulls.depths.size:
+            return False
+        beside = any(cells_apart(dwell, fit, one)[:2].max() < SAME_PLACE for one in self._bodies)
+        return beside and self._nulls.share_of(fit.signature) > LIKE_A_FAULT
+
+    def _may_be_drift(self, fit: Fit, noise: float) -> bool:
+        """Whether a creeping fit needs anything that drift could give.
+
+        After MTI such a fit is a ramp. It would take the drift with it, and no null would follow.
+        """
+        dwell = self._dwell
+        if not dwell.remove_static or abs(fit.place[1]) >= CREEPING * dwell.cells[1]:
+            return False
+        nulls = Nulls.complete(dwell, still_parts(dwell, self._bodies + self._limbs))
+        beyond = fit_near(dwell, self._residual, nulls, noise, fit.place, np.inf, fit.signature)
+        return beyond.power <= self._least * noise
+
+    def _on_a_body(self, fit: Fit, noise: float) -> Fit:
+        """The fit moved to a stronger one's range and angle, if a limb there explains it as well.
+
+        Under deep nulls a small array's angles are ambiguous, which no covariance shows.
+        """
+        for body in self._bodies:
+            apart = np.abs(fit.place - body.place)
+            if apart[0] < self._dwell.cells[0] and apart[1] < LIMB_SPEED:
+                there = self._fit(np.where([False, True, False], fit.place, body.place), np.inf)
+                as_well = max(fit.power - DEVIATIONS**2 / 2 * noise, STILL_THERE * fit.power)
+                if there.power > as_well and fit.power < LIMB_SHARE * body.power:
+                    return there
+        return fit
+
+    def _fit(self, place: RealArray, least: float = 0.0, known: Signature | None = None) -> Fit:
+        return fit_near(self._dwell, self._residual, self._nulls, self._noise, place, least, known)
+
+    def _relax(self) -> None:
+        """Fit each target again with all the others subtracted, until none moves."""
+        fits = self._bodies
+        if len(fits) + len(self._limbs) == 1 and not self._is_nulled():
+            return
+        for _ in range(2 if len(fits) <= FEW_TARGETS else 1):
+            self._settled = True
+            for index, fit in enumerate(fits):
+                fit.add_to(self._residual, 1)
+                fits[index] = self._fit(fit.place, known=fit.signature)
+                fits[index].add_to(self._residual, -1)
+                self._settled &= bool(np.all(fits[index].place == fit.place))
+            if self._settled:
+                return

@@ -1,0 +1,1 @@
+"""From a waveform and its echo to the target response matrix (TRM)."""

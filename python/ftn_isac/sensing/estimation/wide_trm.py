@@ -1,0 +1,147 @@
+"""A TRM estimator for many taps and for delays between them.
+
+Taps one symbol apart cannot describe an echo between them, and the rest would come out as noise
+that changes with the data: enough for leakage to bury a target. Taps one sample apart can, but half
+of what they span is outside the band. So the TRM is estimated in the in-band part of that span.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+from ... import checks
+from ...arrays import ComplexArray, InexactArray, RealArray, listed
+from ...link import Link
+from ...native import kernel
+from ...phy.delay import REACH
+from ...phy.pulse import pulse_taps
+
+WEAKEST_MODE = 1e-5
+"""Modes with less of a white block's power are left out; what they leave is about -80 dB."""
+FAINT_SHARE = 1e-3
+"""The weakest modes that together hold this share of an echo, 0.004 dB, are faint. Leakage needs
+them to be estimated, but detection does not, and saves a third of its work."""
+RIDGE = 1e-6
+"""Diagonal loading of X^H X, as a share of its diagonal: a waveform may leave modes empty."""
+BAND_EDGE = 1e-6
+"""Bins with less than this share of the strongest bin's power are outside the band."""
+FFT_STEP = 64
+"""FFTW is fastest at lengths with many factors of two."""
+MAX_UNKNOWNS = 2048
+
+
+@dataclass(frozen=True)
+class TrmSnapshot:
+    """The TRM over a few blocks.
+
+    Attributes:
+        modes: The estimate in the estimator's basis, (n_rx, n_tx, modes).
+        lags: The waveforms' correlations, (n_tx, n_tx, lags), from which `gram` follows.
+        time: Of the blocks' middle, in seconds.
+    """
+
+    modes: ComplexArray
+    lags: ComplexArray
+    time: float
+
+
+class WideEstimator:
+    """Least squares over delays from 0 to `taps` symbols.
+
+    Attributes:
+        frequencies: In radians per sample, of the bins that carry the band.
+        spectrum: The share of a white block's power in each.
+        faint: How many modes, the first ones, detection leaves out.
+    """
+
+    def __init__(self, link: Link, taps: int) -> None:
+        self.link, self.taps = link, checks.integer("taps", taps, 2, MAX_UNKNOWNS // link.n_tx)
+        self._length = length = self.taps * link.sps + 2 * REACH + 1
+        self._size = FFT_STEP * fft.next_fast_len(
+            -(-(link.block_samples + length) // FFT_STEP), True
+        )
+        bins = fft.next_fast_len(4 * length // link.sps + 4 * link.pulse_span)
+        pulse = np.abs(fft.fft(pulse_taps(link), bins * link.sps)).reshape(link.sps, bins) ** 2
+        spectrum = (pulse / pulse.sum(axis=0)).ravel() / bins
+        values, vectors = linalg.eigh(linalg.toeplitz(fft.fft(spectrum).real[:length]))
+        kept = values > WEAKEST_MODE * values[-1]
+        self._basis = np.ascontiguousarray(vectors[:, kept] / np.sqrt(values[kept]))
+        self._to_modes = (self._basis * values[kept]).astype(complex)
+        self.faint = int(np.searchsorted(np.cumsum(values[kept]), FAINT_SHARE * values.sum()))
+        self._strong_basis = np.ascontiguousarray(self._basis[:, self.faint :])
+        band = spectrum > BAND_EDGE * spectrum.max()
+        self.frequencies, self.spectrum = (
+            2 * np.pi * fft.fftfreq(len(spectrum))[band],
+            spectrum[band],
+        )
+        waves = np.exp(1j * np.outer(self.frequencies, np.arange(length) - REACH))
+        self._responses = (self.spectrum[:, None] * waves) @ self._basis
+        strong = self._responses[:, self.faint :]
+        parts = np.stack([strong.real, -strong.imag], axis=1)
+        self._strong_responses = parts.reshape(-1, strong.shape[1])
+
+    def strong_modes(self, spectra: ComplexArray) -> RealArray:
+        """Those that are not faint, for conjugate-symmetric spectra over `frequencies`."""
+        return np.ascontiguousarray(spectra).view(float) @ self._strong_responses
+
+    def echo_modes(
+        self, delays: RealArray | float, weights: InexactArray | float = 1.0
+    ) -> ComplexArray:
+        """The modes of unit echoes at these delays in samples, with the band weighted."""
+        return (
+            weights * np.exp(-1j * np.multiply.outer(delays, self.frequencies))
+        ) @ self._responses
+
+    def taps_of(self, modes: ComplexArray) -> ComplexArray:
+        """The TRM as taps one sample apart, the first REACH of them before delay 0."""
+        return modes @ self._basis.T
+
+    def gram(self, lags: ComplexArray) -> ComplexArray:
+        """X^H X over the strong modes, its rows ordered by antenna and then by mode."""
+        n_tx, basis = len(lags), self._strong_basis
+        gram = np.empty((n_tx, basis.shape[1], n_tx, basis.shape[1]), complex)
+        for n in range(n_tx):
+            # A block on the diagonal is Hermitian, so one real matrix holds both its parts.
+            both = self._in_basis(lags[n, n].real + lags[n, n].imag) / 2
+            gram.real[n, :, n], gram.imag[n, :, n] = both + both.T, both - both.T
+            for m in range(n):
+                real, imag = self._in_basis(lags[n, m].real), self._in_basis(lags[n, m].imag)
+                gram.real[n, :, m], gram.imag[n, :, m] = real, imag
+                gram.real[m, :, n], gram.imag[m, :, n] = real.T, -imag.T
+        return gram.reshape(n_tx * basis.shape[1], -1)
+
+    def _in_basis(self, lags: RealArray) -> RealArray:
+        middle, basis = self._length - 1, self._strong_basis
+        return basis.T @ linalg.toeplitz(lags[middle:], lags[middle::-1]) @ basis
+
+    def snapshots(
+        self,
+        sent: ComplexArray,
+        echo: ComplexArray,
+        edges: Sequence[int],
+        times: RealArray,
+        isa: str = "auto",
+    ) -> list[TrmSnapshot]:
+        """Ridge least squares, h = (X^H X + ridge I)^-1 X^H y, for each group of blocks.
+
+        Over taps one sample apart X^H X is block Toeplitz, so the kernel solves for those, by
+        Levinson's recursion. The modes are their in-band part.
+
+        Args:
+            sent, echo: (antennas, samples of whole blocks). X convolves with `sent`; y is `echo`.
+            edges: The block at which each group begins, and then their number.
+            times: Of each group's middle, in seconds.
+            isa: The kernel's instruction set.
+        """
+        link, length = self.link, self._length
+        rows = [np.ascontiguousarray(row, np.complex64) for row in (*sent, *echo)]
+        taps = np.empty((len(times), link.n_rx, link.n_tx, length), complex)
+        lags = np.empty((len(times), link.n_tx, link.n_tx, 2 * length - 1), complex)
+        sizes = link.block_samples, self._size, REACH
+        kernel().trm_snapshots(rows, edges, *sizes, RIDGE, taps, lags, isa)
+        modes = (taps.reshape(-1, length) @ self._to_modes).reshape(*taps.shape[:3], -1)
+        return [TrmSnapshot(*each) for each in zip(modes, lags, listed(times), strict=True)]

@@ -1,0 +1,161 @@
+"""One target's Kalman filter: a straight line in the plane, seen in polar coordinates.
+
+The state is (range, rate of range, angle, rate of angle), in metres, seconds and radians. A
+detection measures its first three entries, so the update is linear, and a range that is hardly
+known, as in a room that lies in one cell, spoils neither velocity nor angle.
+
+A velocity is measured only up to whole periods, its folds. The filter is therefore a Gaussian sum
+with one term for each fold that is still likely; the drift of the range tells them apart.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import RealArray
+
+GATE = 21.1
+"""Chi-squared with three degrees of freedom exceeds this once in 10000 times."""
+NEAREST_M = 1.0
+"""Rates of angle are reckoned from no nearer than this, since at range 0 they have no bound."""
+BODY_M = 0.3
+"""The rms distance by which the strongest point of a target may jump."""
+CROSSING_MPS = 3.0
+"""A new target's rms speed across the beam; its radial speed adds, up to the usual one."""
+USUAL_SPEED_MPS = 10.0
+"""A new target's folds have the prior exp(-speed / this): the slowest wins until ranges tell."""
+LEAST_WEIGHT = 1e-4
+"""A fold that is this much less likely than the best is dropped."""
+MOST_FOLDS = 32
+"""On either side of the measured velocity; it bounds the work."""
+_CUBATURE = 2 * np.concatenate([np.eye(4), -np.eye(4)])
+"""The third-degree spherical-radial rule: +-sqrt(n) along each of n axes, at equal weights."""
+
+
+def folds(max_velocity_mps: float) -> RealArray:
+    """What aliasing may have taken from a measured state, (folds, 3)."""
+    period, fastest = 2 * max_velocity_mps, -USUAL_SPEED_MPS * math.log(LEAST_WEIGHT)
+    count = min(math.ceil(fastest / period), MOST_FOLDS)
+    return np.outer(np.arange(-count, count + 1), [0, period, 0])
+
+
+def _moved(states: RealArray, step_s: float) -> RealArray:
+    """States, (..., 4), after this long on a straight line at a steady speed."""
+    range_m, radial, angle, turn = np.moveaxis(states, -1, 0)
+    arm = np.maximum(range_m, NEAREST_M)
+    across = arm * turn
+    x, y = np.maximum(arm + radial * step_s, NEAREST_M / 2), across * step_s
+    distance = np.hypot(x, y)
+    moved = [
+        range_m + radial * step_s + distance - x,
+        (x * radial + y * across) / distance,
+        angle + np.arctan2(y, x),
+        (x * across - y * radial) / distance**2,
+    ]
+    return np.stack(moved, axis=-1)
+
+
+def _outer(vectors: RealArray) -> RealArray:
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Gaussian sum, likeliest term first: (terms,), (terms, 4) and (terms, 4, 4)."""
+
+    weights: RealArray
+    means: RealArray
+    covariances: RealArray
+
+    @classmethod
+    def _of_likeliest(cls, weights: RealArray, means: RealArray, spreads: RealArray) -> Estimate:
+        kept = np.argsort(-weights)[: np.count_nonzero(weights >= LEAST_WEIGHT * weights.max())]
+        return cls(weights[kept] / weights[kept].sum(), means[kept], spreads[kept])
+
+    @classmethod
+    def first(cls, unfolded: RealArray, noise: RealArray) -> Estimate:
+        """From one detection in each of its folds, (folds, 3), and its covariance."""
+        speeds = np.abs(unfolded[:, 1])
+        covariances = np.zeros((len(unfolded), 4, 4))
+        covariances[:, :3, :3] = noise
+        arm = max(unfolded[0, 0], NEAREST_M)
+        covariances[:, 3, 3] = (CROSSING_MPS**2 + speeds.clip(0, USUAL_SPEED_MPS) ** 2) / arm**2
+        weights = np.exp((speeds.min() - speeds) / USUAL_SPEED_MPS)
+        return cls._of_likeliest(weights, np.pad(unfolded, ((0, 0), (0, 1))), covariances)
+
+    def mean_square_error(self) -> RealArray:
+        """Of the likeliest term's mean, with the chance that another fold is right, (4, 4)."""
+        spreads = self.covariances + _outer(self.means - self.means[0])
+        return np.einsum("t,tij->ij", self.weights, spreads)
+
+    def _arms(self) -> RealArray:
+        """Each term's range, taken short where it is unsure, since near targets turn faster."""
+        return np.maximum(self.means[:, 0] - np.sqrt(self.covariances[:, 0, 0]), NEAREST_M)
+
+    def predicted(self, step_s: float, density: float) -> Estimate:
+        """The cubature Kalman filter's prediction, under white acceleration of this density q.
+
+        Along the beam and across it, place and speed gain q [[T^3 / 3, T^2 / 2], [T^2 / 2, T]].
+        """
+        offsets = _CUBATURE @ np.linalg.cholesky(self.covariances).swapaxes(1, 2)
+        points = _moved(self.means[:, None] + offsets, step_s)
+        means = points.mean(axis=1)
+        covariances = _outer(points - means[:, None]).mean(axis=1)
+        noise = density * np.array([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]])
+        covariances[:, :2, :2] += noise
+        covariances[:, 2:, 2:] += noise / self._arms()[:, None, None] ** 2
+        return Estimate(self.weights, means, covariances)
+
+    def widened(self) -> Estimate:
+        """After the echo may have jumped to another point of the target's body."""
+        covariances = self.covariances.copy()
+        covariances[:, 0, 0] += BODY_M**2
+        covariances[:, 2, 2] += (BODY_M / self._arms()) ** 2
+        return Estimate(self.weights, self.means, covariances)
+
+    def turned(self, speed_mps: float) -> Estimate:
+        """At the likeliest term's place, but going any way, at this rms speed on each axis."""
+        place = np.array([1.0, 0, 1, 0])
+        covariance = self.covariances[0] * _outer(place)
+        covariance[1, 1], covariance[3, 3] = speed_mps**2, (speed_mps / self._arms()[0]) ** 2
+        return Estimate(np.ones(1), self.means[:1] * place, covariance[None])
+
+    def _innovations(
+        self, unfolded: RealArray, noise: RealArray, gate: float = GATE
+    ) -> tuple[RealArray, RealArray, RealArray]:
+        """y, S^-1, and the cost y^T S^-1 y + ln det S - 2 ln weight, infinite outside the gate.
+
+        The costs are (detections, terms, folds).
+        """
+        errors = unfolded[:, None] - self.means[:, None, :3]
+        spreads = self.covariances[:, :3, :3] + noise[:, None]
+        inverses = np.linalg.inv(spreads)
+        distances = np.sum((errors @ inverses) * errors, axis=-1)
+        prior = np.linalg.slogdet(spreads)[1] - 2 * np.log(self.weights)
+        # An unlikely fold has a narrow gate, or the folds together would let in much noise.
+        gates = gate + 2 * np.log(self.weights / self.weights[0])[:, None]
+        return errors, inverses, np.where(distances < gates, distances + prior[..., None], np.inf)
+
+    def costs(self, unfolded: RealArray, noise: RealArray, gate: float = GATE) -> RealArray:
+        """-2 ln likelihood, but for a constant, of (detections, folds, 3) in their best fold."""
+        return self._innovations(unfolded, noise, gate)[2].min(axis=(1, 2))
+
+    def updated(self, unfolded: RealArray, noise: RealArray) -> Estimate:
+        """With a detection, (folds, 3), in the gate. Terms that end in one fold are merged."""
+        errors, inverses, costs = (x[0] for x in self._innovations(unfolded[None], noise[None]))
+        gains = self.covariances[:, :, :3] @ inverses
+        # Joseph's form stays positive definite when a detection is far surer than the prediction.
+        rest = np.eye(4) - gains @ np.eye(3, 4)
+        spreads = rest @ self.covariances @ rest.swapaxes(1, 2)
+        spreads += gains @ noise @ gains.swapaxes(1, 2)
+        joint = np.exp((costs.min() - costs) / 2)
+        weights = joint.sum(axis=0)
+        live = weights > 0
+        shares = joint[:, live] / weights[live]
+        each = self.means[:, None] + errors[:, live] @ gains.swapaxes(1, 2)
+        means = np.einsum("tf,tfi->fi", shares, each)
+        merged = np.einsum("tf,tfij->fij", shares, spreads[:, None] + _outer(each - means))
+        return self._of_likeliest(weights[live], means, merged)

@@ -1,0 +1,118 @@
+"""What users stored with a release still opens whole. The samples in stored/ never change."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import ftn_isac
+from gnuradio.ftn_isac.cli.main import main
+from gnuradio.ftn_isac.formats import calibration_file
+from gnuradio.ftn_isac.mac.report import CsiReport, is_authentic
+from gnuradio.ftn_isac.phy.frame import frame_of
+from gnuradio.ftn_isac.studies.engine.journal import Journal, digest
+
+from support.project import ROOT
+
+V1 = ROOT / "tests" / "stored" / "v1"
+V2 = V1.with_name("v2")
+LINK = ftn_isac.Link(
+    n_tx=2, n_users=2, n_rx=2, block_len=256, frame_blocks=1, energy=5e4, sinr_db=[15, 16]
+)
+
+
+def test_a_link_file():
+    assert ftn_isac.load_link(V1 / "link.toml") == LINK
+
+
+def test_a_link_file_of_version_2():
+    changes = {"n_users": 3, "sinr_db": 15, "code_rate": "3/4", "retransmit": False}
+    assert ftn_isac.load_link(V2 / "link.toml") == replace(LINK, **changes)
+
+
+def test_a_calibration():
+    settings = calibration_file.radio_settings(LINK, ftn_isac.Geometry(), "gains 10 dB and 20 dB")
+    arrays = calibration_file.calibration_arrays(V1 / "calibration.json", settings)
+    assert {name: values.tolist() for name, values in arrays.items()} == {
+        "rx_gains": [1, 0.5j],
+        "tx_gains": [1, -2],
+        "leakage": [[1, 2j], [3, 4j]],
+    }
+
+
+def test_a_recording_and_so_the_frame_on_the_air(capfd):
+    assert main(["replay", str(V1 / "user.sigmf-meta"), "--json"]) == 0
+    heard = json.loads(capfd.readouterr().out)
+    assert (heard["frames"], heard["packets"], heard["damaged"]) == (3, 4, 0)
+    assert heard["sha256"] == "8d28fd4f6460b01ac587ed18fbd2b82981821484045b8f32e1abca93f6e01674"
+
+
+@pytest.mark.parametrize(
+    ("modulation", "packets", "sha256"),
+    [
+        ("bpsk", 2, "6ba20a93bb20a0f5"),
+        ("8psk", 7, "1a098477bbf49b22"),
+        ("16qam", 9, "ad2b2ae94a69cdfe"),
+    ],
+)
+def test_a_raw_capture_of_version_1(capfd, modulation, packets, sha256):
+    flags = "--format ci16 --n-tx 2 --n-users 1 --block-len 256 --frame-blocks 1 --json"
+    line = ["replay", str(V1 / f"{modulation}.ci16"), "--modulation", modulation]
+    assert main([*line, *flags.split()]) == 0
+    heard = json.loads(capfd.readouterr().out)
+    assert (heard["packets"], heard["damaged"], heard["sha256"][:16]) == (packets, 0, sha256)
+
+
+def test_a_recording_of_version_2_with_coded_and_uncoded_frames(capfd):
+    assert main(["replay", str(V2 / "user.sigmf-meta"), "--json"]) == 0
+    heard = json.loads(capfd.readouterr().out)
+    assert (heard["frames"], heard["packets"], heard["bad_segments"]) == (6, 10, 0)
+    assert heard["sha256"].startswith("30fd660ce569fece")
+
+
+def test_a_report_of_version_1():
+    report = CsiReport.from_bytes(frame_of(LINK), raw := (V1 / "report.bin").read_bytes())
+    assert (report.user, report.number, report.session, report.ack) == (0, 0, None, None)
+    assert report.taps.shape == (2, 18) and report.to_bytes() == raw
+
+
+@pytest.mark.parametrize("name", ["report.bin", "report-with-key.bin"])
+def test_a_report_of_version_2(name):
+    report = CsiReport.from_bytes(frame_of(LINK), raw := (V2 / name).read_bytes())
+    assert (report.user, report.number, report.error, report.session) == (0, 7, 0.25, 3)
+    assert np.array_equal(report.taps.ravel(), np.arange(36) * (1 + 2j))
+    assert (report.quality, report.ack) == ((6, 20, 18.5, 0.75), (1000, ((10, 20), (30, 45)), 2))
+    assert is_authentic(raw, b"a key for the sample", 0x123456) == ("key" in name)
+
+
+def test_a_studys_journal(tmp_path):
+    path = shutil.copy(V1 / "channel-error.jsonl", tmp_path)
+    header = json.loads((V1 / "channel-error.jsonl").read_text().splitlines()[0])
+    with open(path, "a+b") as file:
+        assert len(Journal(file, header).done) == 32
+
+
+def test_a_study_resumes_from_its_journal(tmp_path, capfd):
+    header = json.loads((V1 / "channel-error.jsonl").read_text().splitlines()[0])
+    del header["format_version"]
+    (tmp_path / "journal").mkdir()
+    path = tmp_path / "journal" / f"channel-error-{digest(header)}.jsonl"
+    shutil.copy(V1 / "channel-error.jsonl", path)
+    study = "study channel-error --quick --draws 1 --block-len 128 --workers 1 --json --out"
+    assert main([*study.split(), str(tmp_path)]) == 0
+    assert '"resumed": 32' in capfd.readouterr().out
+    assert path.read_bytes() == (V1 / "channel-error.jsonl").read_bytes()
+
+
+def test_results_that_users_read_themselves_keep_their_names(tmp_path):
+    study = "study channel-error --quick --draws 1 --block-len 128 --workers 1 --out"
+    sense = "sense --n-tx 2 --n-users 2 --taps 8 --frames 4 --frame-blocks 2 --maps"
+    assert main([*study.split(), str(tmp_path)]) == 0
+    assert main([*sense.split(), str(tmp_path / "maps.png")]) == 0
+    for name, names in {
+        "channel-error.csv": lambda path: path.read_text().splitlines()[0].split(","),
+        "channel-error.json": lambda path: json.loads(path.read_text()),
+        "maps.npz": lambda path: dict(np.load(path)),
+    }.items():
+        assert set(names(V1 / name)) <= set(names(tmp_path / name))
