@@ -100,7 +100,7 @@ def _add_flags(command: argparse.ArgumentParser, name: str, typed: list[str]) ->
     command.add_argument("--json", action="store_true", help="print one JSON object")
     own = _flags_of(command) | {"--seed", "--help"}
     if name not in WITHOUT_LINK or not own.issuperset(typed):
-        _load("link_flags").add_link_flags(command)
+        _load("flags.link").add_link_flags(command)
     flags = _flags_of(command) | {"--seed"}
     command.set_defaults(flags=flags, link_flags=flags - own, typed=typed)
     return module
