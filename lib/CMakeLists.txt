@@ -15,7 +15,7 @@ endif()
 set(hidden POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 add_subdirectory(fft)
 
-pybind11_add_module(_kernel NO_EXTRAS binding.cc fft/binding.cc)
+pybind11_add_module(_kernel NO_EXTRAS bindings/module.cc fft/binding.cc)
 target_sources(_kernel PRIVATE convolutional/binding.cc)
 target_sources(_kernel PRIVATE channel/medium.cc channel/binding.cc)
 target_sources(_kernel PRIVATE waveform/binding.cc)
@@ -36,7 +36,7 @@ if(FTN_ISAC_SANITIZE)
     set_source_files_properties(fft/binding.cc channel/binding.cc convolutional/binding.cc
         scheduler/binding.cc waveform/binding.cc radar/mti.cc radar/power_cube.cc
         radar/range_compression.cc radar/snapshots.cc PROPERTIES UNITY_GROUP first)
-    set_source_files_properties(binding.cc ldpc/binding.cc precoder/binding.cc
+    set_source_files_properties(bindings/module.cc ldpc/binding.cc precoder/binding.cc
         precoder/frame_binding.cc receiver/front_binding.cc receiver/blocks/binding.cc
         PROPERTIES UNITY_GROUP second)
 endif()

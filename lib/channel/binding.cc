@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The simulated channel's Python binding. A stage whose settings are None is left out.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "medium.h"
 
 namespace gr::ftn_isac {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The list Viterbi decoder's Python binding.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "list_viterbi.h"
 
 namespace gr::ftn_isac {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The kernels' FFTs alone: for their test, and for the time against which `ftn-isac bench` sets the rest.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "../row_fft.h"
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The LDPC coder's Python binding.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "frame_coder.h"
 
 namespace gr::ftn_isac {

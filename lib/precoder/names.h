@@ -2,7 +2,7 @@
 // What the bindings of the precoder and of the frame share.
 #pragma once
 
-#include "../binding.h"
+#include "../bindings/binding.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 

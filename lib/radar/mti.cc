@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A dwell's mean snapshot, the snapshots without it, and their Python bindings.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "../planar.h"
 
 namespace gr::ftn_isac {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The output power of the radar's matched filters, and its Python binding.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "filter_bank.h"
 
 namespace gr::ftn_isac {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The radar's range compression, and its Python binding.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "real_product.h"
 
 namespace gr::ftn_isac {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The radar's least-squares estimates of the target response matrix, and their Python binding.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "../dispatch.h"
 #include "cross_spectra.h"
 #include "levinson.h"

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The Python binding of the receiver's stages up to the header. Arrays go back as bytearrays.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "acquisition.h"
 #include "blocks/interference.h"
 #include "header_demodulator.h"

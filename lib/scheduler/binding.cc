@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The scheduler's arithmetic. Each call takes microseconds, and so keeps the GIL: NumPy's matrix
 // functions give it up, and in a flowgraph it then takes far longer than that to get it back.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "aligned_reports.h"
 #include "goodput_curve.h"
 #include "margin_costs.h"

@@ -3,7 +3,7 @@
 //
 // Each takes whole blocks, with a row for each port, and gives False if an input is not finite.
 // Each keeps its own scratch rows, so it serves one thread at a time.
-#include "../binding.h"
+#include "../bindings/binding.h"
 #include "correlator.h"
 #include "fold_receiver.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The Python binding of the receiver's work on the blocks, and of each stage alone for its test.
-#include "../../binding.h"
+#include "../../bindings/binding.h"
 #include "demodulator.h"
 
 namespace gr::ftn_isac::receiver::blocks {

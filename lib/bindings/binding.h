@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the kernels' bindings share. Arrays cross as plain buffers, so one build suits NumPy 1 and 2.
+// A binding includes only this folder's headers and the entries in include/.
 #pragma once
 #include <gnuradio/ftn_isac/instruction_set.h>
 #include <pybind11/complex.h>
@@ -93,6 +94,14 @@ std::vector<array<T>> arrays(const char* name,
     for (const py::buffer& buffer : buffers)
         checked.emplace_back(name, buffer, shape, out);
     return checked;
+}
+
+//! A checked buffer's items, row after row, in a container of their own such as std::vector<float>.
+template <class Container>
+Container copied(const char* name, const py::buffer& buffer, axes shape)
+{
+    const array<typename Container::value_type> given(name, buffer, shape);
+    return Container(given.data(), given.data() + given.items());
 }
 
 //! Gives up the GIL, but not for work of microseconds: in a flowgraph, getting it back takes longer.
