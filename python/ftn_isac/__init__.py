@@ -57,7 +57,7 @@ _ON_DEMAND = {
     "Walker": "channel.motion",
     "dwell_from": "blocks.wire.radar_messages",
     "Geometry": "sensing.geometry",
-    "Detection": "sensing.detection.detection",
+    "Detection": "sensing.detection.detector",
     "Tracker": "sensing.tracking.tracker",
     "tracker": "blocks.tracker",
     "burst_transmitter": "blocks.burst_transmitter",

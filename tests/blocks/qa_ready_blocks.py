@@ -12,7 +12,7 @@ from gnuradio import analog, blocks, ftn_isac, gr, pdu
 from gnuradio.ftn_isac.blocks.parts import monitor
 from gnuradio.ftn_isac.blocks.status_log import describe_status
 from gnuradio.ftn_isac.blocks.wire.messages import from_dict, to_dict
-from gnuradio.ftn_isac.sensing.calibration.calibration import Calibration
+from gnuradio.ftn_isac.sensing.calibration.chain_gains import Calibration
 
 from support.flowgraphs import Inbox, running
 

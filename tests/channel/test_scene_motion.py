@@ -8,7 +8,7 @@ from gnuradio.ftn_isac import Geometry, Link, Mover, Walker
 from gnuradio.ftn_isac.channel.motion import LIMBS
 from gnuradio.ftn_isac.channel.scene import Scene
 from gnuradio.ftn_isac.sensing.detection.micro_doppler import doppler_spectrum
-from gnuradio.ftn_isac.sensing.estimation.wide_trm import TrmSnapshot, WideEstimator
+from gnuradio.ftn_isac.sensing.estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from scipy import special
 
 from support.references import gaussian
@@ -96,7 +96,7 @@ def test_clutter_has_its_strength_and_its_range():
 
 def test_the_spectrum_parts_echoes_within_one_cell():
     estimator, rng, times = (
-        WideEstimator(LINK, 8),
+        LeastSquaresEstimator(LINK, 8),
         np.random.default_rng(0),
         np.arange(16) * 0.85e-3,
     )

@@ -12,6 +12,8 @@ from gnuradio.ftn_isac.phy.coding import ldpc
 from gnuradio.ftn_isac.phy.coding.frame_coder import coding_of, layout_of, native_coder
 from gnuradio.ftn_isac.phy.coding.ldpc_tables import SHIFTS
 
+from support import ldpc_reference
+
 FRAME = 31744
 WATERFALL_DB = {"1/3": -1.3, "1/2": 0.8, "2/3": 2.8, "3/4": 3.9, "5/6": 5.1, "9/10": 6.1}
 """QPSK's Es/N0 at which belief propagation loses about a third of the codewords."""
@@ -97,7 +99,7 @@ def belief_propagation(matrix, ratios, iterations=100):
 def test_codewords_satisfy_every_check(z, rate):
     code, matrix = ldpc.ldpc_code(z, rate), check_matrix(z, rate)
     information = np.random.default_rng(z).integers(0, 2, (4, code.information_bits), np.uint8)
-    words = ldpc.encode(code, information)
+    words = ldpc_reference.encode(code, information)
     assert Fraction(code.information_bits, 24 * z) == Fraction(rate)
     assert np.array_equal(words[:, : code.information_bits], information)
     assert not (words @ matrix.T % 2).any()
@@ -120,12 +122,14 @@ def test_the_kernel_gives_the_bits_of_the_manual_and_the_reference(size, rate, i
     coder.encode(payload, bits)
     code, words = ldpc.ldpc_code(*key), as_codewords(bits, size, rate, 0)
     assert payload_of(words, sizes) == payload
-    assert np.array_equal(ldpc.encode(code, words[:, : code.information_bits])[places], bits)
+    assert np.array_equal(
+        ldpc_reference.encode(code, words[:, : code.information_bits])[places], bits
+    )
     for excess_db, scale in [(-2, 1), (0, 1), (2, 1), (0, 100)]:  # Wrong bits must agree too.
         soft = scale * send(coding, WATERFALL_DB[rate] + excess_db, rng)[1]
         soft[:4] = np.nan, np.inf, -np.inf, 0
-        steps = as_codewords(ldpc.quantise(soft), size, rate, ldpc.KNOWN)
-        assert coder.decode(soft) == payload_of(ldpc.decode(layout.code, steps), sizes)
+        steps = as_codewords(ldpc_reference.quantise(soft), size, rate, ldpc_reference.KNOWN)
+        assert coder.decode(soft) == payload_of(ldpc_reference.decode(layout.code, steps), sizes)
 
 
 @pytest.mark.parametrize("rate", RATES)

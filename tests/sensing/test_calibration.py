@@ -6,8 +6,8 @@ from gnuradio.ftn_isac import Geometry, Link, radar
 from gnuradio.ftn_isac.channel.scene import Scene
 from gnuradio.ftn_isac.formats import calibration_file
 from gnuradio.ftn_isac.loop.station import Station
-from gnuradio.ftn_isac.sensing.calibration.calibrated import CalibratedRadar
-from gnuradio.ftn_isac.sensing.calibration.calibration import CalibrationError
+from gnuradio.ftn_isac.sensing.calibrated_radar import CalibratedRadar
+from gnuradio.ftn_isac.sensing.calibration.chain_gains import CalibrationError
 
 from support.references import gaussian
 

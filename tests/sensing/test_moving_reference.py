@@ -7,8 +7,8 @@ import pytest
 from gnuradio.ftn_isac import Geometry, Walker, load_link
 from gnuradio.ftn_isac.channel.scene import Scene
 from gnuradio.ftn_isac.loop.station import Station
-from gnuradio.ftn_isac.sensing.calibration.calibrated import CalibratedRadar
-from gnuradio.ftn_isac.sensing.estimation.wide_trm import TrmSnapshot
+from gnuradio.ftn_isac.sensing.calibrated_radar import CalibratedRadar
+from gnuradio.ftn_isac.sensing.estimation.least_squares import TrmSnapshot
 
 from support.references import gaussian
 

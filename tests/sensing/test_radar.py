@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.ftn_isac import Geometry, Link, Precoder, estimate_trm, shape
 from gnuradio.ftn_isac.channel.scene import Scene
-from gnuradio.ftn_isac.sensing.detection.detection import detect
+from gnuradio.ftn_isac.sensing.detection.detector import detect
 from gnuradio.ftn_isac.sensing.radar import Radar
 from scipy import fft
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from gnuradio.ftn_isac import Geometry, Link, load_link, shape
-from gnuradio.ftn_isac.sensing.detection.detection import detect
+from gnuradio.ftn_isac.sensing.detection.detector import detect
 from gnuradio.ftn_isac.sensing.detection.filter_bank import FilterBank
 from gnuradio.ftn_isac.sensing.radar import Radar
 from scipy import fft, signal

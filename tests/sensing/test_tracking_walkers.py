@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pytest
 from gnuradio.ftn_isac import Geometry, Link, Station, Tracker, Walker
-from gnuradio.ftn_isac.sensing.detection.detection import detect
-from gnuradio.ftn_isac.sensing.estimation.wide_trm import TrmSnapshot
+from gnuradio.ftn_isac.sensing.detection.detector import detect
+from gnuradio.ftn_isac.sensing.estimation.least_squares import TrmSnapshot
 from gnuradio.ftn_isac.sensing.radar import Radar
 
 from support.references import gaussian

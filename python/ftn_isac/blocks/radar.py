@@ -16,8 +16,8 @@ from ..arrays import ComplexArray
 from ..formats import calibration_file
 from ..formats.recorder import Recorder
 from ..link import Link, check_link
-from ..sensing.calibration.calibrated import CalibratedRadar
-from ..sensing.calibration.calibration import Calibration
+from ..sensing.calibrated_radar import CalibratedRadar
+from ..sensing.calibration.chain_gains import Calibration
 from ..sensing.detection.micro_doppler import doppler_spectrum
 from ..sensing.geometry import Geometry, check_geometry
 from ..sensing.radar import RadarMaps

@@ -13,7 +13,7 @@ from ..formats.recorded_samples import same_rate
 from ..formats.recording import Recording, open_recording
 from ..link import Link
 from ..phy.frame import frame_of
-from ..sensing.detection.detection import Detection
+from ..sensing.detection.detector import Detection
 from ..sensing.geometry import Geometry
 from ..storage import check_writable, write_bytes
 from . import replay_faults as faults

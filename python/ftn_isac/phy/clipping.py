@@ -33,10 +33,10 @@ def _fine_pulse(link: Link, dtype: np.dtype) -> ComplexArray:
     """The DFT of the interpolated pulse, with one row for each alias of a bin."""
     size = fft.next_fast_len((link.block_samples + SILENCE) // link.sps)
     bins = fft.fft(pulse_taps(link), size * link.sps)
-    wide, positive = np.zeros(OVERSAMPLING * len(bins), dtype), (len(bins) + 1) // 2
-    wide[:positive], wide[positive - len(bins) :] = bins[:positive], bins[positive:]
-    wide *= OVERSAMPLING
-    return wide.reshape(-1, size)
+    padded, positive = np.zeros(OVERSAMPLING * len(bins), dtype), (len(bins) + 1) // 2
+    padded[:positive], padded[positive - len(bins) :] = bins[:positive], bins[positive:]
+    padded *= OVERSAMPLING
+    return padded.reshape(-1, size)
 
 
 def _energies(rows: ComplexArray) -> RealArray:

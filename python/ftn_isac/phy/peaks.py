@@ -36,9 +36,12 @@ def interpolated(rows: ComplexArray) -> ComplexArray:
     """
     size = fft.next_fast_len(rows.shape[-1] + SILENCE)
     bins, positive = fft.fft(rows, size, norm="forward"), (size + 1) // 2
-    wide = np.zeros((*rows.shape[:-1], OVERSAMPLING * size), bins.dtype)
-    wide[..., :positive], wide[..., positive - size :] = bins[..., :positive], bins[..., positive:]
-    return fft.ifft(wide, norm="forward", overwrite_x=True)
+    padded = np.zeros((*rows.shape[:-1], OVERSAMPLING * size), bins.dtype)
+    padded[..., :positive], padded[..., positive - size :] = (
+        bins[..., :positive],
+        bins[..., positive:],
+    )
+    return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
 def peak_powers(rows: ComplexArray) -> RealArray:

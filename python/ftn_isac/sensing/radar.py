@@ -13,10 +13,10 @@ from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..phy.frame import frame_of
 from .axes import Axis, axes_of
-from .detection.detection import Detection, detect
+from .detection.detector import Detection, detect
 from .detection.dwell import Dwell
 from .detection.filter_bank import shown_power
-from .estimation.wide_trm import TrmSnapshot, WideEstimator
+from .estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from .geometry import Geometry, check_geometry
 from .report import DwellReport, limits_of
 
@@ -103,7 +103,7 @@ class Radar:
             )
         if 8 * taps * snapshots * link.n_rx * link.n_tx > MAX_CUBE:
             raise ValueError(f"a dwell is limited to {MAX_CUBE} cells: lower `frames` or `taps`")
-        self.estimator = WideEstimator(self.frame.data, taps)
+        self.estimator = LeastSquaresEstimator(self.frame.data, taps)
         self.delay = 0.0
         self.gains: tuple[ComplexArray, ComplexArray] | None = None
         self.latest: list[TrmSnapshot] = []

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from .axes import Axis
-from .detection.detection import Detection
+from .detection.detector import Detection
 
 
 @dataclass(frozen=True)

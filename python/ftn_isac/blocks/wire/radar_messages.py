@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import RealArray
 from ...formats.map_file import COLUMNS
-from ...sensing.detection.detection import Detection
+from ...sensing.detection.detector import Detection
 from ...sensing.detection.micro_doppler import DopplerSpectrum
 from ...sensing.radar import RadarMaps
 from ...sensing.report import LIMITS, DwellReport

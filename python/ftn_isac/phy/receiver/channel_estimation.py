@@ -13,7 +13,7 @@ from ...native import kernel
 from ..frame import PAD, Frame
 from ..window import wrap
 
-DOUBT = 48
+TIMING_UNCERTAINTY = 48
 """Symbols by which a weak preamble's timing may be wrong, besides the channel's length."""
 
 
@@ -50,7 +50,7 @@ class ChannelEstimator:
         delays = np.add.outer(np.arange(link.n_tx) * spacing, np.arange(length)).ravel()
         autocorrelation = fft.ifft(np.abs(sent) ** 2).real
         values, vectors = linalg.eigh(autocorrelation[np.subtract.outer(delays, delays) % period])
-        reach = min(spacing - length, length + 2 * DOUBT * link.sps) // 2
+        reach = min(spacing - length, length + 2 * TIMING_UNCERTAINTY * link.sps) // 2
         tables = (vectors.T, np.maximum(values, 0), _centring_window(length, link.sps))
         self.native = kernel().ChannelEstimator(
             link.sps,

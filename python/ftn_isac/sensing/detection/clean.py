@@ -28,7 +28,7 @@ from .grouping import (
     cells_apart,
     is_limb,
 )
-from .modulation import Modulation, Nulls
+from .nulls import NullEstimator, Nulls
 from .peaks import INTERPOLATION_SLACK, SCALLOPING, Cell, aliases, peaks
 from .still_echoes import CREEPING, is_mover, still_parts
 
@@ -66,7 +66,11 @@ class Clean:
     """
 
     def __init__(self, dwell: Dwell, level: float) -> None:
-        self._dwell, self._bank, self._modulation = dwell, FilterBank(dwell), Modulation(dwell)
+        self._dwell, self._bank, self._null_estimator = (
+            dwell,
+            FilterBank(dwell),
+            NullEstimator(dwell),
+        )
         self._grids, count = [axis.grid for axis in dwell.axes], cfar.reference_count(dwell.axes)
         # A peak is among its own reference cells, and this is what its ratio to them becomes.
         self._least = level * count / (count - 1 + level)
@@ -137,7 +141,7 @@ class Clean:
 
     def _measure(self) -> None:
         stills = still_parts(self._dwell, self._bodies + self._limbs)
-        self._nulls = self._modulation.nulls(self._residual, self._noise, stills)
+        self._nulls = self._null_estimator.nulls(self._residual, self._noise, stills)
 
     def _is_nulled(self) -> bool:
         return any(self._nulls.matter_to(fit.signature, fit.place[1]) for fit in self._bodies)

@@ -22,7 +22,7 @@ import numpy as np
 from ...arrays import ComplexArray, RealArray
 from ...native import kernel
 from ..axes import axes_of, phasor_table
-from ..estimation.wide_trm import RIDGE, TrmSnapshot, WideEstimator
+from ..estimation.least_squares import RIDGE, LeastSquaresEstimator, TrmSnapshot
 from ..geometry import LIGHT, Geometry, distances
 
 SINGLE = np.complex64
@@ -84,7 +84,7 @@ class Dwell:
 
     def __init__(
         self,
-        estimator: WideEstimator,
+        estimator: LeastSquaresEstimator,
         geometry: Geometry,
         snapshots: Sequence[TrmSnapshot],
         remove_static: bool,

@@ -16,9 +16,9 @@ from scipy import linalg, special
 from ...arrays import ComplexArray, IndexArray, RealArray
 from ...native import kernel
 from ..axes import phasor_table
-from ..estimation.wide_trm import WideEstimator
+from ..estimation.least_squares import LeastSquaresEstimator
 from .dwell import SINGLE, Dwell, unit_columns
-from .modulation import LEAST_KEPT, NEGLIGIBLE, Nulls
+from .nulls import LEAST_KEPT, NEGLIGIBLE, Nulls
 
 TAPER = 8.0
 """Kaiser's beta for the maps that are shown. Detection uses no taper, which would cost SNR."""
@@ -208,7 +208,9 @@ def _loaded(matrix: ComplexArray, loading: float) -> ComplexArray:
     return loaded
 
 
-def _replicas(estimator: WideEstimator, delays: tuple[float, ...], tapered: bool) -> RealArray:
+def _replicas(
+    estimator: LeastSquaresEstimator, delays: tuple[float, ...], tapered: bool
+) -> RealArray:
     """m(delay), (ranges, modes), which is real since the band is symmetric."""
     band = _kaiser(estimator.frequencies, np.pi / estimator.link.sps, tapered)
     spectra = band * phasor_table(-estimator.frequencies, np.array(delays)).T

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from ...arrays import ComplexArray, RealArray
 from .dwell import SINGLE, Dwell, Signature
-from .modulation import LEAST_KEPT, Nulls
+from .nulls import LEAST_KEPT, Nulls
 
 LONGEST_MOVE = 0.3
 """In cells: the linear model describes the main lobe only near its point."""

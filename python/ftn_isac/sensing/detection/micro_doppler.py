@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ...arrays import ComplexArray, RealArray
 from ..axes import axes_of
-from ..estimation.wide_trm import TrmSnapshot, WideEstimator
+from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from ..geometry import Geometry
 
 MOST_SNAPSHOTS = 128
@@ -45,7 +45,7 @@ class DopplerSpectrum:
 
 
 def doppler_spectrum(
-    estimator: WideEstimator,
+    estimator: LeastSquaresEstimator,
     geometry: Geometry,
     snapshots: Sequence[TrmSnapshot],
     remove_static: bool,

@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import ComplexArray
 from .dwell import Dwell
 from .fitting import Fit
-from .modulation import along, chain_directions
+from .nulls import along, chain_directions
 
 CREEPING = 0.4
 """In velocity cells: MTI leaves too little of a slower target to tell what it adds to the mean."""

@@ -63,7 +63,7 @@ def _outer(vectors: RealArray) -> RealArray:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class GaussianSum:
     """A Gaussian sum, likeliest term first: (terms,), (terms, 4) and (terms, 4, 4)."""
 
     weights: RealArray
@@ -71,12 +71,12 @@ class Estimate:
     covariances: RealArray
 
     @classmethod
-    def _of_likeliest(cls, weights: RealArray, means: RealArray, spreads: RealArray) -> Estimate:
+    def _of_likeliest(cls, weights: RealArray, means: RealArray, spreads: RealArray) -> GaussianSum:
         kept = np.argsort(-weights)[: np.count_nonzero(weights >= LEAST_WEIGHT * weights.max())]
         return cls(weights[kept] / weights[kept].sum(), means[kept], spreads[kept])
 
     @classmethod
-    def first(cls, unfolded: RealArray, noise: RealArray) -> Estimate:
+    def first(cls, unfolded: RealArray, noise: RealArray) -> GaussianSum:
         """From one detection in each of its folds, (folds, 3), and its covariance."""
         speeds = np.abs(unfolded[:, 1])
         covariances = np.zeros((len(unfolded), 4, 4))
@@ -91,11 +91,11 @@ class Estimate:
         spreads = self.covariances + _outer(self.means - self.means[0])
         return np.einsum("t,tij->ij", self.weights, spreads)
 
-    def _arms(self) -> RealArray:
+    def _lever_arms(self) -> RealArray:
         """Each term's range, taken short where it is unsure, since near targets turn faster."""
         return np.maximum(self.means[:, 0] - np.sqrt(self.covariances[:, 0, 0]), NEAREST_M)
 
-    def predicted(self, step_s: float, density: float) -> Estimate:
+    def predicted(self, step_s: float, density: float) -> GaussianSum:
         """The cubature Kalman filter's prediction, under white acceleration of this density q.
 
         Along the beam and across it, place and speed gain q [[T^3 / 3, T^2 / 2], [T^2 / 2, T]].
@@ -106,22 +106,22 @@ class Estimate:
         covariances = _outer(points - means[:, None]).mean(axis=1)
         noise = density * np.array([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]])
         covariances[:, :2, :2] += noise
-        covariances[:, 2:, 2:] += noise / self._arms()[:, None, None] ** 2
-        return Estimate(self.weights, means, covariances)
+        covariances[:, 2:, 2:] += noise / self._lever_arms()[:, None, None] ** 2
+        return GaussianSum(self.weights, means, covariances)
 
-    def widened(self) -> Estimate:
+    def inflated(self) -> GaussianSum:
         """After the echo may have jumped to another point of the target's body."""
         covariances = self.covariances.copy()
         covariances[:, 0, 0] += BODY_M**2
-        covariances[:, 2, 2] += (BODY_M / self._arms()) ** 2
-        return Estimate(self.weights, self.means, covariances)
+        covariances[:, 2, 2] += (BODY_M / self._lever_arms()) ** 2
+        return GaussianSum(self.weights, self.means, covariances)
 
-    def turned(self, speed_mps: float) -> Estimate:
+    def after_manoeuvre(self, speed_mps: float) -> GaussianSum:
         """At the likeliest term's place, but going any way, at this rms speed on each axis."""
         place = np.array([1.0, 0, 1, 0])
         covariance = self.covariances[0] * _outer(place)
-        covariance[1, 1], covariance[3, 3] = speed_mps**2, (speed_mps / self._arms()[0]) ** 2
-        return Estimate(np.ones(1), self.means[:1] * place, covariance[None])
+        covariance[1, 1], covariance[3, 3] = speed_mps**2, (speed_mps / self._lever_arms()[0]) ** 2
+        return GaussianSum(np.ones(1), self.means[:1] * place, covariance[None])
 
     def _innovations(
         self, unfolded: RealArray, noise: RealArray, gate: float = GATE
@@ -143,7 +143,7 @@ class Estimate:
         """-2 ln likelihood, but for a constant, of (detections, folds, 3) in their best fold."""
         return self._innovations(unfolded, noise, gate)[2].min(axis=(1, 2))
 
-    def updated(self, unfolded: RealArray, noise: RealArray) -> Estimate:
+    def updated(self, unfolded: RealArray, noise: RealArray) -> GaussianSum:
         """With a detection, (folds, 3), in the gate. Terms that end in one fold are merged."""
         errors, inverses, costs = (x[0] for x in self._innovations(unfolded[None], noise[None]))
         gains = self.covariances[:, :, :3] @ inverses

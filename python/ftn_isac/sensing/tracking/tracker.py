@@ -11,9 +11,9 @@ from scipy import optimize
 
 from ... import checks
 from ...arrays import RealArray
-from ..detection.detection import Detection
-from .followed import Followed, Measurement, Prior
-from .track_filter import Estimate, folds
+from ..detection.detector import Detection
+from .track_filter import GaussianSum, folds
+from .track_state import Measurement, Prior, TrackState
 
 TENTATIVE_MISSES = 2
 """A track that misses more dwells than this before it is confirmed ends: 3 of 5, by default."""
@@ -48,7 +48,7 @@ class Track:
     covariance: RealArray = field(compare=False, repr=False)
 
 
-def _track(target: Followed, time_s: float) -> Track:
+def _track(target: TrackState, time_s: float) -> Track:
     range_m, velocity, angle = (target.estimate.means[0, :3] * UNITS).tolist()
     covariance = target.estimate.mean_square_error()[:3, :3] * np.outer(UNITS, UNITS)
     place = max(range_m, 0.0), velocity, min(max(angle, -90.0), 90.0)
@@ -99,7 +99,7 @@ class Tracker:
 
     def restart(self) -> None:
         """End every track, and take any time next. Ids go on counting."""
-        self._targets: list[Followed] = []
+        self._targets: list[TrackState] = []
         self._time_s = -math.inf
 
     @property
@@ -130,7 +130,7 @@ class Tracker:
             raise ValueError(f"a dwell has {len(found)} detections: give at most {MOST_DETECTIONS}")
         self._predict(time_s)
         self._associate(found)
-        self._end_doubles()
+        self._end_duplicates()
         self._confirm()
         return sorted((_track(t, time_s) for t in self._targets if t.id), key=lambda t: t.id)
 
@@ -143,13 +143,17 @@ class Tracker:
     def _associate(self, found: list[Measurement]) -> None:
         """Confirmed tracks choose first, so that a false start cannot take a target from one."""
         now, confirmed = self._time_s, [t for t in self._targets if t.id]
-        found = self._assign(confirmed, found, Followed.going_on)
+        found = self._assign(confirmed, found, TrackState.steady_priors)
         seen = [t for t in confirmed if t.seen_s == now]
         lost = [t for t in confirmed if t.seen_s < now and t.may_walk]
         # One that is passing another walker would take that walker's limb for its own turn.
         lost = [t for t in lost if not any(t.could_be_part_of(other) for other in seen)]
-        found = self._assign(lost, found, lambda target: target.turning(now, self._density))
-        found = self._assign([t for t in self._targets if not t.id], found, Followed.going_on)
+        found = self._assign(
+            lost, found, lambda target: target.manoeuvre_priors(now, self._density)
+        )
+        found = self._assign(
+            [t for t in self._targets if not t.id], found, TrackState.steady_priors
+        )
         for target in self._targets:
             target.misses += target.seen_s < now
         self._targets = [target for target in self._targets if self._lives(target)]
@@ -157,9 +161,9 @@ class Tracker:
 
     def _assign(
         self,
-        targets: list[Followed],
+        targets: list[TrackState],
         found: list[Measurement],
-        priors_of: Callable[[Followed], list[Prior]],
+        priors_of: Callable[[TrackState], list[Prior]],
     ) -> list[Measurement]:
         """Make the most pairs within the gates, at the least cost; the detections left over."""
         if not (targets and found):
@@ -171,16 +175,16 @@ class Tracker:
         rows, columns = optimize.linear_sum_assignment(np.minimum(costs, forbidden))
         pairs = {j: i for i, j in zip(rows, columns, strict=True) if np.isfinite(costs[i, j])}
         for j, i in pairs.items():
-            targets[i].take(found[j], priors[i][best[i, j]][0], self._time_s)
+            targets[i].update(found[j], priors[i][best[i, j]][0], self._time_s)
         return [one for j, one in enumerate(found) if j not in pairs]
 
-    def _end_doubles(self) -> None:
+    def _end_duplicates(self) -> None:
         """Of two tracks that have long shared a walker, the younger ends once either is missed."""
         for target in [t for t in self._targets if t.id]:
-            elders = self._elders_at(target)
-            if not elders and not target.misses:
+            older = self._older_tracks_at(target)
+            if not older and not target.misses:
                 target.alone_s = self._time_s
-            missed = any(one.misses for one in (target, *elders))
+            missed = any(one.misses for one in (target, *older))
             if missed and target.seen_s - target.alone_s > TOGETHER_S:
                 self._targets.remove(target)
 
@@ -188,16 +192,16 @@ class Tracker:
         """Give ids, but none to what may be part of a walker who has one."""
         for target in self._targets:
             ready = target.hits >= self._confirm_hits and target.seen_s == self._time_s
-            if ready and not target.id and not self._elders_at(target):
+            if ready and not target.id and not self._older_tracks_at(target):
                 self._last_id += 1
                 target.id, target.misses, target.alone_s = self._last_id, 0, self._time_s
 
-    def _elders_at(self, target: Followed) -> list[Followed]:
+    def _older_tracks_at(self, target: TrackState) -> list[TrackState]:
         """The tracks that were confirmed before this one, and may be on the same walker."""
-        elders = (t for t in self._targets if 0 < t.id < (target.id or math.inf))
-        return [elder for elder in elders if target.could_be_part_of(elder)]
+        older = (t for t in self._targets if 0 < t.id < (target.id or math.inf))
+        return [one for one in older if target.could_be_part_of(one)]
 
-    def _lives(self, target: Followed) -> bool:
+    def _lives(self, target: TrackState) -> bool:
         if not target.id:
             return target.misses <= TENTATIVE_MISSES
         return target.misses <= self._coast_dwells or self._time_s - target.seen_s <= self._coast_s
@@ -207,5 +211,5 @@ class Tracker:
         for one in sorted(found, key=lambda one: -one.snr_db):
             seen = (target for target in self._targets if target.seen_s == self._time_s)
             if len(self._targets) < MOST_TRACKS and not any(t.could_have_limb(one) for t in seen):
-                estimate = Estimate.first(one.unfolded, one.noise)
-                self._targets.append(Followed(estimate, one, one.snr_db, self._time_s))
+                estimate = GaussianSum.first(one.unfolded, one.noise)
+                self._targets.append(TrackState(estimate, one, one.snr_db, self._time_s))

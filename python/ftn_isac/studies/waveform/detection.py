@@ -15,7 +15,7 @@ from ...phy.modulation import random_symbols
 from ...phy.pulse import modulate
 from ...precoding.precoder import Precoder
 from ...sensing.beam import antenna_covariance, beam_gains
-from ...sensing.detection.detection import detect
+from ...sensing.detection.detector import detect
 from ...sensing.geometry import Geometry
 from ...sensing.radar import Radar
 from .. import draws, figures

@@ -21,8 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import ComplexArray
-from ..estimation.wide_trm import TrmSnapshot, WideEstimator
+from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from ..geometry import LIGHT, Geometry
+from .chain_gains import CalibrationError
 
 Mask = NDArray[np.bool_]
 MOST_DWELLS, MOST_BYTES = 32, 1 << 25
@@ -51,12 +52,8 @@ SEVERAL = "several things move at the reference's range: let only one, along the
 FAINT = "something moves at the reference's range, but is not yet clear: keep it moving"
 
 
-class CalibrationError(ValueError):
-    """What was measured cannot give a calibration."""
-
-
 @dataclass(frozen=True)
-class _Look:
+class _DwellCells:
     """One dwell.
 
     Attributes:
@@ -75,12 +72,14 @@ class _Look:
 class MovingReference:
     """Gathers dwells until they show a mover at this range clearly enough."""
 
-    def __init__(self, estimator: WideEstimator, geometry: Geometry, range_m: float) -> None:
+    def __init__(
+        self, estimator: LeastSquaresEstimator, geometry: Geometry, range_m: float
+    ) -> None:
         cell = geometry.range_cell(estimator.link)
         self._estimator, self._cell = estimator, int(range_m // cell)
         ranges = range_m + cell * (np.arange(estimator.taps + 1) - self._cell)
         self._delays = 2 * ranges * geometry.sample_rate / LIGHT
-        self._looks: deque[_Look] = deque(maxlen=MOST_DWELLS)
+        self._dwells: deque[_DwellCells] = deque(maxlen=MOST_DWELLS)
 
     def add(self, snapshots: Sequence[TrmSnapshot], delay: float) -> None:
         """Take one more dwell, and forget the oldest if need be."""
@@ -91,43 +90,46 @@ class MovingReference:
         usual = np.sort(steps)[(len(steps) - 1) // 2]
         leakage = modes.mean(axis=0) @ self._estimator.echo_modes(delay).conj()
         moving = (cells - mean).astype(np.complex64)
-        while self._looks and (len(self._looks) + 1) * moving.nbytes > MOST_BYTES:
-            self._looks.popleft()
+        while self._dwells and (len(self._dwells) + 1) * moving.nbytes > MOST_BYTES:
+            self._dwells.popleft()
         even = np.abs(steps - usual) < usual / 10
-        self._looks.append(_Look(moving, mean[:, self._cell], even, leakage))
+        self._dwells.append(_DwellCells(moving, mean[:, self._cell], even, leakage))
 
     def measure(self) -> tuple[ComplexArray, ComplexArray]:
         """The signature and the leakage, each (n_rx, n_tx), from the fewest dwells that will do.
 
         The mover may have come at any time, so the last 1, 2, 4, ... dwells are tried.
         """
-        link, kept, reason = self._estimator.link, list(self._looks), NOTHING
+        link, kept, reason = self._estimator.link, list(self._dwells), NOTHING
         for count in sorted({min(2**power, len(kept)) for power in range(len(kept))}):
             try:
                 found = _signature(kept[-count:], self._cell)
             except CalibrationError as error:
                 reason = reason if str(error) == NOTHING else str(error)
                 continue
-            leakage = np.mean([look.leakage for look in kept], axis=0)
+            leakage = np.mean([dwell.leakage for dwell in kept], axis=0)
             return found.reshape(link.n_rx, link.n_tx), leakage.reshape(link.n_rx, link.n_tx)
         raise CalibrationError(reason)
 
 
-def _signature(looks: list[_Look], cell: int) -> ComplexArray:
-    series = np.array([look.moving[:, :, cell] for look in looks], complex)
-    stills, even = np.array([look.still for look in looks]), np.array([look.even for look in looks])
+def _signature(dwells: list[_DwellCells], cell: int) -> ComplexArray:
+    series = np.array([dwell.moving[:, :, cell] for dwell in dwells], complex)
+    stills, even = (
+        np.array([dwell.still for dwell in dwells]),
+        np.array([dwell.even for dwell in dwells]),
+    )
     still = stills.mean(axis=0)
     level, varies = np.linalg.norm(still), np.linalg.norm(series) / np.sqrt(series[..., 0].size)
     if varies < BEYOND_DROOP * level:
         series = _without_droop(series)
-    ghost = still / level if varies < BEYOND_DRIFT * level else 0 * still
-    outside = np.eye(len(ghost)) - np.outer(ghost.conj(), ghost)
+    still_direction = still / level if varies < BEYOND_DRIFT * level else 0 * still
+    outside = np.eye(len(still_direction)) - np.outer(still_direction.conj(), still_direction)
     clean = (series @ outside).reshape(-1, len(still))
     beam = outside @ np.linalg.eigh(clean.T @ clean.conj())[1][:, -1].conj()
     echo = series @ beam
     if not _is_mover(echo, even):
         raise CalibrationError(NOTHING)
-    moving = (look.moving for look in looks)
+    moving = (dwell.moving for dwell in dwells)
     by_range = np.sum([np.tensordot(*both, 1) for both in zip(echo.conj(), moving, strict=True)], 0)
     if abs(np.linalg.norm(by_range.T @ outside, axis=1).argmax() - cell) > 1:
         raise CalibrationError(ELSEWHERE)
@@ -137,7 +139,7 @@ def _signature(looks: list[_Look], cell: int) -> ComplexArray:
     if np.linalg.norm(after.T @ before.conj(), 2) > MOST_RIVAL * np.linalg.norm(mover) ** 2:
         raise CalibrationError(SEVERAL)
     # Most of a slow mover's echo is in each dwell's mean, which helps if the radio holds still.
-    if len(looks) >= LEAST_MEANS:
+    if len(dwells) >= LEAST_MEANS:
         fits.append(_fit(series + (stills - still)[:, None], beam, even))
     error, found = min(fits, key=lambda fit: fit[0])
     if error > MOST_ERROR:

@@ -167,7 +167,7 @@ def _mirrored(upper: ComplexArray) -> ComplexArray:
     return np.concatenate([upper[:, :0:-1], upper.conj()], axis=1)
 
 
-class Modulation:
+class NullEstimator:
     """Measures the faults of one dwell."""
 
     def __init__(self, dwell: Dwell) -> None:

@@ -9,11 +9,8 @@ import numpy as np
 
 from ...arrays import ComplexArray
 from ...link import Link
-from ..estimation.wide_trm import TrmSnapshot, WideEstimator
+from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from ..geometry import LIGHT, Geometry, distances
-from .reference import CalibrationError
-
-__all__ = ["Calibration", "CalibrationError", "from_signature", "leakage_of", "still_signature"]
 
 LEAST_FIT = 0.95
 """The share of a measurement's power that one gain for each chain must explain."""
@@ -21,6 +18,10 @@ LEAST_SNR = 100.0
 """A still reference's power over the median Doppler bin: with less, noise would set the phases."""
 RESOLVED_CELLS = 1.5
 """How many range cells a still reference must lie from the leakage."""
+
+
+class CalibrationError(ValueError):
+    """What was measured cannot give a calibration."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def _chains(ratio: ComplexArray) -> tuple[ComplexArray, ComplexArray, float]:
 
 
 def leakage_of(
-    estimator: WideEstimator, snapshots: Sequence[TrmSnapshot], delay: float
+    estimator: LeastSquaresEstimator, snapshots: Sequence[TrmSnapshot], delay: float
 ) -> ComplexArray:
     """The static TRM at range 0, (n_rx, n_tx)."""
     return (
@@ -66,7 +67,9 @@ def leakage_of(
     )
 
 
-def _without_leakage(estimator: WideEstimator, modes: ComplexArray, delay: float) -> ComplexArray:
+def _without_leakage(
+    estimator: LeastSquaresEstimator, modes: ComplexArray, delay: float
+) -> ComplexArray:
     """Project out the direct path and its first two derivatives in delay: a broad null on it."""
     direct = [estimator.echo_modes(delay, estimator.frequencies**power) for power in range(3)]
     basis = np.linalg.qr(np.transpose(direct))[0]
@@ -93,7 +96,7 @@ def from_signature(
 
 
 def still_signature(
-    estimator: WideEstimator,
+    estimator: LeastSquaresEstimator,
     geometry: Geometry,
     snapshots: Sequence[TrmSnapshot],
     delay: float,

@@ -49,7 +49,7 @@ class TrmSnapshot:
     time: float
 
 
-class WideEstimator:
+class LeastSquaresEstimator:
     """Least squares over delays from 0 to `taps` symbols.
 
     Attributes:

@@ -5,13 +5,19 @@ from __future__ import annotations
 import logging
 from typing import Any
 
-from ... import checks
-from ...link import Link
-from ..estimation.wide_trm import TrmSnapshot
-from ..geometry import Geometry
-from ..radar import Radar, RadarMaps
-from .calibration import Calibration, CalibrationError, from_signature, leakage_of, still_signature
-from .reference import MovingReference
+from .. import checks
+from ..link import Link
+from .calibration.chain_gains import (
+    Calibration,
+    CalibrationError,
+    from_signature,
+    leakage_of,
+    still_signature,
+)
+from .calibration.moving_reference import MovingReference
+from .estimation.least_squares import TrmSnapshot
+from .geometry import Geometry
+from .radar import Radar, RadarMaps
 
 REMIND_EVERY = 100
 """Dwells between two lines in the log that give the same reason for waiting."""

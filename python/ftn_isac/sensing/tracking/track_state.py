@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import RealArray
 from ..detection.grouping import LIMB_REACH
-from .track_filter import GATE, NEAREST_M, Estimate
+from .track_filter import GATE, NEAREST_M, GaussianSum
 
 JUMP_COST = 9.0
 """-2 ln of the chance, 1%, that an echo jumps to another point of its target."""
@@ -27,7 +27,7 @@ TURNING_MPS = 2.0
 STEADY_MPS, DEVIATIONS = 0.2, 3.0
 """A steady target's velocity changes by less than this from one detection to the next, and this
 many standard deviations. Two places differ only if they do by more of those, too."""
-Prior = tuple[Estimate, float]
+Prior = tuple[GaussianSum, float]
 """Where a target may be, and -2 ln of the chance of that."""
 
 
@@ -41,8 +41,8 @@ class Measurement:
 
 
 @dataclass(eq=False)
-class Followed:
-    estimate: Estimate
+class TrackState:
+    estimate: GaussianSum
     last: Measurement
     snr_db: float
     seen_s: float
@@ -53,7 +53,7 @@ class Followed:
     """0 while it is tentative."""
     swings: bool = False
     """Whether its detections' velocity has ever been unsteady, as that of limbs is."""
-    when_seen: Estimate = field(init=False)
+    when_seen: GaussianSum = field(init=False)
     alone_s: float = field(init=False)
     """When it was last seen apart from every older track."""
 
@@ -64,14 +64,16 @@ class Followed:
     def may_walk(self) -> bool:
         return bool(abs(self.when_seen.means[0, 1]) < FOOT_MPS)
 
-    def going_on(self) -> list[Prior]:
+    def steady_priors(self) -> list[Prior]:
         """If the echo stayed on its point of the target, and if it jumped."""
-        return [(self.estimate, 0.0), (self.estimate.widened(), JUMP_COST)]
+        return [(self.estimate, 0.0), (self.estimate.inflated(), JUMP_COST)]
 
-    def turning(self, time_s: float, density: float) -> list[Prior]:
+    def manoeuvre_priors(self, time_s: float, density: float) -> list[Prior]:
         """If it took a new course where it was last seen, or its echo is now another limb's."""
-        turned = self.when_seen.turned(TURNING_MPS).predicted(time_s - self.seen_s, density)
-        return [(turned.widened(), JUMP_COST)]
+        turned = self.when_seen.after_manoeuvre(TURNING_MPS).predicted(
+            time_s - self.seen_s, density
+        )
+        return [(turned.inflated(), JUMP_COST)]
 
     def costs(self, priors: list[Prior], found: list[Measurement]) -> RealArray:
         """(priors, detections)."""
@@ -81,7 +83,7 @@ class Followed:
         costs = [prior.costs(unfolded, noise, GATE - cost) + cost for prior, cost in priors]
         return np.array(costs) + fading
 
-    def take(self, one: Measurement, prior: Estimate, time_s: float) -> None:
+    def update(self, one: Measurement, prior: GaussianSum, time_s: float) -> None:
         self.estimate = self.when_seen = prior.updated(one.unfolded, one.noise)
         self.snr_db += (1 - LEVEL_MEMORY) * (one.snr_db - self.snr_db)
         change = np.abs(one.unfolded[:, 1, None] - self.last.unfolded[:, 1]).min()
@@ -91,7 +93,7 @@ class Followed:
         if self.id:
             self.misses = 0
 
-    def could_be_part_of(self, other: Followed) -> bool:
+    def could_be_part_of(self, other: TrackState) -> bool:
         """Whether the two may be on one walker: slow, within reach, and not both steady."""
         if not (self.may_walk and other.may_walk and (self.swings or other.swings)):
             return False
@@ -109,5 +111,5 @@ class Followed:
         swings = speed < WALKING_MPS and np.abs(errors[:, 1]).min() < LIMB_SWING * speed
         if not swings or one.snr_db > self.snr_db - LIMB_DB:
             return False
-        variances = np.diag(self.estimate.widened().covariances[0, :3, :3] + one.noise)
+        variances = np.diag(self.estimate.inflated().covariances[0, :3, :3] + one.noise)
         return bool(np.sum(errors[0, ::2] ** 2 / variances[::2]) < GATE)
