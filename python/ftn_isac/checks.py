@@ -1,7 +1,7 @@
 """Argument checks whose messages name the cause and the remedy.
 
-A message names Python's arguments, never a flag. Put a name in backticks, as `gain` or
-`domain='taps'`, and the command line shows its flag in that place (see cli/flag_names.py).
+A message names Python's arguments, never a flag. The command line shows the flag in place of the
+refused argument, and of a name in backticks, as `gain` or `domain='taps'` (cli/flags/names.py).
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .advice import bad_value
 from .arrays import ComplexArray
 
 Word = TypeVar("Word", bound=str)
@@ -52,18 +53,18 @@ def choice(name: str, value: Any, known: Iterable[Word]) -> Word:
     known = list(known)
     word = str(value).strip().lower()
     if word not in known:
-        raise ValueError(f"{name}={value!r} is not known: {suggestion(word, known)}")
+        raise bad_value(name, f"{value!r} is not known: {suggestion(word, known)}")
     return cast(Word, word)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite real number from low to high."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{name}={value!r} is not a number: give one from {low:g} to {high:g}")
+        raise bad_value(name, f"{value!r} is not a number: give one from {low:g} to {high:g}")
     huge = isinstance(value, int) and abs(value) > sys.float_info.max
     if huge or not (low <= float(value) <= high and math.isfinite(value)):
-        raise ValueError(
-            f"{name}={value} is out of range: give a finite number from {low:g} to {high:g}"
+        raise bad_value(
+            name, f"{value} is out of range: give a finite number from {low:g} to {high:g}"
         )
     return float(value)
 
@@ -72,7 +73,7 @@ def hertz(name: str, value: Any, low: float = -math.inf, high: float = math.inf)
     """A frequency or a rate from low to high: a number, or text such as 5.8e9, 5.8G or 10 MS/s."""
     if isinstance(value, str):
         if not (parts := HERTZ.fullmatch(value.strip())):
-            raise ValueError(f"{name}={value!r} is not a number: write it like 5.8G, 10M or 250e3")
+            raise bad_value(name, f"{value!r} is not a number: write it like 5.8G, 10M or 250e3")
         # As one exponent, since a product could round to another number than 5.8e9 is.
         value = float(f"{parts[1]}e{int(parts[2] or 0) + PREFIXES.get(parts[3], 0)}")
     return number(name, value, low, high)
@@ -90,7 +91,7 @@ def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
         return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
-        raise ValueError(f"{name}={value!r} is not allowed: give a whole number, {low} to {high}")
+        raise bad_value(name, f"{value!r} is not allowed: give a whole number, {low} to {high}")
     return int(value)
 
 

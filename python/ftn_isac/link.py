@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from . import checks
-from .advice import WITHOUT_FRAMES, offer, setting
+from .advice import bad_value, message_of, offer, setting
 
 Modulation = Literal["bpsk", "qpsk", "8psk", "16qam"]
 CodeRate = Literal["1/3", "1/2", "2/3", "3/4", "5/6", "9/10", "none"]
@@ -152,7 +152,7 @@ class Link:
             settle(name, checks.choice(name, getattr(self, name), known))
         for name in SWITCHES:
             if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise ValueError(f"{name}={value!r} is not allowed: give True or False")
+                raise bad_value(name, f"{value!r} is not allowed: give True or False")
             settle(name, bool(value))
         energy = ENERGY_PER_SYMBOL * self.block_len if self.energy is None else self.energy
         settle("energy", checks.number("energy", energy, 1e-20, 1e20))
@@ -210,7 +210,7 @@ class Link:
                     f"so `block_len` is limited to {longest} with {self.n_tx} antennas and "
                     f"{self.radar_taps} `radar_taps`",
                     setting(**folding(self)),
-                    WITHOUT_FRAMES + setting(block_len=min(longest, SHORT_BLOCK)),
+                    setting(block_len=min(longest, SHORT_BLOCK), allows_frames=False),
                 )
             )
 
@@ -224,8 +224,8 @@ class Link:
                     f"`tau={self.tau:g}` is below the limit 1/(1+rolloff) = {limit:.4f} of the "
                     "fold window",
                     setting(tau=_rounded_up(limit)),
-                    setting(rolloff=rolloff) if rolloff <= 1 else "",
-                    WITHOUT_FRAMES + setting(window="slice", **short),
+                    setting(rolloff=rolloff) if rolloff <= 1 else None,
+                    setting(window="slice", **short, allows_frames=False),
                 )
             )
         tail = self.pulse_span + self.n_taps - 1 - self.window_delay
@@ -254,7 +254,8 @@ def _checked_peak(given: Any) -> float | None:
     try:
         return checks.number("peak_db", given, 0, MAX_PEAK_DB)
     except ValueError as error:
-        raise ValueError(f"{error}, in dB over the mean power, or 'none' for no limit") from None
+        cause = f"{message_of(error).cause}, in dB over the mean power, or 'none' for no limit"
+        raise bad_value("peak_db", cause) from None
 
 
 def _named_rate(given: Any) -> Any:
@@ -269,9 +270,9 @@ def _named_rate(given: Any) -> Any:
     for name in get_args(CodeRate):
         if abs(value - (1 if name == "none" else _quotient(name))) < RATE_ROUNDING:
             return name
-    raise ValueError(
-        f"code_rate={given!r} is not a rate of the code: "
-        f"use one of {', '.join(CHOICES['code_rate'])}"
+    raise bad_value(
+        "code_rate",
+        f"{given!r} is not a rate of the code: use one of {', '.join(CHOICES['code_rate'])}",
     )
 
 

@@ -1,19 +1,22 @@
 """Python callers read argument names in errors, and users of the command line read flags."""
 
 import ast
+import copy
+import pickle
 import re
 
 import numpy as np
 import pytest
 from gnuradio.ftn_isac import Link, load_channel
-from gnuradio.ftn_isac.cli.flags.names import with_flags
+from gnuradio.ftn_isac.advice import Message, message_of, offer, setting
+from gnuradio.ftn_isac.cli.flags.names import for_command, with_flags
 from gnuradio.ftn_isac.cli.main import main
 
 from support.project import ROOT
 
 PACKAGE = ROOT / "python" / "ftn_isac"
 FLAGS_OF_OTHER_PROGRAMS = {
-    "phy/converter.py": {"--freq", "--tx-gain"},  # of the examples
+    "hardware/converter.py": {"--freq", "--tx-gain"},  # of the examples
     "flowgraphs/radio_loop.py": {"--wait"},  # of the rehearsal that it starts
 }
 
@@ -77,3 +80,29 @@ def test_each_caller_reads_its_own_names(
 def test_only_marked_arguments_that_have_a_flag_are_translated(message, shown):
     flags = {"--channel-gain", "--channel-domain", "--fresh"}
     assert with_flags(message, flags, ["--channel=gain=3.npz"]) == shown
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_an_error_carries_its_fields_and_so_does_its_copy(copied):
+    with pytest.raises(ValueError) as caught:
+        Link(tau=0.7)
+    message = message_of(copied(caught.value))
+    assert message == str(caught.value)
+    assert [(one.settings, one.allows_frames) for one in message.remedies] == [
+        ({"tau": 0.77}, True),
+        ({"rolloff": 0.43}, True),
+        ({"window": "slice", "block_len": 64}, False),
+    ]
+    with pytest.raises(ValueError) as caught:
+        Link(peak_db=-1)
+    assert message_of(copied(caught.value)).argument == "peak_db"
+
+
+def test_remedies_are_chosen_by_their_fields_and_not_by_the_text():
+    flags = {"--tau", "--n-tx"}
+    remedies = setting(solver="admm"), setting(tau=0.9, n_tx=2), setting(tau=1, allows_frames=False)
+    message = offer("it is slow", *remedies).within("a: b; or c")
+    assert for_command(message, flags, True) == "a: b; or c: it is slow: use --tau 0.9 --n-tx 2"
+    assert for_command(message, flags, False).endswith("--n-tx 2; or use --tau 1")
+    alike = Message("tau=1.npz: use `solver='admm'`; or outside the closed loop, use another")
+    assert for_command(alike, flags, True) == alike

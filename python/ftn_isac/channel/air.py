@@ -11,6 +11,7 @@ import numpy as np
 from scipy import constants
 
 from .. import checks
+from ..advice import bad_value
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from .fading import SPECTRA, Spectrum
@@ -235,7 +236,7 @@ def _names_and_quantities(air: Any) -> tuple[list[str], dict[str, Any]]:
                 else:
                     names.append(checks.choice("air", name.replace("_", "-"), NAMES))
         else:
-            raise ValueError(f"air={air!r} is not allowed: give names, such as 'radio,walking'")
+            raise bad_value("air", f"{air!r} is not allowed: give names, such as 'radio,walking'")
     return names, quantities
 
 

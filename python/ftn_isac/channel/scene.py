@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from .. import checks
+from ..advice import bad_value
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..sensing.geometry import LIGHT, Geometry, check_geometry, distances
@@ -263,7 +264,7 @@ def _clutter_span(given: Any, cell: float) -> tuple[float, float]:
     if given is None:
         return 2 * cell, 50 * cell
     if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError(f"clutter_range_m={given!r} is no span: give (nearest, farthest) in m")
+        raise bad_value("clutter_range_m", f"{given!r} is no span: give (nearest, farthest) in m")
     nearest = checks.number("the nearest of clutter_range_m", given[0], NEAREST_M, 1e6)
     return nearest, checks.number("the farthest of clutter_range_m", given[1], nearest, 1e6)
 

@@ -16,10 +16,11 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from .. import __version__
-from .flags.names import followable, with_flags
+from ..advice import Message, message_of
+from .flags.names import for_command, with_flags
 from .flags.unknown import for_json, for_text
 from .flags.unused import unused_after, unused_before
 from .saving import postponed_saves
@@ -39,7 +40,7 @@ COMMANDS = {
 """Each is a module with add_flags(parser), run(args) -> dict and summary(result) -> str."""
 WITHOUT_LINK = ("doctor", "grc", "rehearse")
 """Their help leaves the link's flags out, and they load them only if some are given."""
-WITHOUT_FRAMES = ("simulate", "channel")
+WITHOUT_FRAMES = ("simulate", "channel", "study")
 """They take links that the closed loop does not."""
 DOCTOR = "ftn-isac doctor names the cause and the cure"
 EXPECTED = (ValueError, RuntimeError, ImportError, OSError)
@@ -64,12 +65,13 @@ class _Wording(logging.Formatter):
         self._typed = typed or [""]
         self.flags: set[str] = set()
 
-    def line(self, message: str) -> str:
-        message = followable(message, self.flags, framed=self._typed[0] not in WITHOUT_FRAMES)
+    def line(self, message: Message) -> str:
+        message = for_command(message, self.flags, framed=self._typed[0] not in WITHOUT_FRAMES)
         return f"ftn-isac: {with_flags(message, self.flags, self._typed)}"
 
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return self.line(record.message)
+        has_fields = isinstance(record.msg, Message) and not record.args
+        return self.line(cast(Message, record.msg) if has_fields else Message(record.message))
 
 
 def _load(name: str) -> Any:
@@ -158,12 +160,21 @@ def _show(text: str) -> None:
             ) from None
 
 
+def _lacks_gnu_radio(error: BaseException | None) -> bool:
+    """Whether this error, or one that caused it, is a failed import of GNU Radio."""
+    if not isinstance(error, ImportError):
+        return False
+    name = error.name or ""
+    theirs = name.partition(".")[0] in ("pmt", "gnuradio") and "ftn_isac" not in name
+    return theirs or _lacks_gnu_radio(error.__cause__)
+
+
 def _complain(error: Exception, wording: _Wording) -> None:
-    text = " ".join(wording.line(str(error)).split())
+    text = " ".join(wording.line(message_of(error)).split())
     if isinstance(error, ImportError):
-        if error.name == "pmt" or re.search(r"'gnuradio(?!\.ftn_isac)", text):
+        if _lacks_gnu_radio(error):
             text = "ftn-isac: this command needs GNU Radio 3.10: run it with GNU Radio's Python"
-        elif ": " not in str(error):  # It is not one of ours, which name the package.
+        elif error.name:  # Python's own, which does not say what the package is for.
             text = f"ftn-isac: a package does not load ({error})"
         text += f"; {DOCTOR}"
     print(text, file=sys.stderr)

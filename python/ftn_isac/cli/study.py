@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..advice import WITHOUT_FRAMES, arguments_of, narrowed
+from ..advice import Remedy, message_of
 from ..formats.link_file import FIELDS
 from ..studies.catalogue import STUDIES
 from ..studies.engine.cluster import dask_cluster
@@ -44,8 +44,8 @@ def _plan(args: argparse.Namespace, studies: list[Study]) -> list[tuple[Study, S
         options = {"quick": args.quick, "draws": args.draws, "seed": args.seed, "given": fields}
         return [(study, study.settings(**options)) for study in studies]
 
-    def works(way: str) -> bool:
-        if not (changes := arguments_of(way)):
+    def works(remedy: Remedy) -> bool:
+        if not (changes := dict(remedy.settings)):
             return True
         try:
             return changes.keys() <= set(FIELDS) and bool(plan(given | changes))
@@ -56,7 +56,7 @@ def _plan(args: argparse.Namespace, studies: list[Study]) -> list[tuple[Study, S
         return plan(given)
     except ValueError as error:
         own = "leave out the link's flags, since a study sets part of the link itself"
-        raise ValueError(narrowed(str(error), works, own).replace(WITHOUT_FRAMES, "")) from None
+        raise ValueError(message_of(error).narrowed(works, own)) from None
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..advice import message_of
 from ..link import Link, check_link
 from ..storage import PathLike, read_text, write_text
 
@@ -54,7 +55,7 @@ def load_link(path: PathLike, **changes: Any) -> Link:
     try:
         return Link(**fields)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(message_of(error).within(str(path))) from None
 
 
 def read_link_fields(path: PathLike, changes: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..advice import offer, setting
+from ..advice import Remedy, offer, setting
 from ..arrays import BitArray, ComplexArray
 from ..link import MAX_SAMPLES, Link, Modulation, check_link, folding
 from .clipping import backed_off, turned
@@ -163,7 +163,7 @@ def _check(link: Link) -> None:
                 f"link has {link.n_taps}",
                 "lower `n_tx`" * (link.n_tx > 1),
                 "lower `sps`" * (link.sps > 2),
-                f"use a channel short enough for `n_taps={most}`" * (most > 0),
+                Remedy("use a channel short enough for", {"n_taps": most}) if most > 0 else None,
             )
         )
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..advice import offer, setting
 from ..arrays import ComplexArray, RealArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
 from ..phy.modulation import amplitudes
@@ -236,7 +237,5 @@ def full_mmse(link: Link, precoded: ComplexArray) -> float:
 def refuse_peak_limit(link: Link, solver: str) -> None:
     """For the paper's solvers."""
     if link.peak_db is not None:
-        raise ValueError(
-            f"the solver {solver} is the paper's, whose problem has no limit on peaks: "
-            "use `solver='admm'`; or use `peak_db=None`"
-        )
+        cause = f"the solver {solver} is the paper's, whose problem has no limit on peaks"
+        raise ValueError(offer(cause, setting(solver="admm"), setting(peak_db=None)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import checks
+from ..advice import message_of
 from ..formats.link_file import FIELDS
 from ..link import Link, check_all_at_once
 from ..precoding.paper.outer import check_size
@@ -120,7 +121,7 @@ class Study(ABC):
                 check_all_at_once(link)
             self.check(link, point)
         except ValueError as error:
-            raise ValueError(f"study {self.name}: {error}") from None
+            raise ValueError(message_of(error).within(f"study {self.name}")) from None
         return link
 
     def links(self, settings: Settings) -> list[Link]:

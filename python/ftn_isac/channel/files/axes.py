@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...advice import bad_value
 
 Shape = tuple[int, ...]
 Axes = tuple[str, ...]
@@ -57,9 +58,10 @@ def axis_names(axes: str | Sequence[str]) -> Axes:
         names.append(checks.choice("axes", ALIASES.get(word, word), AXES))
     once = [name for name in names if name in ALONG]
     if not 0 < len(names) <= MAX_AXES or len(once) > 1 or names.count("part") > 1:
-        raise ValueError(
-            f"axes={axes!r} is not allowed: name each axis, from snapshot, user, rx and tx, "
-            "and at most one as tap or tone and one as part"
+        raise bad_value(
+            "axes",
+            f"{axes!r} is not allowed: name each axis, from snapshot, user, rx and tx, "
+            "and at most one as tap or tone and one as part",
         )
     return tuple(names)
 

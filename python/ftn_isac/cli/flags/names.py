@@ -1,10 +1,8 @@
-"""Puts the command line's flags in place of Python's argument names, in errors and warnings.
+"""Words errors and warnings for the command line, with flags in place of Python's arguments.
 
-Code outside `cli` knows no flags. A message marks an argument in one of two ways, and nothing
-else in it is touched:
-
-- in backticks, alone or with a value: `gain`, `domain='taps'`, `fresh=True`;
-- as its very first word, before an equals sign, as the functions of `checks` do: gain=0 is ...
+Code outside `cli` knows no flags. A Message's fields say which argument is refused, and which
+ones each remedy sets. Its prose may also mention one in backticks, alone or with a value, as
+`gain` or `domain='taps'`. That is markup: it is set as a flag, and nothing is decided from it.
 
 An argument's flag is its name with hyphens, unless RENAMED lists it.
 """
@@ -14,7 +12,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from ...advice import WITHOUT_FRAMES, narrowed
+from ...advice import Message, Remedy
 
 RENAMED = {
     "source": "--channel",
@@ -26,45 +24,51 @@ RENAMED = {
     "raw_format": "--format",
     "address": "--scheduler",
 }
-MARK = r"(?<![^\s(])`(?P<name>\w+)(?:=(?P<value>[^`\s]+))?`|^(?P<first>\w+)(?==)"
+MARKUP = r"(?<![^\s(])`(?P<name>\w+)(?:=(?P<value>[^`\s]+))?`"
 
 
 def _flag_of(name: str) -> str:
     return RENAMED.get(name, "--" + name.replace("_", "-"))
 
 
-def followable(message: str, flags: Collection[str], framed: bool) -> str:
-    """The message without the remedies that a command has no flag for, or would refuse.
-
-    `framed` says whether the command makes the closed loop's frames.
-    """
-
-    def possible(way: str) -> bool:
-        names = [mark["name"] for mark in re.finditer(MARK, way) if mark["name"]]
-        refused = framed and way.startswith(WITHOUT_FRAMES)
-        return not refused and all(_flag_of(name) in flags for name in names)
-
-    message = narrowed(message, possible)
-    # Flags that go together follow each other, so that they can be pasted.
-    message = re.sub(r"use (`\w+=[^`\s]+`, )+`", lambda run: run[0].replace("`, ", "` "), message)
-    return message if framed else message.replace(WITHOUT_FRAMES, "")
+def _as_typed(name: str, value: str | None) -> str:
+    return _flag_of(name) if value in (None, "True") else f"{_flag_of(name)} {value}"
 
 
-def with_flags(message: str, flags: Collection[str], typed: Sequence[str] = ()) -> str:
-    """The message as the user of a command should read it.
+def for_command(message: Message, flags: Collection[str], framed: bool) -> Message:
+    """The message with flags in its fields, and with only the remedies that a command accepts.
 
     Args:
         message: An error or a warning.
         flags: Those that the command has. An argument with no flag among them keeps its name.
-        typed: The command line. Its words stay as they are, so no file name is taken for a mark.
+        framed: Whether the command makes the closed loop's frames.
     """
 
-    def translate(mark: re.Match[str]) -> str:
-        name, value = mark["name"] or mark["first"] or "", mark["value"]
-        if (flag := _flag_of(name)) not in flags:
+    def possible(remedy: Remedy) -> bool:
+        has_flags = all(_flag_of(name) in flags for name in remedy.settings)
+        return has_flags and (remedy.allows_frames or not framed)
+
+    def to_paste(remedy: Remedy) -> Remedy:
+        settings = (_as_typed(name, str(value)) for name, value in remedy.settings.items())
+        return Remedy(" ".join([remedy.words, *settings])) if possible(remedy) else remedy
+
+    flag = _flag_of(message.argument)
+    remedies = map(to_paste, message.narrowed(possible).remedies)
+    argument = flag if flag in flags else message.argument
+    return Message(message.cause, remedies, argument, message.context)
+
+
+def with_flags(text: str, flags: Collection[str], typed: Sequence[str] = ()) -> str:
+    """The text with each argument in backticks set as its flag, if that is among these.
+
+    The words that were `typed` stay as they are, so that no file's name is taken for markup.
+    """
+
+    def as_flag(mark: re.Match[str]) -> str:
+        if not mark["name"] or _flag_of(mark["name"]) not in flags:
             return mark[0]
-        return flag if value in (None, "True") else flag + " " + value.strip("'")
+        return _as_typed(mark["name"], mark["value"] and mark["value"].strip("'"))
 
     values = [word.partition("=")[2] if word.startswith("--") else word for word in typed]
-    verbatim = [re.escape(value) for value in values if "`" in value or "=" in value]
-    return re.sub("|".join([*verbatim, MARK]), translate, message)
+    verbatim = [re.escape(value) for value in values if "`" in value]
+    return re.sub("|".join([*verbatim, MARKUP]), as_flag, text)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...advice import WITHOUT_FRAMES, offer, setting
+from ...advice import offer, setting
 from ...arrays import ComplexArray, RealArray
 from ...checks import pip_cure
 from ...link import Link
@@ -38,7 +38,7 @@ def check_size(link: Link) -> None:
             offer(
                 f"the paper's solvers are dense, so n_tx * block_len is at most {MAX_UNKNOWNS}",
                 setting(solver="admm"),
-                WITHOUT_FRAMES * (longest < SHORTEST_BLOCK) + setting(block_len=longest),
+                setting(block_len=longest, allows_frames=longest >= SHORTEST_BLOCK),
             )
         )
 
@@ -60,10 +60,8 @@ class OuterMethod(ABC):
         try:
             module = importlib.import_module(f".{options.subsolver}", __package__)
         except ImportError as error:
-            raise ImportError(
-                f"subsolver={options.subsolver!r} needs the package {package} ({error}): "
-                f"{pip_cure(package)}; or use `solver='admm'`"
-            ) from error
+            cause = f"`subsolver={options.subsolver!r}` needs the package {package} ({error})"
+            raise ImportError(offer(cause, pip_cure(package), setting(solver="admm"))) from error
         self._subsolver = getattr(module, name)
 
     @abstractmethod

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .... import checks
+from ....advice import bad_value
 from .stored import Contents, Refusal, Stored, reading
 
 Ports = tuple[list[int], list[int]]
@@ -36,9 +37,10 @@ def checked_ports(ports: str) -> Ports:
             [n for span in known for n in range(int(span[1]), int(span[2] or span[1]) + 1)]
         )
     if len(sides) != 2 or not all(0 < len(set(side)) == len(side) and min(side) for side in sides):
-        raise ValueError(
-            f"ports={ports!r} is not allowed: give the transmitting ports, a colon and the "
-            "receiving ports, counted from 1, such as 1,2:3,4"
+        raise bad_value(
+            "ports",
+            f"{ports!r} is not allowed: give the transmitting ports, a colon and the "
+            "receiving ports, counted from 1, such as 1,2:3,4",
         )
     return sides[0], sides[1]
 
