@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...advice import offer, setting
 from ...arrays import ComplexArray
 from ...link import Link
 from ...phy.modulation import amplitudes, demap
@@ -46,4 +47,4 @@ def with_errors(rows: list[Row]) -> list[Row]:
 def check_waveform(link: Link) -> None:
     """Refuse the paper's model, whose margins and MMSE are not those of what is sent."""
     if link.model != "waveform":
-        raise ValueError("it measures the real waveform: give `model='waveform'`")
+        raise ValueError(offer("it measures the real waveform", setting(model="waveform")))
