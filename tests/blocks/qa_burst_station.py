@@ -86,6 +86,26 @@ def test_bursts_that_are_not_timed_need_no_clock_and_use_fresh_reports_too():
     assert listener.packets == [b"hello"] and listener.starts[-1] < time.monotonic()
 
 
+def test_two_sources_lose_nothing_across_a_lock():
+    station = BurstStation(LINK, GEOMETRY, TUNING, period=0.02, timed=False, queue_len=4)
+    flowgraph, listener, inbox = gr.top_block(), Listener(), Inbox()
+    for port in range(2):
+        flowgraph.connect((station, port), (listener, port))
+    flowgraph.msg_connect(listener, "report", station, "reports")
+    flowgraph.msg_connect(station, "status", inbox, "in")
+    for length in (30, 40):
+        source = ftn_isac.packet_source(LINK, 1, length, 12)
+        flowgraph.msg_connect(station, "status", source, "status")
+        flowgraph.msg_connect(source, "packets", station, "packets0")
+    with running(flowgraph):
+        inbox.wait(lambda got: got and field(got[-1], "acknowledged")[1])
+        flowgraph.lock()
+        flowgraph.unlock()
+        inbox.wait(lambda got: field(got[-1], "acknowledged")[1] == 24)
+    assert sorted(map(len, set(listener.packets))) == [30] * 12 + [40] * 12
+    assert len(listener.packets) == 24 and station.counts()["refused"] == [0, 0]
+
+
 def second_turn(delays):
     """Answers after a first sounding at time 0, which each user took so long to report."""
     answers = Answers(len(delays), patience=0.1)

@@ -1,15 +1,18 @@
 """The base station, the user and the packet blocks in real flowgraphs."""
 
+from itertools import islice
+
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac import Link
-from gnuradio.ftn_isac.blocks.base_station import pace
+from gnuradio.ftn_isac.blocks.packet_source import random_packets
 from gnuradio.ftn_isac.blocks.wire.messages import field, pdu_bytes, to_pdu
 from gnuradio.ftn_isac.flowgraphs.closed_loop import ClosedLoop
 
 from support.flowgraphs import Inbox, data, run, running, tagged
+from support.project import ROOT
 
 LINK = Link(n_users=2, frame_blocks=4)
 
@@ -103,6 +106,71 @@ def test_sources_fill_the_queue_without_overrunning_it_and_a_file_arrives(tmp_pa
     assert station.counts()["refused"] == [0, 0]
 
 
+def pause(flowgraph, how):
+    if how == "lock":
+        flowgraph.lock()
+        flowgraph.unlock()
+    else:
+        flowgraph.stop()
+        flowgraph.wait()
+        flowgraph.start()
+
+
+def feed(flowgraph, station, source):
+    flowgraph.msg_connect(station, "status", source, "status")
+    flowgraph.msg_connect(source, "packets", station, "packets0")
+
+
+@pytest.mark.parametrize("how", ["lock", "stop"])
+def test_no_packet_is_lost_to_a_pause(how):
+    flowgraph, station, users = closed_loop(queue_len=32)
+    feed(flowgraph, station, ftn_isac.packet_source(LINK, 0, 200, 600))
+    inbox = inbox_on(flowgraph, users[0], "packets")
+    with running(flowgraph):
+        for count in (0, 1, 100, 101, 250, 400):
+            inbox.wait(count)
+            pause(flowgraph, how)
+        got = inbox.wait(600)
+    assert list(map(pdu_bytes, got)) == list(islice(random_packets(0, 0, 200), 600))
+    assert station.counts()["restarts"] == station.counts()["lost"] == [0, 0]
+    assert users[0].counts()["packets"] == 600
+
+
+def test_a_recording_that_is_played_again_gives_its_packets_again():
+    samples = np.fromfile(ROOT / "tests" / "stored" / "v2" / "user.sigmf-data", np.complex64)
+    link = Link(n_tx=2, n_users=1, block_len=256, frame_blocks=2)
+    flowgraph, user = gr.top_block(), ftn_isac.user(link)
+    flowgraph.connect(source := blocks.vector_source_c(samples.tolist()), user)
+    inbox = inbox_on(flowgraph, user, "packets")
+    for runs in (1, 2):
+        source.rewind()
+        flowgraph.run()
+        inbox.drain()
+        assert (user.counts()["packets"], len(inbox.messages)) == (10, 10 * runs)
+
+
+@pytest.mark.parametrize("queue_len", [1, 16])
+def test_several_sources_share_a_queue_and_lose_nothing(queue_len):
+    flowgraph, station, users = closed_loop(queue_len=queue_len)
+    lengths, count = (50, 200, 700), 6 * queue_len + 6
+    for length in lengths:
+        feed(flowgraph, station, ftn_isac.packet_source(LINK, 0, length, count))
+    inbox, statuses = (
+        inbox_on(flowgraph, users[0], "packets"),
+        inbox_on(flowgraph, station, "status"),
+    )
+    with running(flowgraph):
+        inbox.wait(1)
+        post(station, "packets0", to_pdu(b"not paced"))
+        got = list(map(pdu_bytes, inbox.wait(3 * count + 1)))
+    for length in lengths:
+        sent = list(islice(random_packets(0, 0, length), count))
+        assert [packet for packet in got if len(packet) == length] == sent
+    assert b"not paced" in got and station.counts()["refused"] == [0, 0]
+    assert max(field(status, "queued")[0] for status in statuses.messages) <= queue_len
+    assert 0 < max(field(status, "held")[0] for status in statuses.messages) <= 3 * queue_len + 1
+
+
 def test_the_flowgraph_recovers_from_faults_and_from_a_stop():
     link = Link()
     loop = ClosedLoop(link, ftn_isac.load_channel(link, seed=1), None, faulty=True)
@@ -125,7 +193,7 @@ def test_the_flowgraph_recovers_from_faults_and_from_a_stop():
         later = inbox.wait(lambda got: got and field(pmt.car(got[-1]), "frame") >= first)
         return min(n for one in later if (n := field(pmt.car(one), "frame")) >= first) - first
 
-    pace(loop.station, wait_and_spoil)
+    loop.station.pace(wait_and_spoil)
     with running(loop.flowgraph):
         waits = [frames_until_a_packet(frame) for frame in faults]
     assert max(waits) <= 3 and not to_come

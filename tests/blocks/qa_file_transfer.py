@@ -7,8 +7,9 @@ import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac.blocks.wire.messages import field, pdu_bytes, to_pdu
 from gnuradio.ftn_isac.flowgraphs.runner import run_flowgraph
-from gnuradio.ftn_isac.mac.file_delivery import RECEIPT_FRAMES, FileDelivery
+from gnuradio.ftn_isac.mac.file_delivery import FileDelivery
 from gnuradio.ftn_isac.mac.file_pieces import FileAssembler
+from gnuradio.ftn_isac.mac.tickets import RECEIPT_FRAMES
 
 from support.flowgraphs import Inbox, running
 
@@ -89,6 +90,23 @@ def test_done_is_true_beside_a_source_of_ethernet_frames(tmp_path):
     assert field(done.messages[0], "size") == len(CONTENT)
 
 
+def test_two_files_for_one_user_both_arrive_across_a_lock(tmp_path):
+    top, other = Transfer(tmp_path), CONTENT[:15_000][::-1]
+    (tmp_path / "other").write_bytes(other)
+    top.feed(second := ftn_isac.file_sender(LINK, 0, tmp_path / "other"))
+    sent = [top.inbox(sender, "done") for sender in (top.sender, second)]
+    saved, packets = top.inbox(top.saver, "done"), top.inbox(top.user, "packets")
+    with running(top):
+        packets.wait(5)
+        top.lock()
+        top.unlock()
+        assert {field(done, "size") for done in saved.wait(2)} == {len(CONTENT), len(other)}
+        assert all(inbox.wait(1) for inbox in sent)
+    assert sorted(assembled(packets.messages)) == sorted([CONTENT, other])
+    counts = top.station.counts()
+    assert (counts["accepted"], counts["refused"]) == ([PIECES + 11], [0])
+
+
 @pytest.mark.parametrize("length", [1514, 9000])
 def test_a_tap_devices_frames_fit(tmp_path, length):
     top, frame = Transfer(tmp_path, content=b""), CONTENT[:length]
@@ -112,8 +130,8 @@ def test_without_retransmission_it_goes_round_and_round(tmp_path):
 def test_refused_and_unanswered_pieces_go_again_and_others_packets_do_not_count():
     delivery = FileDelivery(3)
     (first, _), (second, _), _ = delivery.take(5)
-    delivery.update([(first, 7), (second, 0)], settled=6, setbacks=0)
+    delivery.update([(first, 7), (second, 0)], held=0, settled=6, setbacks=0)
     assert delivery.arrived == 0
     for _ in range(RECEIPT_FRAMES):
-        delivery.update([], settled=7, setbacks=0)
+        delivery.update([], held=0, settled=7, setbacks=0)
     assert delivery.arrived == 1 and [piece for _, piece in delivery.take(5)] == [1, 2]

@@ -90,7 +90,7 @@ def test_the_focus_is_aimed_through_the_calibrated_chains(feedback):
         station(feedback, follow=True)
     node, chains = station(feedback, follow=True, reference="0,20"), np.exp([0.3j, 2.5j])
     node.radar._radar.calibration = Calibration(np.ones(2), chains, np.ones((2, 2)))
-    (aimed,) = node.station._sender._steering.vectors([10])
+    (aimed,) = node.station._sender.steering.vectors([10])
     at_target = GEOMETRY.steering(LINK, [10])[0] @ (chains * aimed.conj())
     assert abs(at_target) == pytest.approx(np.sum(np.abs(aimed) ** 2))
 

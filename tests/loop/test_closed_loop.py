@@ -1,6 +1,8 @@
 """Station and users, a frame at a time, with receivers that get only samples."""
 
+import copy
 import dataclasses
+import pickle
 import weakref
 
 import numpy as np
@@ -207,6 +209,23 @@ def test_bad_arguments_are_named():
         with pytest.raises(ValueError, match=words):
             call()
     assert station.next_frame().time_s == pytest.approx(2 + station.frame.samples / 10e6)
+
+
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_an_end_refuses_to_be_copied_by_its_own_name(clone):
+    for end in (Station(SHORT), User(SHORT, 0)):
+        with pytest.raises(TypeError, match=f"make a {type(end).__name__} in each worker"):
+            clone(end)
+
+
+def test_what_the_ends_return_can_be_pickled():
+    loop = rehearsal(SHORT, packet_len=100)
+    loop.deliver(loop.transmit()[1])
+    sent, heard = loop.transmit()
+    result = loop.users[0].receive(np.pad(heard[0], (0, 500)))
+    sent_twin, twin = pickle.loads(pickle.dumps((sent, result)))
+    assert np.array_equal(sent_twin.samples, sent.samples) and sent_twin.header == sent.header
+    assert (twin.reports, twin.packets) == (result.reports, result.packets) and twin.packets
 
 
 def test_a_discarded_user_is_freed_at_once():

@@ -54,9 +54,9 @@ def test_the_rate_follows_the_measurements_and_the_failures():
     rates = RateControl(FRAME)
 
     def choice(frame, margin_db):
-        prospect = rates.prospect(frame, 15, 0, 0)
-        at = np.abs(prospect.margins_db - margin_db).argmin()
-        return rates.ladder[prospect.choices[0, at]], prospect.margins_db[-1]
+        curves = rates.goodput_curves(frame, 15, 0, 0)
+        at = np.abs(curves.margins_db - margin_db).argmin()
+        return rates.ladder[curves.choices[0, at]], curves.margins_db[-1]
 
     uncoded, wanted_db = choice(0, 15)
     assert (str(uncoded), wanted_db) == ("qpsk uncoded", 15)

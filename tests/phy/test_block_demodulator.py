@@ -78,7 +78,9 @@ def test_the_level_does_not_matter_nor_do_other_threads(link):
         return demodulate(frame_of(link), header, level * rx, PRIOR._replace(noise_var=level**2))
 
     usual = at(1)
-    assert not usual.lost.any() and usual.doubt == pytest.approx(mean_doubt(usual.soft_bits), 1e-3)
+    assert not usual.lost.any() and usual.bit_entropy == pytest.approx(
+        mean_doubt(usual.soft_bits), 1e-3
+    )
     with ThreadPoolExecutor(4) as pool:
         for other in pool.map(at, [1e-10, 1e10] * 4):
             assert np.allclose(other.soft_bits, usual.soft_bits, rtol=1e-3, atol=0.01)
@@ -107,6 +109,6 @@ def test_damaged_samples_and_absurd_priors_give_finite_output(link):
         soft = demodulate(frame, header, rx, prior, carriers, complex(mostly(0.0)))
         outputs = soft.soft_bits, soft.gains, soft.soft_symbols, soft.noise_var[~soft.lost]
         assert all(np.isfinite(output).all() for output in (*outputs, soft.clock_ppm))
-        assert 0 <= soft.doubt < 1.001 and not soft.soft_bits[soft.lost].any()
+        assert 0 <= soft.bit_entropy < 1.001 and not soft.soft_bits[soft.lost].any()
         received += not soft.lost.all()
     assert 30 < received < 150

@@ -1,19 +1,16 @@
-"""Sources of packets that never overrun the base station's queue."""
+"""The ISAC Packet Source block."""
 
 from __future__ import annotations
 
 import itertools
-import threading
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from .. import checks
 from ..link import Link, check_link
 from ..mac.packets import MAX_PACKET, USUAL_PACKET
-from .runtime.guard import GuardedBlock
-from .wire.messages import counts, field, to_pdu
+from .parts.paced_source import PacedSource
 
 DRAWN_AT_ONCE = 32
 """Packets, since NumPy gives up the GIL for each draw. It draws four bytes at a time."""
@@ -26,37 +23,6 @@ def random_packets(seed: int, user: int, length: int) -> Iterator[bytes]:
         drawn = rng.bytes(DRAWN_AT_ONCE * stride)
         for index in range(DRAWN_AT_ONCE):
             yield drawn[index * stride : index * stride + length]
-
-
-class PacedSource(GuardedBlock):
-    """Tops up users' queues on each "status" of the base station, through "packets".
-
-    Attributes:
-        primed: Set once it has done so for the first time.
-    """
-
-    def __init__(self, name: str, link: Link, packets: Mapping[int, Iterable[bytes]]) -> None:
-        check_link(link)
-        super().__init__(name, None, None)
-        last = link.n_users - 1
-        self._packets = {checks.integer("user", k, 0, last): iter(it) for k, it in packets.items()}
-        self._sent = dict.fromkeys(self._packets, 0)
-        self.primed = threading.Event()
-        self.listen("status", self._on_status)
-        self._send = self.publisher("packets")
-
-    def _on_status(self, status: Any) -> None:
-        accepted, refused, queued = (
-            counts(status, key) for key in ("accepted", "refused", "queued")
-        )
-        queue_len = field(status, "queue_len")
-        for user, packets in self._packets.items():
-            on_the_way = max(self._sent[user] - accepted[user] - refused[user], 0)
-            room = queue_len - queued[user] - on_the_way
-            for packet in itertools.islice(packets, max(room, 0)):
-                self._sent[user] += 1
-                self._send(to_pdu(packet, to_user=user))
-        self.primed.set()
 
 
 class packet_source(PacedSource):

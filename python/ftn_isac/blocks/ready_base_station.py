@@ -11,10 +11,9 @@ from ..hardware.converter import Tuning
 from ..link import Link, check_link
 from ..sensing.geometry import Geometry
 from ..storage import PathLike
-from .base_station import steer_through
 from .echo_matcher import echo_matcher, level_meter
 from .feedback import ADDRESS, report_receiver
-from .file_transfer import file_sender
+from .file_sender import file_sender
 from .packet_source import packet_source
 from .parts.burst_station import BurstStation
 from .parts.monitor import StationMonitor
@@ -105,7 +104,7 @@ class ready_base_station(Hierarchy):
         self._monitor = StationMonitor(
             level_meter(echoes), geometry.sample_rate, self._counts, partial(_note_gains, sensor)
         )
-        steer_through(station, partial(_transmit_chains, sensor))
+        station.set_transmit_chains(partial(_transmit_chains, sensor))
         self._wire_streams(link)
         self._wire_messages(follow)
         for source in sources:

@@ -8,11 +8,10 @@ from .. import checks
 from ..link import Link
 from ..storage import PathLike
 from .feedback import ADDRESS, report_sender
-from .file_transfer import file_receiver
+from .file_receiver import file_receiver
 from .parts.monitor import UserMonitor
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import signature
-from .user import level_meter
 from .user import user as receiver
 
 
@@ -52,7 +51,7 @@ class ready_user(Hierarchy):
         inner = receiver(link, user, record, key)
         super().__init__("ISAC Ready User", signature([np.complex64]), signature([]))
         self.user, self.reports = inner, reports
-        monitor = UserMonitor(level_meter(inner), rate, inner.counts, int(user))
+        monitor = UserMonitor(inner.level_meter(), rate, inner.counts, int(user))
         self.connect(self, inner)
         self.msg_connect(inner, "report", reports, "in")
         self.msg_connect(inner, "status", monitor, "frame")

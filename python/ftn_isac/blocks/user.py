@@ -32,7 +32,7 @@ class user(Hierarchy):
     """One user's samples in; its packets and its channel reports out.
 
     It needs nothing but the link: it finds frames, offsets, channel and noise by itself, at any
-    input level.
+    input level. It keeps its place in its packets when its flowgraph is locked or stopped.
 
     Args:
         link: The link.
@@ -66,27 +66,24 @@ class user(Hierarchy):
 
     def restart(self) -> None:
         """Forget everything, as a receiver that is switched off and on."""
-        self._receiver.reset()
+        self._receiver.restart()
 
     def counts(self) -> dict[str, int]:
         """Since the start: frames, packets, overflows, and what was lost or failed its check."""
         return self._receiver.counts()
 
+    def on_samples_read(self, note: Callable[[int], None]) -> None:
+        """Have `note` told how many samples have been read, once their reports are sent."""
+        self._receiver.note_read = note
 
-def watch(receiver: user, note: Callable[[int], None]) -> None:
-    """Have `note` told how many samples the user has read, once it has sent its reports of them."""
-    receiver._receiver.note_read = note
+    def gate_reports(self, passes: Callable[[], bool]) -> None:
+        """Have each report sent only if `passes` says so."""
+        self._receiver.report_passes = passes
 
-
-def gate_reports(receiver: user, passes: Callable[[], bool]) -> None:
-    """Have each report sent only if `passes` says so."""
-    receiver._receiver.report_passes = passes
-
-
-def level_meter(receiver: user) -> LevelMeter:
-    """Have the level of the user's input measured from now on."""
-    receiver._receiver.meter = meter = LevelMeter()
-    return meter
+    def level_meter(self) -> LevelMeter:
+        """Have the level of the input measured from now on."""
+        self._receiver.meter = meter = LevelMeter()
+        return meter
 
 
 class _Receiver(GuardedBlock):
@@ -109,8 +106,11 @@ class _Receiver(GuardedBlock):
         """
         self.set_output_multiple(items // 2)
 
-    def reset(self) -> None:
+    def restart(self) -> None:
         self._state = self._make_state()
+
+    def reset(self) -> None:
+        self._state.note_gap()
 
     def counts(self) -> dict[str, int]:
         return {**self._state.counts(), "overflows": self._overflows}

@@ -12,10 +12,11 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays import ComplexArray, listed
-from ..blocks.base_station import base_station, pace, usual_age
+from ..blocks.base_station import base_station, usual_age
 from ..blocks.mimo_channel import mimo_channel
-from ..blocks.packet_source import PacedSource, random_packets
-from ..blocks.user import gate_reports, user, watch
+from ..blocks.packet_source import random_packets
+from ..blocks.parts.paced_source import PacedSource
+from ..blocks.user import user
 from ..link import Link
 from ..phy.frame import frame_of
 from .faults import ReportDropper, SampleDropper
@@ -78,7 +79,7 @@ class ClosedLoop:
         clocks_ppm = listed(np.broadcast_to(air.get("clock_ppm", 0.0), link.n_users))
         pacer = Pacer(link, clocks_ppm, report_age)
         for index, receiver in enumerate(self.users):
-            watch(receiver, partial(pacer.note_read, index))
+            receiver.on_samples_read(partial(pacer.note_read, index))
         spoilt = range(link.n_users if faulty else 0)
         self.droppers = [SampleDropper(partial(pacer.note_dropped, index)) for index in spoilt]
         self.gates = [ReportDropper() for _ in spoilt]
@@ -91,13 +92,13 @@ class ClosedLoop:
         }
         source = PacedSource("Packet Source", link, noted)
         self.may_send = partial(_may_send, pacer, source.primed)
-        pace(self.station, self.may_send)
+        self.station.pace(self.may_send)
         flowgraph.msg_connect(self.station, "status", source, "status")
         flowgraph.msg_connect(source, "packets", self.station, "packets")
         for index, receiver in enumerate(self.users):
             flowgraph.connect((self.air, index), *self.droppers[index : index + 1], receiver)
             if faulty:
-                gate_reports(receiver, self.gates[index].passes)
+                receiver.gate_reports(self.gates[index].passes)
             flowgraph.msg_connect(receiver, "report", self.station, "reports")
             flowgraph.msg_connect(receiver, "packets", self.tally, "packets")
             flowgraph.msg_connect(receiver, "status", self.tally, "status")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from ..blocks.base_station import pace
 from ..blocks.radar import radar
 from ..blocks.tracker import tracker, tracks_from
 from ..sensing.tracking.tracker import Track
@@ -40,7 +39,7 @@ class Tracking:
                 return keeper.wait_for(sent // frames, LONGEST_WAIT_S) and users_ready(sent)
             return users_ready(sent)
 
-        pace(loop.station, wait)
+        loop.station.pace(wait)
 
     def history(self) -> list[list[Track]]:
         """The tracks of each dwell, once the flowgraph has ended."""

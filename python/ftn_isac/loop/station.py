@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,14 +103,38 @@ class Station:
         self._last_time_s: float | None = None
         self._last_samples = self._soundings = 0
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Station cannot be copied or pickled, as it is one end of a running link: "
+            "pass the Link, and make a Station in each worker"
+        )
+
     def offer(self, user: int, packet: bytes) -> bool:
         """Queue a packet for a user; False if it is too long or the queue is full."""
         index = checks.integer("user", user, 0, self.link.n_users - 1)
         return self.scheduler.peers[index].arq.offer(checks.octets("packet", packet))
 
+    def has_room(self, user: int) -> bool:
+        """Whether a user's queue can take another packet."""
+        return self.scheduler.peers[user].arq.has_room
+
+    def accepted(self, user: int) -> int:
+        """How many packets a user's queue has taken since the start."""
+        return self.scheduler.peers[user].arq.accepted
+
+    def count_refusal(self, user: int) -> int:
+        """Count a packet that could not be offered; how many of this user's were refused so far."""
+        sender = self.scheduler.peers[user].arq
+        sender.refused += 1
+        return sender.refused
+
     def accept_report(self, raw: bytes) -> None:
         """Take a user's report; ValueError if it is malformed, forged or replayed."""
         self._feedback.accept(checks.octets("raw", raw))
+
+    def reported_frames(self) -> list[int | None]:
+        """For each user, the frame of its newest report, counted as `sent` is; None with none."""
+        return [peer.reported for peer in self.scheduler.peers]
 
     def counts(self) -> dict[str, Any]:
         """Since the start: frames, refused reports, and what became of each user's packets."""
@@ -130,6 +154,10 @@ class Station:
         """Favour these directions from the next frame on, as in Precoder; None or [] for none."""
         self._build.set_focus(focus, focus_share)
 
+    def set_low_effort(self, low: bool) -> None:
+        """Have the precoder take few iterations, which gives up a little margin for time."""
+        self._build.hurried = low
+
     def warm_up(self) -> None:
         """Make the blocks for nobody now. Under a peak limit they would delay the first frame."""
         header = self._header(0, Schedule([], [], [], None), None)
@@ -139,6 +167,13 @@ class Station:
         """Build the frame that will be on the air at this time; None is straight after the last."""
         samples = self._room()
         return self._write_frame(time_s, list(samples), samples)
+
+    def write_frame(self, out: Rows) -> SentFrame:
+        """Build the frame that follows the last, in one array of complex64 for each antenna.
+
+        That saves a copy, as into a block's output buffers. The record has no samples.
+        """
+        return self._write_frame(None, out, np.empty((len(out), 0), np.complex64))
 
     def _room(self) -> ComplexArray:
         return np.empty((self.link.n_tx, self.frame.samples), np.complex64)
@@ -183,6 +218,10 @@ class Station:
             raise ValueError("`frame` is not the last that was built: postpone a frame at once")
         return replace(frame, time_s=self._retime(time_s))
 
+    def postpone_sounding(self, time_s: float) -> None:
+        """The same for the sounding which was just built."""
+        self._retime(time_s)
+
     def _retime(self, time_s: float) -> float:
         self._last_time_s = time_s = self._air_time(time_s)
         self._feedback.retime(time_s)
@@ -205,21 +244,3 @@ class Station:
         ages = tuple(grant.age if grant else 0 for grant in grants)
         mcs = tuple(grant.mcs if grant else None for grant in grants)
         return Header(index % NUMBERS, ages, mcs, challenge)
-
-
-def write_frame(station: Station, out: Rows) -> SentFrame:
-    """Build the next frame where it is needed, such as in a block's output buffers.
-
-    The record that is returned has no samples.
-    """
-    return station._write_frame(None, out, np.empty((len(out), 0), np.complex64))
-
-
-def hurry(station: Station, hurried: bool) -> None:
-    """Have the next frames give up a little margin for time."""
-    station._build.hurried = hurried
-
-
-def postpone_sounding(station: Station, time_s: float) -> None:
-    """Note that the sounding which was just built goes on the air later than it was meant to."""
-    station._retime(time_s)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +15,7 @@ from ..mac.feedback import checked_key
 from ..mac.user_mac import UserMac
 from ..phy.boundary import SoftFrame, Sounding
 from ..phy.frame import frame_of
+from ..phy.header import Header
 from ..phy.receiver.receiver import Receiver
 
 
@@ -56,8 +59,17 @@ class User:
         frame = frame_of(link)
         self.link, self.index = link, checks.integer("index", index, 0, link.n_users - 1)
         self._phy = Receiver(frame, self.index)
-        self._mac = UserMac(frame, self.index, checked_key(key))
+        self._make_mac = partial(UserMac, frame, self.index, checked_key(key))
+        self._mac = self._make_mac()
         self._frames = self._packets = 0
+        self._first_header: Header | None = None
+        self._after_gap = True
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a User cannot be copied or pickled, as it is one end of a running link: "
+            "pass the Link, and make a User in each worker"
+        )
 
     def receive(self, samples: ArrayLike) -> Reception:
         """Take any piece of the stream, or one burst with silence around it.
@@ -73,6 +85,8 @@ class User:
         result = Reception()
         for event in self._phy.feed(given):
             if isinstance(event, Sounding):
+                if self._after_gap:
+                    self._resume_at(event.header)
                 result.reports.append(self._mac.report(event))
             else:
                 packets = self._mac.packets(event)
@@ -80,6 +94,20 @@ class User:
         self._frames += len(result.frames)
         self._packets += len(result.packets)
         return result
+
+    def note_gap(self) -> None:
+        """The next samples do not follow the last, as when a flowgraph was stopped between them.
+
+        The frame that the gap cuts is dropped. The user keeps its place in its packets.
+        """
+        self._phy.drop_frame()
+        self._after_gap = True
+
+    def _resume_at(self, header: Header) -> None:
+        """A recording that is played again, from the same frame, gives its packets again."""
+        if header == self._first_header:
+            self._mac, self._frames, self._packets = self._make_mac(), 0, 0
+        self._first_header, self._after_gap = header, False
 
     def counts(self) -> dict[str, int]:
         """Since the start: frames, packets, and what was lost or failed its check."""

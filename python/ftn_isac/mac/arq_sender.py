@@ -59,6 +59,11 @@ class ArqSender:
         return len(self._waiting) + bool(self._begun and self._begun[-1][0] > self._unsent)
 
     @property
+    def has_room(self) -> bool:
+        """Whether another packet may wait."""
+        return self.queued < self.capacity
+
+    @property
     def lost(self) -> int:
         """Packets that the user found missing, or that were on their way when it restarted."""
         return self._lost_before + self._lost_in_session
@@ -70,7 +75,7 @@ class ArqSender:
 
     def offer(self, packet: bytes) -> bool:
         """Queue a packet, unless it is too long or the queue is full."""
-        if len(packet) > MAX_PACKET or self.queued >= self.capacity:
+        if len(packet) > MAX_PACKET or not self.has_room:
             self.refused += 1
             return False
         self._waiting.append(packet)

@@ -47,7 +47,11 @@ class EnergyModel:
         self._responses = {user: np.ascontiguousarray(one) for user, one in responses.items()}
 
     def costs(self, users: tuple[int, ...]) -> RealArray:
-        """Energy per symbol for a unit of margin power, with these served: (modulations, users)."""
+        """Energy per symbol for a unit of margin power, with these served: (modulations, users).
+
+        c_k = correction max(factor mean_f q_k(loading), least_share median_f q_k(0)), where
+        q_k(l) is entry k, k of (H H^H + l diag(mean_f H H^H))^-1 at frequency f.
+        """
         *loaded, zero_forcing = kernel().margin_costs(
             [self._responses[user] for user in users], FREQUENCIES, self._loadings, LINEAR_FIT[0]
         )
@@ -65,7 +69,10 @@ class EnergyModel:
         )
 
     def learn(self, users: tuple[int, ...], ratio: float) -> None:
-        """Serving these users cost this many times what `costs` said."""
+        """Serving these users cost this many times what `costs` said.
+
+        A moving average of the logarithm: correction <- correction ratio^LEARNING.
+        """
         correction = self._corrections.pop(users, 1.0) * ratio**LEARNING
         self._corrections[users] = min(max(correction, 0.1), 10.0)
         if len(self._corrections) > MOST_SETS:

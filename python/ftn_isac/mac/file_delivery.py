@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import secrets
 from collections import deque
 from collections.abc import Iterable
 
-TICKETS = 2**31
-RECEIPT_FRAMES = 256
-"""A piece with no receipt after this many frames went astray, and is sent again."""
+from .tickets import Tickets
 
 
 class FileDelivery:
@@ -20,13 +17,12 @@ class FileDelivery:
     """
 
     def __init__(self, pieces: int) -> None:
-        self._pieces, self._frame, self._setbacks = pieces, 0, 0
-        self._ticket = secrets.randbelow(TICKETS)  # Every sender sees the others' receipts.
+        self._pieces, self._setbacks = pieces, 0
         self._begin()
 
     def _begin(self) -> None:
         self.arrived, self._unsent = 0, deque(range(self._pieces))
-        self._offered: dict[int, tuple[int, int]] = {}  # piece and frame, by ticket
+        self._tickets = Tickets()
         self._places: deque[int] = deque()
 
     @property
@@ -34,27 +30,24 @@ class FileDelivery:
         """Whether the user has every piece."""
         return self.arrived == self._pieces
 
-    def update(self, receipts: Iterable[tuple[int, int]], settled: int, setbacks: int) -> None:
+    def update(
+        self, receipts: Iterable[tuple[int, int]], held: int, settled: int, setbacks: int
+    ) -> None:
         """Take one frame's status.
 
         Args:
             receipts: Tickets and their places; place 0 is a refusal.
+            held: The user's packets that wait for room in its queue.
             settled: The user's packets that were acknowledged or lost.
             setbacks: Its restarts and losses. After one, it may have no piece at all.
         """
-        self._frame += 1
         if setbacks != self._setbacks:
             self._setbacks = setbacks
             self._begin()
-        for ticket, place in receipts:
-            if offer := self._offered.pop(ticket, None):
-                if place:
-                    self._places.append(place)
-                else:
-                    self._unsent.append(offer[0])
-        for ticket, (piece, frame) in list(self._offered.items()):
-            if self._frame - frame > RECEIPT_FRAMES:
-                del self._offered[ticket]
+        for piece, place in self._tickets.close(receipts, held):
+            if place:
+                self._places.append(place)
+            else:
                 self._unsent.append(piece)
         while self._places and self._places[0] <= settled:
             self._places.popleft()
@@ -62,9 +55,6 @@ class FileDelivery:
 
     def take(self, room: int) -> list[tuple[int, int]]:
         """The tickets and pieces to send to a queue with this much room."""
-        taken = []
-        while self._unsent and len(self._offered) < room:
-            self._ticket, piece = (self._ticket + 1) % TICKETS, self._unsent.popleft()
-            self._offered[self._ticket] = (piece, self._frame)
-            taken.append((self._ticket, piece))
-        return taken
+        count = min(room - len(self._tickets.open), len(self._unsent))
+        pieces = [self._unsent.popleft() for _ in range(count)]
+        return [(self._tickets.issue(piece), piece) for piece in pieces]

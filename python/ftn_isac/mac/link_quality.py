@@ -1,8 +1,8 @@
 """How well a frame was received, as one effective SINR, and what each MCS needs of it.
 
-This is mutual-information effective SINR mapping (MIESM). A soft bit L leaves the doubt
+This is mutual-information effective SINR mapping (MIESM). A soft bit L has the entropy
 H(1 / (1 + exp|L|)), where H is the binary entropy. The effective SINR is the one at which white
-noise leaves the same mean doubt. It so counts what pilots cannot show: symbols that the precoder
+noise gives the same mean entropy. It so counts what pilots cannot show: symbols that the precoder
 pushed beyond their margin, and interference that hit only some of them.
 """
 
@@ -33,7 +33,7 @@ THRESHOLDS_DB: dict[Modulation, tuple[float, ...]] = {
 LOWEST_SINR_DB, SINR_STEP_DB = -15.0, 0.5
 SINRS_DB = np.arange(LOWEST_SINR_DB, 27, SINR_STEP_DB)
 MOST_BONUS_DB = 3.0
-"""Of the effective SINR over the pilots'. A frame has too few bits to show a smaller doubt."""
+"""Of the effective SINR over the pilots'. A frame has too few bits to show a lower entropy."""
 
 
 class Quality(NamedTuple):
@@ -55,17 +55,20 @@ class Quality(NamedTuple):
 def measure(soft: SoftFrame, modulation: Modulation, received: float) -> Quality:
     """The quality of a frame that served the user."""
     pilot_db = max(soft.sinr_db, LOWEST_SINR_DB)
-    effective_db = min(effective_sinr_db(modulation, soft.doubt), pilot_db + MOST_BONUS_DB)
+    effective_db = min(effective_sinr_db(modulation, soft.bit_entropy), pilot_db + MOST_BONUS_DB)
     return Quality(soft.sounding.header.number, pilot_db, effective_db, received)
 
 
-def effective_sinr_db(modulation: Modulation, doubt: float) -> float:
-    """The SINR at which white noise leaves this mean doubt; infinite for none."""
-    if doubt == 0:
+def effective_sinr_db(modulation: Modulation, entropy: float) -> float:
+    """The SINR at which white noise gives this mean entropy; infinite for none.
+
+    It inverts the table of -log(entropy), which rises with the SINR, by linear interpolation.
+    """
+    if entropy == 0:
         return np.inf
-    table, certainty = _log_certainties(modulation), -math.log(doubt)
-    above = min(max(bisect.bisect(table, certainty), 1), len(table) - 1)
-    share = (certainty - table[above - 1]) / (table[above] - table[above - 1])
+    table, wanted = _entropy_table(modulation), -math.log(entropy)
+    above = min(max(bisect.bisect(table, wanted), 1), len(table) - 1)
+    share = (wanted - table[above - 1]) / (table[above] - table[above - 1])
     return LOWEST_SINR_DB + SINR_STEP_DB * (above - 1 + min(max(share, 0), 1))
 
 
@@ -74,14 +77,18 @@ def threshold_db(mcs: Mcs) -> float:
     return THRESHOLDS_DB[mcs.modulation][get_args(CodeRate).index(mcs.code_rate)]
 
 
-def _doubts(sizes: RealArray) -> RealArray:
+def _entropies(sizes: RealArray) -> RealArray:
+    """H(1 / (1 + e^x)) = (log(1 + e^-x) + x / (1 + e^x)) / log 2, for soft bits of size x."""
     odds = np.exp(-sizes)
     return (np.log1p(odds) + sizes * odds / (1 + odds)) / np.log(2)
 
 
 @cache
-def _log_certainties(modulation: Modulation) -> list[float]:
-    """Minus the log of the mean doubt at each of SINRS_DB, integrated over a grid of the noise."""
+def _entropy_table(modulation: Modulation) -> list[float]:
+    """-log E[H(L)] at each of SINRS_DB, for the soft bits L of sqrt(SINR) s + n.
+
+    The mean over the points s is exact, and that over the unit noise n is a sum on a grid.
+    """
     axis = np.linspace(-4.5, 4.5, 46)
     noise = (axis[:, None] + 1j * axis).ravel()
     weights = special.softmax(-(np.abs(noise) ** 2))
@@ -90,5 +97,5 @@ def _log_certainties(modulation: Modulation) -> list[float]:
     gains = 10 ** (SINRS_DB / 20)
     symbols = (gains[:, None, None] * table[:, None] + noise).reshape(len(gains), -1)
     sizes = np.abs(soft_bits(modulation, symbols, gains, np.ones(len(gains))))
-    doubts = _doubts(np.minimum(sizes, 600)).reshape(len(gains), len(table), len(noise), -1)
-    return listed(-np.log(doubts.mean(axis=(1, 3)) @ weights))
+    entropies = _entropies(np.minimum(sizes, 600)).reshape(len(gains), len(table), len(noise), -1)
+    return listed(-np.log(entropies.mean(axis=(1, 3)) @ weights))

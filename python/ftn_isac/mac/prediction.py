@@ -59,7 +59,11 @@ class Prediction(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _band(link: Link) -> tuple[RealArray, ComplexArray, ComplexArray]:
-    """Frequencies across the band, the map from taps to the response there, and its inverse."""
+    """Frequencies across the band, the map from taps to the response there, and its inverse.
+
+    The map is A[n, f] = exp(-j n omega_f), (taps, frequencies). Its inverse is ridge regression,
+    A^H (A A^H + ridge I)^-1, since the band leaves some combinations of taps unseen.
+    """
     length, width = link.n_taps * link.sps, min(occupied_band(link), 1)
     count = int(2 * length * width) + 2
     omega = 2 * np.pi * width * ((np.arange(count) + 0.5) / count - 0.5)
@@ -70,7 +74,12 @@ def _band(link: Link) -> tuple[RealArray, ComplexArray, ComplexArray]:
 
 @lru_cache(maxsize=256)
 def _filters(leads_s: tuple[float, ...], error_octaves: tuple[int, ...]) -> RealArray:
-    """The bank's weights, (filters, reports), for reports this long ago. The first is to hold."""
+    """The bank's weights, (filters, reports), for reports this long ago. The first is to hold.
+
+    Each is a Wiener filter, w = (R + N)^-1 r, with R[i, j] = rho(t_i - t_j), r[i] = rho(t_i) and
+    N the diagonal of the reports' errors. For each Doppler spread f, rho(t) is Clarke's
+    J0(2 pi f t), or the Gaussian exp(-(pi f t)^2).
+    """
     times = np.array([*leads_s, 0])
     turns = DOPPLERS_HZ[:, None, None] * (times[:, None] - times)
     clarke, gaussian = special.j0(2 * np.pi * turns), np.exp(-((np.pi * turns) ** 2))
@@ -111,7 +120,10 @@ class Predictor:
         self._norms = [*self._norms[1 - GAIN_REPORTS :], norm]
 
     def predict(self, time_s: float) -> Prediction:
-        """The channel at this time. There must be a report."""
+        """The channel at this time. There must be a report.
+
+        h = sum_i w_i h_i over the aligned reports, with the best filter's w, scaled to their gain.
+        """
         self._horizon_s = time_s - self._times_s[-1]
         scored = max(self._scored, 1)
         held_score, best_score = (self._scores.item(one) / scored for one in (0, self._best))
@@ -141,7 +153,10 @@ class Predictor:
         return _filters(leads_s, tuple(newest + 2 * round((one - newest) / 2) for one in octaves))
 
     def _score(self, time_s: float, error: float) -> None:
-        """Add the log of each filter's error, had it predicted the newest from as far back."""
+        """Add the log of each filter's error, had it predicted the newest from as far back.
+
+        score <- FORGETTING score + log |h_newest - sum_i w_i h_i|^2, for reports of unit norm.
+        """
         gaps = [abs(time_s - self._horizon_s - then) for then in self._times_s]
         end = gaps.index(min(gaps)) + 1
         usual = math.exp(self._scores.item(0) / self._scored) if self._scored else 1.0

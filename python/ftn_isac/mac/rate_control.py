@@ -40,7 +40,7 @@ CODED_WIDTH_DB, UNCODED_WIDTH_DB = 0.25, 0.4
 """Of the logistic curve of success against SINR: the code's own, and the next frame's surprise."""
 CORRECTION_STEP_DB, CORRECTION_LEAK, MOST_CORRECTION_DB = 0.7, 0.98, 6.0
 """The outer loop, which moves the thresholds until as many segments arrive as were expected."""
-CAUTION = 1.5
+HEADROOM_DEVIATIONS = 1.5
 """Deviations of the noise level, over its mean, for which the margin allows."""
 DELAY_PENALTY = 1.5
 """The power of the chance of success in the goodput: a failure also delays all that follows it."""
@@ -49,7 +49,7 @@ MARGINS, LOWEST_DB = 64, 6.0
 _GRID = np.linspace(-1, 0, MARGINS)
 
 
-class _Level(NamedTuple):
+class _NoiseLevel(NamedTuple):
     frame: int
     modulation: Modulation
     pilot_db: float
@@ -66,11 +66,11 @@ class _Scheme(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prospect:
-    """What a user would get of the next frame.
+class GoodputCurves:
+    """A user's expected goodput in the next frame, against its margin.
 
     Attributes:
-        margins_db: From the least of any use up to the one that it wants.
+        margins_db: From the least of any use up to its target, the one that it wants.
         goodputs: The expected bits per symbol, (modulations, margins), each with its best rate.
         choices: Where in the ladder that rate is.
     """
@@ -80,7 +80,7 @@ class Prospect:
     choices: IndexArray
 
     @property
-    def as_wanted(self) -> list[float]:
+    def at_target(self) -> list[float]:
         """Each modulation's goodput at the margin that the user wants, which is its highest."""
         return listed(self.goodputs[:, -1])
 
@@ -123,15 +123,20 @@ class RateControl:
         self._uncoded = [mcs.code_rate == "none" for mcs in self.ladder]
         # Keyed by whether an MCS is uncoded: all the codes fail alike, and so share one correction.
         self._corrections_db = {False: 0.0, True: 0.0}
-        self._levels: deque[_Level] = deque(maxlen=MEMORY)
+        self._levels: deque[_NoiseLevel] = deque(maxlen=MEMORY)
 
     def learn(self, frame: int, mcs: Mcs, margin_db: float, quality: Quality) -> None:
-        """Take what the user measured of a frame that was sent with this MCS and margin."""
+        """Take what the user measured of a frame that was sent with this MCS and margin.
+
+        The noise level is margin - SINR, in dB. Outer-loop link adaptation (OLLA) then moves the
+        correction d of the thresholds: d <- CORRECTION_LEAK d + CORRECTION_STEP_DB (p - received),
+        where p = logistic((SINR - threshold - d) / width) is the share that should have arrived.
+        """
         if self._levels and frame <= self._levels[-1].frame:
             return
         pilot_db, effective_db = quality.pilot_sinr_db, quality.effective_sinr_db
         self._levels.append(
-            _Level(frame, mcs.modulation, margin_db - pilot_db, margin_db - effective_db)
+            _NoiseLevel(frame, mcs.modulation, margin_db - pilot_db, margin_db - effective_db)
         )
         at = self.ladder.index(mcs)
         scheme, uncoded = self._schemes[at], self._uncoded[at]
@@ -142,16 +147,24 @@ class RateControl:
             moved_db = correction_db * CORRECTION_LEAK + step_db * (kind == uncoded)
             self._corrections_db[kind] = min(max(moved_db, -MOST_CORRECTION_DB), MOST_CORRECTION_DB)
 
-    def prospect(self, frame: int, gamma_db: float, prior_db: float, floor_db: float) -> Prospect:
+    def goodput_curves(
+        self, frame: int, gamma_db: float, prior_db: float, floor_db: float
+    ) -> GoodputCurves:
         """For a user who wants Gamma over its noise level, and at least floor_db.
 
-        prior_db is the noise level that its reports imply, before anything is measured.
+        With the recent noise levels n_i, their weights a_i and the correction d, all but a in dB:
+
+            target = Gamma + max(mean(n) + HEADROOM_DEVIATIONS std(n), 0) + max(d, 0)
+            G(g) = bits (sum_i a_i logistic((g - n_i - threshold - d) / width))^DELAY_PENALTY
+
+        for each MCS, and each modulation keeps its best rate at each margin g. prior_db is the
+        noise level that the user's reports imply, before anything is measured.
         """
         weights, levels_db, worst_db = self._weighted_levels(frame, prior_db)
         correction_db = max(self._corrections_db[self._uncoded[-1]], 0)
         mean_db = _mean(worst_db, weights)
         deviation_db = _mean([(one - mean_db) ** 2 for one in worst_db], weights) ** 0.5
-        high_db = mean_db + CAUTION * deviation_db
+        high_db = mean_db + HEADROOM_DEVIATIONS * deviation_db
         wanted_db = max(gamma_db + max(high_db, 0) + correction_db, floor_db)
         schemes = [
             (group, bits, threshold + self._corrections_db[uncoded], width)
@@ -168,12 +181,17 @@ class RateControl:
         kernel().best_goodputs(
             schemes, levels_db, weights, margins_db, DELAY_PENALTY, goodputs, choices
         )
-        return Prospect(margins_db, goodputs, choices)
+        return GoodputCurves(margins_db, goodputs, choices)
 
     def _weighted_levels(
         self, frame: int, prior_db: float
     ) -> tuple[list[float], list[list[float]], list[float]]:
-        """The weights, the levels that each modulation would meet, and the higher of each pair."""
+        """The weights a, the levels n that each modulation would meet, and the higher of the
+        pilots' and the effective level. Each runs from the newest measurement to the prior.
+
+        Exponential forgetting: a_i is in proportion to exp(-age / STALE_FRAMES) FORGETTING^i, with
+        the age of the newest, and the prior's to PRIOR_WEIGHT.
+        """
         newest = list(reversed(self._levels))
         fading = math.exp((newest[0].frame - frame) / STALE_FRAMES) if newest else 0.0
         weights = [*(fading * FORGETTING**back for back in range(len(newest))), PRIOR_WEIGHT]
@@ -181,8 +199,8 @@ class RateControl:
         # What the precoder adds beyond the margin depends on the modulation.
         levels = [
             [
-                level.effective_db if level.modulation == modulation else cautious
-                for level, cautious in zip(newest, worst, strict=True)
+                level.effective_db if level.modulation == modulation else higher
+                for level, higher in zip(newest, worst, strict=True)
             ]
             + [prior_db]
             for modulation in self.modulations

@@ -17,12 +17,12 @@ from .energy_model import EnergyModel
 from .link_quality import Quality
 from .peer import Peer
 from .prediction import Prediction
-from .rate_control import Prospect
+from .rate_control import GoodputCurves
 
 LEAST_MARGIN = 0.02
 """No user wants a margin under this share of the power that it receives. At a high SNR, a margin
 set by the noise alone would drown in errors that grow with the signal, such as phase noise."""
-OVERASK_DB = 1.0
+OVERSHOOT_DB = 1.0
 """A short budget is asked for this much more than it should bear, so all of it goes to data."""
 FAIRNESS_FRAMES = 32
 """The time constant of the average goodput, whose inverse is a user's priority."""
@@ -69,17 +69,17 @@ class Scheduler:
         if not present:
             return Schedule([], [], [], None)
         channels = {user: self.peers[user].predictor.predict(time_s) for user in present}
-        prospects = {user: self._prospect(user, frame, channels[user]) for user in present}
+        curves = {user: self._goodput_curves(user, frame, channels[user]) for user in present}
         self._model.set_channels({user: channels[user].response for user in present})
         priorities = self._priorities(present)
-        plan = allocate(prospects, priorities, self._model, self._budget, self._link.n_tx)
-        self._account(present, plan)
+        plan = allocate(curves, priorities, self._model, self._budget, self._link.n_tx)
+        self._update_averages(present, plan)
         schedule = Schedule([], [], [], plan)
         for user, margin_db, choice in zip(plan.users, plan.margins_db, plan.choices, strict=True):
-            peer, wanted_db = self.peers[user], float(prospects[user].margins_db[-1])
+            peer, wanted_db = self.peers[user], float(curves[user].margins_db[-1])
             mcs = peer.rates.ladder[choice]
             payload, carried = peer.payload(frame, mcs, max(wanted_db - margin_db, 0))
-            margin = 10 ** ((margin_db + OVERASK_DB * plan.short) / 20)
+            margin = 10 ** ((margin_db + OVERSHOOT_DB * plan.short) / 20)
             schedule.grants.append(
                 Grant(user, mcs, margin, channels[user].taps, ages[user], payload)
             )
@@ -98,7 +98,7 @@ class Scheduler:
         if len(self._sent) > KEPT_FRAMES:
             del self._sent[next(iter(self._sent))]
         if (plan := schedule.plan) and math.isfinite(needed):
-            asked = plan.energy * 10 ** (OVERASK_DB * plan.short / 10)
+            asked = plan.energy * 10 ** (OVERSHOOT_DB * plan.short / 10)
             ratio = needed / self._link.block_len / asked
             # Within the budget, the precoder stops looking for the least energy.
             if ratio < 1 or needed > self._link.energy:
@@ -109,14 +109,18 @@ class Scheduler:
         if sent := self._sent.get(frame, {}).get(user):
             self.peers[user].rates.learn(frame, *sent, quality)
 
-    def _prospect(self, user: int, frame: int, channel: Prediction) -> Prospect:
+    def _goodput_curves(self, user: int, frame: int, channel: Prediction) -> GoodputCurves:
+        """With P the power that the user would receive of the whole budget, its reports imply
+        the noise level 1 + csi_error + P prediction_error. Its least margin is LEAST_MARGIN P.
+        """
         peer = self.peers[user]
         received = self._budget * channel.gain
         prior_db = 10 * math.log10(1 + peer.csi_error + channel.error * received)
         floor_db = 10 * math.log10(LEAST_MARGIN * received + 1e-100)
-        return peer.rates.prospect(frame, self._gammas_db[user], prior_db, floor_db)
+        return peer.rates.goodput_curves(frame, self._gammas_db[user], prior_db, floor_db)
 
     def _priorities(self, present: list[int]) -> dict[int, float]:
+        """Proportional fairness: w_k = 1 / (R_k + LEAST_SERVED mean(R)), for average goodputs R."""
         peers = {user: self.peers[user] for user in present}
         least = LEAST_SERVED * sum(peer.served_bits for peer in peers.values()) / len(peers) + 1e-3
         return {
@@ -124,7 +128,8 @@ class Scheduler:
             for user, peer in peers.items()
         }
 
-    def _account(self, present: list[int], plan: Plan) -> None:
+    def _update_averages(self, present: list[int], plan: Plan) -> None:
+        """An exponential moving average: R_k <- R_k + (G_k - R_k) / FAIRNESS_FRAMES."""
         granted = dict(zip(plan.users, plan.goodputs, strict=True))
         for user in present:
             peer = self.peers[user]

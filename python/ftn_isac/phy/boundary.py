@@ -65,7 +65,7 @@ class SoftFrame:
         lost: Which blocks were not received. Their soft bits are zero.
         soft_symbols: The decision samples of the other blocks' data, with unit noise.
         clock_ppm: How much faster the base station's sample clock runs; 0 with no block received.
-        doubt: The mean over the soft bits L of the binary entropy of 1 / (1 + exp|L|), in bits.
+        bit_entropy: The mean over the soft bits L of the binary entropy of 1 / (1 + exp|L|).
     """
 
     sounding: Sounding
@@ -75,7 +75,7 @@ class SoftFrame:
     lost: MaskArray
     soft_symbols: ComplexArray
     clock_ppm: float
-    doubt: float
+    bit_entropy: float
 
     @cached_property
     def sinr_db(self) -> float:

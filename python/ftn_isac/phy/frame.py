@@ -47,7 +47,10 @@ def pseudo_random(start: int, count: int) -> BitArray:
 
 
 def bin_symbols(link: Link, bins: ComplexArray) -> ComplexArray:
-    """The symbols whose waveform has these bins, (n_tx, block_len), as its folded spectrum."""
+    """The symbols whose waveform has these bins, (n_tx, block_len), as its folded spectrum.
+
+    x = IDFT(Z / sqrt(F)), with the unitary IDFT and the pulse's folded power spectrum F.
+    """
     return fft.ifft(bins / np.sqrt(fold_window(link).spectrum), norm="ortho")
 
 
@@ -57,7 +60,10 @@ def from_bins(link: Link, bins: ComplexArray) -> ComplexArray:
 
 
 def sounding_ramps(link: Link) -> ComplexArray:
-    """The phases over the bins that give each antenna a cyclic shift of its own."""
+    """The phases over the bins that give each antenna a cyclic shift of its own: (n_tx, N).
+
+    Bin k of antenna n has exp(-j 2 pi k n floor(N / n_tx) / N).
+    """
     size = link.block_len
     shifts = np.arange(link.n_tx) * (size // link.n_tx)
     return np.exp(-2j * np.pi * np.outer(shifts, np.arange(size)) / size)
@@ -69,7 +75,7 @@ def sounding(link: Link, start: int) -> ComplexArray:
 
 
 class Frame:
-    """Where everything lies in the frames of one link. Both versions have the same layout.
+    """Where everything lies in the frames of one link. All versions have the same layout.
 
     Attributes:
         data, training, header: The links whose blocks these parts are.
@@ -121,6 +127,9 @@ class Frame:
         return (1021 * number + 997 * user) % PERIOD
 
     def _preamble(self, short: Link) -> ComplexArray:
+        """Six tones k with chirp phases, for low peaks: symbol i of antenna n is
+        sqrt(tau / 6) sum_k exp(j pi (k^2 - 2 n k + 2 k i) / 8). It gives (n_tx, samples).
+        """
         tones = np.array([-3, -2, -1, 1, 2, 3])
         phases = np.pi * (tones**2 - 2 * np.arange(short.n_tx)[:, None] * tones) / PREAMBLE_PERIOD
         waves = np.exp(2j * np.pi * np.outer(tones, np.arange(PREAMBLE_LEN)) / PREAMBLE_PERIOD)

@@ -16,13 +16,13 @@ from ...hardware.burst_timing import Answers, Lead
 from ...hardware.converter import Tuning
 from ...hardware.host_clock import PAST, host_clock
 from ...link import Link, check_link
-from ...loop.station import SentFrame, Station, hurry, postpone_sounding
+from ...loop.station import SentFrame, Station
 from ...sensing.geometry import Geometry
-from ..base_station import StationBlock, StationWorker
 from ..runtime.ports import Outbox, Tag, widen_buffers
 from ..wire.time_tags import SOUNDING_KEY
 from .burst_former import LEAD_IN_S, BurstFormer
 from .focus import Steering
+from .station_block import StationBlock, StationWorker
 
 MAX_AGE = 16
 """In frames, of which each turn has two."""
@@ -128,7 +128,7 @@ class _BurstSender(StationWorker):
 
     def _on_report(self, message: Any) -> None:
         super()._on_report(message)
-        reported = [peer.reported for peer in self.station.scheduler.peers]
+        reported = self.station.reported_frames()
         # A report that came while a frame was built must not make its user seem slow.
         self._answers.note(reported, self._host.now() if self._untold is None else self._built_from)
 
@@ -194,7 +194,7 @@ class _BurstSender(StationWorker):
         burst = self._formed(self.station.next_sounding(planned_s))
         # The radar may have kept Python busy meanwhile.
         start_s = max(planned_s, self._host.now() + self._sounding_lead_s())
-        postpone_sounding(self.station, start_s)
+        self.station.postpone_sounding(start_s)
         self._put(burst, start_s, [(0, SOUNDING_KEY, pmt.PMT_T)])
         self._answers.sounded(index, start_s)
         self._sounded, self._stopped_at = True, math.inf
@@ -209,7 +209,7 @@ class _BurstSender(StationWorker):
         sent = self.station.next_frame(planned_s)
         burst = self._formed(sent.samples)
         lead.note_build(self._host.now() - began)
-        hurry(self.station, lead.is_slow())
+        self.station.set_low_effort(lead.is_slow())
         if not self._former.timed:  # No radio will hold it back.
             time.sleep(max(planned_s - self._host.now(), 0))
         start_s = max(planned_s, self._host.now() + self._lead_s())

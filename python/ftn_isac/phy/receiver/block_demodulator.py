@@ -88,7 +88,7 @@ class BlockDemodulator:
         soft = np.empty((blocks, self._data_per_block * width), np.float32)
         symbols = np.empty((blocks, self._data_per_block), np.complex64)
         gains, noise_vars = np.empty(blocks), np.empty(blocks)
-        came, doubt, *shown = self._native.run(
+        came, entropy, *shown = self._native.run(
             rx[frame.header_at :],
             sync.interference,
             *prior,
@@ -104,7 +104,9 @@ class BlockDemodulator:
             return self.without_blocks(sounding), prior.clock
         clock, lost = Clock(*shown), np.isinf(noise_vars)
         ppm = 1e6 * clock.offset
-        return SoftFrame(sounding, soft, gains, noise_vars, lost, symbols[:came], ppm, doubt), clock
+        return SoftFrame(
+            sounding, soft, gains, noise_vars, lost, symbols[:came], ppm, entropy
+        ), clock
 
     def _pilot_points(self, version: int) -> ComplexArray:
         frame = frame_of(self._frame.link, 1) if version == 1 else self._frame
@@ -118,4 +120,6 @@ class BlockDemodulator:
         soft = np.zeros((blocks, self._data_per_block * BITS_PER_SYMBOL[modulation]), np.float32)
         gains, noise_vars, lost = np.zeros(blocks), np.full(blocks, np.inf), np.ones(blocks, bool)
         symbols = np.zeros((0, 0), np.complex64)
-        return SoftFrame(sounding, soft, gains, noise_vars, lost, symbols, clock_ppm=0.0, doubt=1.0)
+        return SoftFrame(
+            sounding, soft, gains, noise_vars, lost, symbols, clock_ppm=0.0, bit_entropy=1.0
+        )

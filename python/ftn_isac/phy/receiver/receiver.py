@@ -21,11 +21,11 @@ from .preamble import HOP, Detection, PreambleSearch
 from .sample_buffer import SampleBuffer
 from .timing_phase import well_timed
 
-GLANCE = 3
+EXPECTED_WINDOWS = 3
 """Windows of the search that are tried first, around where the next frame would follow at once."""
 CFO_WANDER = 2e-4
 """In radians per symbol: how far phase noise may mislead the training about the carrier offset."""
-DOUBTFUL_DB = 6.0
+RETRY_BELOW_DB = 6.0
 """Under this SINR, a frame is also tried at the timing phase that was not reported."""
 log = logging.getLogger("ftn_isac")
 
@@ -39,8 +39,8 @@ class State(Enum):
     BLOCKS = auto()
 
 
-class _Glance(NamedTuple):
-    """A search that ends at `until`, and goes back to `skipped_from` if it has found no frame."""
+class _ExpectedPreamble(NamedTuple):
+    """A short search up to `until`, which goes back to `skipped_from` if it finds no frame."""
 
     until: int
     skipped_from: int
@@ -64,7 +64,7 @@ class Receiver:
         self._headers = HeaderReader(frame, self._acquisition)
         self._blocks = BlockDemodulator(frame, user)
         self._at, self._needed = 0, self._preambles.samples_needed
-        self._glance: _Glance | None = None
+        self._expected: _ExpectedPreamble | None = None
         self._detection: Detection
         self._acquired: Acquired
         self._sync: Synchronisation
@@ -89,6 +89,11 @@ class Receiver:
             self._needed = self._samples_needed()
         return events
 
+    def drop_frame(self) -> None:
+        """Search for a preamble from the next sample on. The reported taps are kept."""
+        self.state, self._at, self._expected = State.PREAMBLE, self.stream.end, None
+        self._needed = self._samples_needed()
+
     def _samples_needed(self) -> int:
         frame = self._frame
         if self.state is State.PREAMBLE:
@@ -105,9 +110,9 @@ class Receiver:
         return round(frame.samples * (1 - self._clock.offset)) - link.pulse_span * link.sps // 2
 
     def _search(self) -> None:
-        stream, glance = self.stream, self._glance
+        stream, expected = self.stream, self._expected
         found, self._at = self._preambles.run(
-            stream, self._at, glance.until if glance else stream.end
+            stream, self._at, expected.until if expected else stream.end
         )
         if found:
             self.state, self._detection = State.TRAINING, found
@@ -115,17 +120,17 @@ class Receiver:
             self._search_on()
 
     def _search_on(self) -> None:
-        glance = self._glance
-        if glance and self._at >= glance.until:
-            self._at, self._glance = glance.skipped_from, None
-        needed_from = glance.skipped_from if glance else self._at
+        expected = self._expected
+        if expected and self._at >= expected.until:
+            self._at, self._expected = expected.skipped_from, None
+        needed_from = expected.skipped_from if expected else self._at
         self.stream.discard_before(needed_from - self._frame.header_at)
         self.state = State.PREAMBLE
 
     def _acquire(self) -> None:
         if found := self._acquisition.acquire(self.stream, self._detection, self._headers.native):
             self._acquired, self._sync, self._estimate = found, found.sync, found.estimate
-            self.state, self._glance = State.HEADER, None
+            self.state, self._expected = State.HEADER, None
             self.stream.discard_before(self._at - self._frame.header_at)
         else:
             self._search_on()
@@ -178,7 +183,7 @@ class Receiver:
         if priors := self._priors():
             rx = self.stream.view(sync.start, self._length())
             soft, clock = self._blocks.demodulate(rx, sync, priors[0], self._sounding)
-            if len(priors) > 1 and soft.sinr_db < DOUBTFUL_DB:
+            if len(priors) > 1 and soft.sinr_db < RETRY_BELOW_DB:
                 other = self._blocks.demodulate(rx, sync, priors[1], self._sounding)
                 soft, clock = max((soft, clock), other, key=lambda one: one[0].sinr_db)
             lost = listed(soft.lost)
@@ -190,16 +195,19 @@ class Receiver:
         self._at = self._sync.start + frame.header_at + whole * frame.data.block_samples
         self.stream.discard_before(self._at - frame.header_at)
         if not any(lost):
-            self._glance_ahead()
+            self._expect_next_frame()
         self.state = State.PREAMBLE
         return soft
 
-    def _glance_ahead(self) -> None:
+    def _expect_next_frame(self) -> None:
         """In a continuous stream the next frame follows at once, and the blocks need no search."""
         hop = HOP * self._frame.link.sps
         follows_at = self._sync.start + round(self._frame.samples * (1 - self._clock.offset))
-        first = follows_at + self._acquisition.window_offset - GLANCE // 2 * hop
-        self._at, self._glance = first, _Glance(first + GLANCE * hop, self._at)
+        first = follows_at + self._acquisition.window_offset - EXPECTED_WINDOWS // 2 * hop
+        self._at, self._expected = (
+            first,
+            _ExpectedPreamble(first + EXPECTED_WINDOWS * hop, self._at),
+        )
 
     def _priors(self) -> list[Prior]:
         """One for each timing phase to try.

@@ -1,0 +1,84 @@
+"""Lets several sources of packets share a user's queue, with none of their packets refused."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+from ..mac.packets import MAX_PACKET
+from .station import Station
+
+MOST_SOURCES = 64
+"""Paced ones, for one user. Each has at most a queue's worth of packets without a receipt."""
+
+
+class Offer(NamedTuple):
+    """
+    Attributes:
+        packet: The bytes to send.
+        ticket: Asks for a receipt.
+        paced: Whether its source sends only what the last status had room for.
+    """
+
+    packet: bytes
+    ticket: int | None
+    paced: bool
+
+
+class Admission:
+    """Every paced source sees the same room in a queue, so together they send more than fits.
+
+    What does not fit is held here, in order, and gets its receipt only once it is in the queue,
+    which holds its source back. Paced sources keep a queue full, so beside one, a queue's worth
+    of other packets is held too.
+    """
+
+    def __init__(self, station: Station) -> None:
+        self._station, self._queue_len = station, station.counts()["queue_len"]
+        users = station.link.n_users
+        self._held: list[deque[Offer]] = [deque() for _ in range(users)]
+        self._unpaced_held, self._has_paced_source = [0] * users, [False] * users
+        self._receipts: list[tuple[int, int]] = []
+
+    def offer(self, user: int, offer: Offer) -> bool:
+        """Queue a packet or hold it; False if it is too long, or there is no room for either."""
+        self._has_paced_source[user] |= offer.paced
+        fits = len(offer.packet) <= MAX_PACKET
+        if fits and not self._held[user] and self._station.has_room(user):
+            self._admit(user, offer)
+        elif fits and self._may_hold(user, offer):
+            self._held[user].append(offer)
+            self._unpaced_held[user] += not offer.paced
+        else:
+            self._give_receipt(offer, 0)
+            return False
+        return True
+
+    def admit_held(self) -> None:
+        """Move held packets into the room that a frame has made."""
+        for user, held in enumerate(self._held):
+            while held and self._station.has_room(user):
+                self._admit(user, offer := held.popleft())
+                self._unpaced_held[user] -= not offer.paced
+
+    def held(self) -> list[int]:
+        """For each user, how many packets wait for room in its queue."""
+        return [len(held) for held in self._held]
+
+    def take_receipts(self) -> list[tuple[int, int]]:
+        """Since the last call: each ticket, and its place among its user's packets or 0."""
+        receipts, self._receipts = self._receipts, []
+        return receipts
+
+    def _may_hold(self, user: int, offer: Offer) -> bool:
+        if offer.paced:
+            return len(self._held[user]) < MOST_SOURCES * self._queue_len
+        return self._has_paced_source[user] and self._unpaced_held[user] < self._queue_len
+
+    def _admit(self, user: int, offer: Offer) -> None:
+        self._station.offer(user, offer.packet)
+        self._give_receipt(offer, self._station.accepted(user))
+
+    def _give_receipt(self, offer: Offer, place: int) -> None:
+        if offer.ticket is not None:
+            self._receipts.append((offer.ticket, place))
