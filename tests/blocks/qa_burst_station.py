@@ -10,6 +10,7 @@ from gnuradio import ftn_isac, gr
 from gnuradio.ftn_isac.blocks.parts.burst_station import BurstStation
 from gnuradio.ftn_isac.blocks.wire.messages import field, to_dict, to_pdu
 from gnuradio.ftn_isac.blocks.wire.time_tags import sample_number
+from gnuradio.ftn_isac.hardware.burst_former import BurstFormer
 from gnuradio.ftn_isac.hardware.burst_timing import Answers, Lead
 
 from support.flowgraphs import Inbox, running
@@ -46,7 +47,7 @@ class Listener(gr.sync_block):
 
 def exchange(timed, enough):
     """The listener, and the station's status of each frame until there are enough."""
-    station = BurstStation(LINK, GEOMETRY, TUNING, period=0.06, timed=timed)
+    station = BurstStation(BurstFormer(LINK, GEOMETRY, TUNING, period=0.06, timed=timed))
     flowgraph, listener, inbox = gr.top_block(), Listener(), Inbox()
     for port in range(2):
         flowgraph.connect((station, port), (listener, port))

@@ -2,15 +2,18 @@
 
 import contextlib
 import socket
+import subprocess
 import sys
 import time
+import uuid
 
 import numpy as np
 import pmt
 import pytest
 import zmq
 from gnuradio import blocks, ftn_isac, gr, zeromq
-from gnuradio.ftn_isac.blocks import feedback
+from gnuradio.ftn_isac.blocks import report_receiver
+from gnuradio.ftn_isac.blocks.parts import feedback
 from gnuradio.ftn_isac.blocks.wire.messages import pdu_bytes, to_pdu
 
 from support.flowgraphs import Inbox, running
@@ -139,7 +142,7 @@ def test_garbage_is_refused_and_the_station_goes_on(address):
 
 
 def test_a_flood_waits_outside_and_others_get_through(address, monkeypatch):
-    monkeypatch.setattr(feedback, "MOST_PER_SECOND", 200)
+    monkeypatch.setattr(report_receiver, "MOST_PER_SECOND", 200)
     station, inbox = listening(receiver := ftn_isac.report_receiver(address))
     with running(station), peer(zmq.PUSH) as flood:
         began, flood.sndhwm = time.monotonic(), 0
@@ -211,3 +214,56 @@ ftn_isac.report_receiver()
     if "no ports can be set" in done.stderr:
         pytest.skip("the namespace's range of ports cannot be set")
     assert done.returncode == 0, done.stderr
+
+
+HOLDER = """
+import sys
+from gnuradio import ftn_isac
+receiver = ftn_isac.report_receiver(sys.argv[1])
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+def delivers(receiver, address):
+    station, inbox = listening(receiver)
+    with running(station), running(sending(ftn_isac.report_sender(address), b"report")):
+        return arrives(inbox, b"report")
+
+
+def test_a_path_is_claimed_once_however_it_is_spelt(tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(folder := tmp_path_factory.mktemp("ipc"))
+    first = ftn_isac.report_receiver("ipc://reports")
+    (folder / "here").symlink_to(folder)
+    (folder / "link").symlink_to("reports")
+    for path in ("reports", folder / "reports", "./here//reports", "link"):
+        with pytest.raises(ValueError, match=r"in use.*no other program"):
+            ftn_isac.report_receiver(f"ipc://{path}")
+    assert delivers(first, "ipc://reports") and delivers(first, "ipc://reports")
+
+
+def test_another_process_keeps_its_path_until_it_dies(tmp_path_factory):
+    address = f"ipc://{tmp_path_factory.mktemp('ipc')}/reports"
+    with subprocess.Popen([sys.executable, "-c", HOLDER, address], stdin=-1, stdout=-1) as holder:
+        assert holder.stdout.readline()
+        with pytest.raises(ValueError, match="in use"):
+            ftn_isac.report_receiver(address)
+        holder.kill()
+    assert delivers(ftn_isac.report_receiver(address), address)
+
+
+def test_a_file_at_the_path_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    abstract = f"@{uuid.uuid4()}"
+    for name in ("notes", abstract):
+        (tmp_path / name).write_text("mine")
+    with pytest.raises(ValueError, match="no socket"):
+        ftn_isac.report_receiver("ipc://notes")
+    for path in ("missing/reports", "x" * 200, ""):
+        with pytest.raises(ValueError, match="cannot be used"):
+            ftn_isac.report_receiver(f"ipc://{path}")
+    receiver = ftn_isac.report_receiver(f"ipc://{abstract}")
+    with pytest.raises(ValueError, match="in use"):
+        ftn_isac.report_receiver(f"ipc://{abstract}")
+    assert delivers(receiver, f"ipc://{abstract}")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]

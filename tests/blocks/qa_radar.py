@@ -81,7 +81,7 @@ application = Qt.QApplication([])
 import numpy as np
 from gnuradio import ftn_isac
 from support.radar_flowgraph import radar_flowgraph
-from gnuradio.ftn_isac.blocks.tracker import Track, tracks_message
+from gnuradio.ftn_isac.blocks.wire.track_messages import Track, tracks_message
 flowgraph, _, radar = radar_flowgraph([(40, 24, -20)], frames=32)
 display = ftn_isac.radar_display()
 flowgraph.msg_connect(radar, "maps", display, "maps")

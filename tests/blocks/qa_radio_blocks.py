@@ -6,10 +6,12 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, ftn_isac, gr
-from gnuradio.ftn_isac.blocks.parts import burst_former
 from gnuradio.ftn_isac.blocks.parts.burst_station import BurstStation
 from gnuradio.ftn_isac.blocks.wire.messages import field, to_dict, to_pdu
-from gnuradio.ftn_isac.blocks.wire.time_tags import RadioClock, sample_number, sample_time
+from gnuradio.ftn_isac.blocks.wire.time_tags import sample_number, sample_time
+from gnuradio.ftn_isac.blocks.wire.uhd_events import event_from
+from gnuradio.ftn_isac.hardware import burst_former
+from gnuradio.ftn_isac.hardware.clocks import RadioClock
 from gnuradio.ftn_isac.hardware.echoes import EchoFinder
 from gnuradio.ftn_isac.loop.station import Station
 from gnuradio.ftn_isac.phy.frame import frame_of
@@ -81,12 +83,14 @@ def test_no_lead_in_gives_bare_frames_and_bursts_never_overlap():
 def test_a_spoilt_burst_counts_once_however_many_of_its_packets_report_it():
     former = burst_former.BurstFormer(LINK, GEOMETRY, TUNING, 0.25, None, True, 500e-6)
     for start_s in (7, 8, 9, 10):
-        former.tags(BURST, start_s * 10**7, 0.0, [])
-    former.on_event(event("underflow", time_s=9.001))
+        former.note_burst(start_s * 10**7)
+    former.note_event(*event_from(event("underflow", time_s=9.001)))
     for start_s in (7, 8, 9):
         for packet in range(140):
-            former.on_event(event("time_error", time_s=start_s + 0.002 + 1e-5 * packet))
-    former.on_event(event("burst_ack", time_s=10.01))
+            former.note_event(
+                *event_from(event("time_error", time_s=start_s + 0.002 + 1e-5 * packet))
+            )
+    former.note_event(*event_from(event("burst_ack", time_s=10.01)))
     assert (former.counts["late"], former.counts["underflows"]) == (2, 1)
 
 
@@ -108,7 +112,7 @@ def test_the_transmitter_tells_the_true_age_of_reports_that_waited_in_buffers():
 
 
 def test_timed_bursts_need_a_clock_and_any_need_a_tuning(monkeypatch):
-    monkeypatch.setattr(burst_former, "CLOCK_WAIT", 0.01)
+    monkeypatch.setattr(burst_former, "CLOCK_WAIT_S", 0.01)
     with pytest.raises(ftn_isac.BlockError, match="clock"):
         run(ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING), frames(1)[0], "cc")
     with pytest.raises(ValueError, match="nothing is transmitted"):
@@ -247,7 +251,13 @@ def test_a_radio_at_another_rate_ends_the_run():
         matched({}, rate=125e6 / 12)
 
 
-@pytest.mark.parametrize("block", [ftn_isac.burst_transmitter, BurstStation])
+@pytest.mark.parametrize(
+    "block",
+    [
+        ftn_isac.burst_transmitter,
+        lambda *given: BurstStation(burst_former.BurstFormer(*given, 0.25)),
+    ],
+)
 def test_buffers_too_short_for_a_burst_are_refused(block):
     with pytest.raises(ValueError, match=r"cannot take a burst at once: give \d+ or more"):
         block(LINK, GEOMETRY, TUNING).set_max_output_buffer(1024)

@@ -98,7 +98,7 @@ def test_the_focus_is_aimed_through_the_calibrated_chains(feedback):
 FIELDS = """
 from PyQt5 import Qt
 from gnuradio import ftn_isac, gr
-from gnuradio.ftn_isac.blocks.messages import from_dict, to_dict
+from gnuradio.ftn_isac.blocks.wire.messages import from_dict, to_dict
 from support.flowgraphs import Inbox, running
 
 application = Qt.QApplication(["test", "-platform", "offscreen"])
@@ -130,7 +130,7 @@ def test_the_window_sends_only_the_gains_that_are_entered():
 
 
 JOB = """
-import os, queue, signal, sys
+import os, queue, signal, sys, threading
 from gnuradio.ftn_isac.blocks.runtime import keyboard
 
 os.login_tty(int(sys.argv[1]))
@@ -139,7 +139,8 @@ if job := os.fork():
 os.setpgid(0, 0)
 lines, in_background = queue.Queue(), keyboard._in_background
 keyboard._in_background = lambda: in_background() and not lines.put("left alone")
-keyboard.Keyboard(lines.put)
+typed = keyboard.typed_lines(threading.Event())
+threading.Thread(target=lambda: list(map(lines.put, typed)), daemon=True).start()
 assert lines.get(timeout=60) == "left alone"
 
 signal.signal(signal.SIGTTOU, signal.SIG_IGN)

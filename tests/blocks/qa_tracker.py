@@ -4,9 +4,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import ftn_isac, gr
-from gnuradio.ftn_isac.blocks.tracker import tracks_from
 from gnuradio.ftn_isac.blocks.wire.messages import field
 from gnuradio.ftn_isac.blocks.wire.radar_messages import dwell_message
+from gnuradio.ftn_isac.blocks.wire.track_messages import tracks_from
 from gnuradio.ftn_isac.sensing.report import LIMITS, DwellReport
 
 from support.flowgraphs import Inbox, running

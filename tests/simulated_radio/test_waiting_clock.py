@@ -9,7 +9,7 @@ from support.project import command
 PREAMBLE = """
 import subprocess, sys, time
 from gnuradio import blocks, gr, soapy
-from gnuradio.ftn_isac.blocks.host_clock import host_clock
+from gnuradio.ftn_isac.hardware.waiting_clock import host_clock
 
 def receiver():
     radio = soapy.source("driver=ftnsim", "fc32", 1, "air=air,user=0", "", [""], [""])
@@ -23,7 +23,7 @@ def reaches(clock, seconds):
 """
 OTHER = """
 import sys
-from gnuradio.ftn_isac.blocks.host_clock import host_clock
+from gnuradio.ftn_isac.hardware.waiting_clock import host_clock
 (clock := host_clock()).hold(2)
 print(flush=True)
 sys.stdin.read()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,14 +9,15 @@ import pmt
 
 from .. import checks
 from ..arrays import ComplexArray
+from ..hardware.burst_former import LEAD_IN_S, BurstFormer
+from ..hardware.burst_grid import BurstGrid
 from ..hardware.converter import Tuning
-from ..hardware.host_clock import PAST, host_clock
+from ..hardware.waiting_clock import host_clock
 from ..link import Link
 from ..phy.frame import frame_of
-from ..phy.header import MAX_AGE, NUMBERS
 from ..sensing.geometry import Geometry
-from .parts.burst_former import LEAD_IN_S, BurstFormer
-from .runtime.ports import Tag, widen_buffers
+from .parts.burst_outlet import INPUTS, BurstOutlet
+from .runtime.ports import Tag
 from .runtime.stage import Chunk, Ports, Stage
 from .wire.messages import FRAME_KEY, field, to_dict
 
@@ -60,57 +60,27 @@ class burst_transmitter(Stage):
         lead_in: float = LEAD_IN_S,
     ) -> None:
         former = BurstFormer(link, geometry, tuning, period, back_off_db, timed, lead_in)
-        self._former, self._lead = former, checks.number("lead", lead, 0, 1)
-        self._period_s = former.period / former.rate
-        self._busy = math.ceil(former.length / former.period)  # Turns that one burst takes
+        self._former, self._lead_s = former, checks.number("lead", lead, 0, 1)
         antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
         super().__init__(
             "ISAC Burst Transmitter", link, [antennas], [np.complex64] * link.n_tx, 0, True
         )
-        # The scheduler offers half a buffer at most. Asking for a frame's room lets each burst be
-        # written at once, so that no sink can start on one that is not whole.
-        widen_buffers(self._worker, link.n_tx, 4 * former.length)
-        self._worker.set_output_multiple(former.length)
-        self._listen("clock", former.on_clock)
-        self._listen("async_msgs", former.on_event)
+        self._outlet = BurstOutlet(self._worker, former)
+        for port in INPUTS:
+            self._expose_input(self._worker, port)
         self._status = self._publisher("status")
         self.counts = former.counts
         self.reset()
 
     def _shorten_calls(self, items: int) -> None:
-        self._former.check_room(items)
+        self._outlet.check_room(items)
 
     def reset(self) -> None:
-        host = host_clock()  # A new one awaits none of the last run's samples.
-        self._former.restart(now := host.now())
-        host.hold(now)
-        self._host = host
-        self._turn: int | None = None
-        self._turns: dict[int, int] = {}
-
-    def _earliest(self) -> int:
-        """The first free turn for which a burst handed over now would be in good time."""
-        radio_s = self._host.now() + self._former.clock.offset
-        turn = math.ceil((radio_s + self._lead) / self._period_s)
-        if self._turn is None or turn < self._turn - 1:  # The radio's clock was set back.
-            return turn
-        return max(turn, self._turn + self._busy)
-
-    def _hand_over_time(self, last_turn: int) -> float:
-        """The computer's time from which the burst after this turn is handed over."""
-        radio_s = (last_turn + self._busy - 0.5) * self._period_s
-        return radio_s - self._lead - self._former.clock.offset
+        # A new clock awaits none of the last run's samples.
+        self._grid = BurstGrid(self._former, self._lead_s, host_clock())
 
     def ready(self) -> bool:
-        if not self._former.knows_time(now := self._host.now()):
-            return False
-        if self._turn is not None and self._earliest() < self._turn:
-            self._turn = None
-        # Waiting with the frame, and not ahead of it, keeps the queue a frame shorter.
-        if self._turn is None or now > (due := self._hand_over_time(self._turn)):
-            return True
-        self._host.hold(due + PAST)
-        return False
+        return self._grid.is_due()
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
         former, size = self._former, chunks[0].data.shape[2]
@@ -118,22 +88,14 @@ class burst_transmitter(Stage):
             raise EOFError
         burst = self._room([former.length] * self.link.n_tx)
         former.fill(burst, chunks[0].data[:, 0])
-        turn, carried = self._earliest(), chunks[0].carried(size)
-        self.counts["missed_turns"] += 0 if self._turn is None else turn - self._turn - 1
-        self.counts["bursts"] += 1
-        self._turn = turn
-        self._status(to_dict(source="Transmitter", **self.counts, **self._ages(turn, carried)))
-        self._host.hold(self._hand_over_time(turn) + PAST, former.length)
-        return burst, former.tags(former.length, turn * former.period, self._host.now(), carried)
+        start, carried = self._grid.take_turn(), chunks[0].carried(size)
+        self._status(to_dict(source="Transmitter", **self.counts, **self._ages(carried)))
+        return burst, self._outlet.tags(former.length, start, self._grid.clock.now(), carried)
 
-    def _ages(self, turn: int, tags: Sequence[Tag]) -> dict[str, list[float]]:
+    def _ages(self, tags: Sequence[Tag]) -> dict[str, list[float]]:
         """The base station knows a report's age only in frames, and this block in turns."""
         status = next((value for _, key, value in tags if pmt.eq(key, FRAME_KEY)), None)
         if status is None:
             return {}
-        number, turns = field(status, "number"), self._turns
-        sounded = [turns.get((number - age) % NUMBERS, np.nan) for age in field(status, "ages")]
-        turns[number] = turn
-        if len(turns) > MAX_AGE:
-            del turns[next(iter(turns))]
-        return {"report_age_ms": [round(1e3 * (turn - t) * self._period_s, 1) for t in sounded]}
+        number, ages = field(status, "number"), field(status, "ages")
+        return {"report_age_ms": self._grid.report_ages_ms(number, ages)}

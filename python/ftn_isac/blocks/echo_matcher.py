@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +11,10 @@ from gnuradio import blocks, gr
 
 from .. import checks
 from ..arrays import ComplexArray
-from ..hardware.devices import RATE_TOLERANCE
-from ..hardware.echoes import EchoFinder, Pair
-from ..hardware.host_clock import host_clock
+from ..hardware.echo_stream import EchoStream
+from ..hardware.echoes import Pair
 from ..hardware.level import LevelMeter
+from ..hardware.waiting_clock import host_clock
 from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry, check_geometry
@@ -33,21 +31,14 @@ from .wire.time_tags import (
     RX_TIME,
     SOUNDING_KEY,
     TX_TIME,
-    RadioClock,
     sample_number,
     sample_time,
 )
 
 RESERVE_S, MOST_RESERVE = 0.25, 1 << 22
 """How much of the stream can wait while Python is busy, in seconds and at most in samples."""
-CLOCK_EVERY_S = 0.02
-EARLY_SHARE = 0.25
-"""Of the doubt: how much sooner the search for an untimed burst begins. A source that gives no
-times loses samples without a word, and all that follows then comes early in its stream."""
 PIECE_S, LONGEST_PIECE = 0.01, 1 << 14
 """The stream reaches Python in pieces this long, and not in each of the radio's packets."""
-HOLD_S = 0.03
-"""How far a clock that waits may run on after a step: further than a piece."""
 
 
 class echo_matcher(Hierarchy):
@@ -68,8 +59,8 @@ class echo_matcher(Hierarchy):
         check_geometry(geometry)
         ports = signature([np.complex64] * (link.n_tx + link.n_rx))
         rate = geometry.sample_rate
-        doubt = checks.number("doubt", doubt, 0, MOST_RESERVE / rate)
-        matcher = _Matcher(link, rate, round(doubt * rate))
+        most_latency_s = checks.number("doubt", doubt, 0, MOST_RESERVE / rate)
+        matcher = _Matcher(link, rate, round(most_latency_s * rate))
         super().__init__("ISAC Echo Matcher", ports, ports)
         self._matcher, reserve = matcher, blocks.copy(gr.sizeof_gr_complex)
         reserve.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
@@ -86,17 +77,15 @@ class echo_matcher(Hierarchy):
         """Frames paired, incomplete, unheard and skipped; overflows; the delay in samples."""
         return self._matcher.counts()
 
-
-def level_meter(matcher: echo_matcher) -> LevelMeter:
-    """Have the level of the radio's stream measured from now on."""
-    matcher._matcher.meter = meter = LevelMeter()
-    return meter
+    def level_meter(self) -> LevelMeter:
+        """Have the level of the radio's stream measured from now on."""
+        self._matcher.meter = meter = LevelMeter()
+        return meter
 
 
 class _Matcher(GuardedBlock):
-    def __init__(self, link: Link, rate: float, doubt: int) -> None:
-        self._frame, self._rate, self._doubt = frame_of(link), rate, doubt
-        self._early = round(EARLY_SHARE * doubt)
+    def __init__(self, link: Link, rate: float, most_latency: int) -> None:
+        self._frame, self._rate, self._most_latency = frame_of(link), rate, most_latency
         ports = [np.complex64] * (link.n_tx + link.n_rx)
         super().__init__("ISAC Echo Matcher", ports, ports)
         widen_buffers(self, len(ports), 4 * self._frame.samples)
@@ -109,18 +98,14 @@ class _Matcher(GuardedBlock):
         self.reset()
 
     def reset(self) -> None:
-        self._finder = EchoFinder(self._frame, self._early + self._doubt)
-        self._outbox = Outbox(self)
-        self._next: int | None = None
-        self._radio = RadioClock()
-        self._overflows, self._skipped, self._told = 0, 0, -math.inf
-        self._host.hold(self._host.now())
+        self._stream = EchoStream(self._frame, self._rate, self._most_latency, self._host)
+        self._outbox, self._skipped = Outbox(self), 0
 
     def counts(self) -> dict[str, float]:
-        finder = self._finder
+        finder, overflows = self._stream.finder, self._stream.overflows
         counts = {name: getattr(finder, name) for name in ("paired", "incomplete", "unheard")}
         latency = np.nan if finder.latency is None else round(finder.latency, 2)
-        return {**counts, "skipped": self._skipped, "overflows": self._overflows, "delay": latency}
+        return {**counts, "skipped": self._skipped, "overflows": overflows, "delay": latency}
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0] * (ninputs - 1) + [1]
@@ -133,8 +118,6 @@ class _Matcher(GuardedBlock):
         for pair in self._take_stream(inputs[n_tx:]):
             room = self._pass_on(pair, room)
         if (counts := self.counts())["unheard"] > before["unheard"]:
-            if self._doubt:  # More samples may have been lost than the search allows for.
-                self._radio = RadioClock()
             warn_seldom(
                 int(counts["unheard"]),
                 "ISAC Echo Matcher: a frame was not heard; it was late, or there is too little "
@@ -147,7 +130,7 @@ class _Matcher(GuardedBlock):
     def _take_frames(self, rows: Sequence[ComplexArray]) -> None:
         """The transmitter writes each burst at once, so a frame is whole here or not begun."""
         size, count = self._frame.samples, min(map(len, rows))
-        if not count or self._next is None:
+        if not count or self._stream.place is None:
             return
         tags: dict[tuple[int, str], Any] = {
             (tag.offset - self.nitems_read(0), str(tag.key)): tag.value
@@ -166,77 +149,44 @@ class _Matcher(GuardedBlock):
             if not sounding:
                 due = self._due(tags.get((at, str(TX_TIME))), tags.get((at, str(HOST_TIME))))
                 sent = np.array([row[at + lead_in :][:size] for row in rows])
-                self._finder.expect(sent, due + lead_in)
+                self._stream.finder.expect(sent, due + lead_in)
             at += length
         for port in range(len(rows)):
             self.consume(port, at)
 
     def _due(self, tx_time: Any, host_time: Any) -> int:
         """The earliest sample at which a burst with these tags may begin."""
-        assert self._next is not None
         if tx_time is not None:
-            return sample_number(tx_time, self._rate)
-        if not self._doubt:
-            raise ValueError("a burst has no tx_time: for untimed bursts, set doubt to 0.1")
-        if host_time is None:
-            return self._next
-        # The stream may lag far behind the radio, so its own place is no measure of now.
-        earliest = (pmt.to_double(host_time) + self._radio.offset) * self._rate - self._early
-        if earliest > self._next:
-            return round(earliest)
-        self._radio = RadioClock()  # The stream is up to date: small losses must not add up.
-        return self._next
+            return sample_number(tx_time, self._stream.rate)
+        return self._stream.untimed_start(None if host_time is None else pmt.to_double(host_time))
 
     def _take_stream(self, rows: Sequence[ComplexArray]) -> list[Pair]:
-        first, count = self._frame.link.n_tx, min(map(len, rows))
+        stream, first, count = self._stream, self._frame.link.n_tx, min(map(len, rows))
+        rows = [row[:count] for row in rows]
         if self.meter:
-            self.meter.add(row[:count] for row in rows)
+            self.meter.add(rows)
         origin, tags = self.nitems_read(first), self.get_tags_in_window(first, 0, count)
         for tag in tags:
             if pmt.eq(tag.key, RX_RATE):
-                self._take_rate(pmt.to_double(tag.value))
+                stream.set_rate(pmt.to_double(tag.value))
         stamps = {
-            tag.offset - origin: sample_number(tag.value, self._rate)
+            tag.offset - origin: sample_number(tag.value, stream.rate)
             for tag in tags
             if pmt.eq(tag.key, RX_TIME)
         }
-        pairs = []
-        edges = sorted({0, *stamps, count})
-        for start, stop in itertools.pairwise(edges):
-            # Lost samples are not filled in; only the time of the next one tells of them.
-            expected, self._next = self._next, stamps.get(start, self._next or 0)
-            if expected is not None and self._next != expected:
-                self._overflows += 1
-                if self._next < expected:
-                    self._finder.give_up()
-            pairs += self._finder.hear([row[start:stop] for row in rows], self._next)
-            self._next += stop - start
+        pairs = stream.hear(rows, stamps)
         for port in range(len(rows)):
             self.consume(first + port, count)
-        now = self._host.now()
-        self._host.hold(now + HOLD_S)
-        if self._next is not None and now > self._told + CLOCK_EVERY_S:
-            self._told, radio_s = now, self._next / self._rate
-            self._radio.observe(radio_s, now)
-            host_s = now if self._doubt else self._host.time_at(radio_s)
-            self._clock(to_dict(radio_s=radio_s, host_s=host_s))
+        if times := stream.read_clocks():
+            self._clock(to_dict(radio_s=times[0], host_s=times[1]))
         return pairs
-
-    def _take_rate(self, rate: float) -> None:
-        """Times become places by the radio's own rate, or the echoes would drift from theirs."""
-        if not math.isclose(rate, self._rate, rel_tol=RATE_TOLERANCE):
-            raise ValueError(
-                f"the radio runs at {rate:.10g} S/s and not at {self._rate:.10g}: set the sample "
-                "rate to one that it has"
-            )
-        self._rate = rate
 
     def _pass_on(self, pair: Pair, room: int) -> int:
         """A full buffer would stop this block and overflow the radio, so some room stays free."""
         if room < self._frame.samples + self._spare:
             self._skipped += 1
             return room
-        stamp = sample_time(max(pair.start, 0), self._rate)
+        stamp = sample_time(max(pair.start, 0), self._stream.rate)
         tags = [(0, TX_TIME, stamp), (0, DELAY_KEY, pmt.from_double(pair.delay))]
         self._outbox.put([*pair.sent, *pair.echo], tags)
         return room - self._frame.samples

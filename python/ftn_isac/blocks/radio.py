@@ -12,9 +12,10 @@ import pmt
 from .. import checks
 from ..hardware import device_setup
 from ..hardware.converter import Tuning, gain_of
-from ..hardware.devices import Chains
+from ..hardware.gains import Gains, StuckGainError
+from .runtime.background import Background
 from .runtime.guard import GuardedBlock, log
-from .runtime.keyboard import Keyboard
+from .runtime.keyboard import typed_lines
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import signature, widen_buffers
 from .wire.messages import field, to_dict
@@ -74,20 +75,12 @@ class radio(Hierarchy):
         offset = None if lo_offset in (None, "") else checks.hertz("lo_offset", lo_offset)
         antennas = {"rx": rx_antenna, "tx": tx_antenna}
         sides = device_setup.open_sides(driver, device, counts, rate)
-        if n_tx and device_setup.has_gain(sides["tx"], gains["tx"]):
-            sides["tx"].set_gain(gains["tx"])  # A bladeRF opens near full power.
-        device_setup.set_rate(list(sides.values()), rate)
-        sides["rx"].stop_agc()
-        for key, side in sides.items():
-            device_setup.set_antenna(side, antennas[key])
-            device_setup.tune(side, hertz, rate, offset)
-            # Last, since the range of gains goes by the band.
-            device_setup.set_gain(side, gains[key])
+        device_setup.set_up(sides, hertz, rate, gains, antennas, offset)
 
         ins, outs = (signature([np.complex64] * n) for n in (n_tx, counts["rx"]))
         super().__init__("ISAC Radio", ins, outs)
         self.source, self.sink = sides["rx"].block, sides["tx"].block if n_tx else None
-        self._gains = _Gains(sides, gains, keyboard)
+        self._gains = _GainControl(Gains(sides, gains), keyboard)
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
         for channel in range(counts["rx"]):
             self.connect((self.source, channel), (self, channel))
@@ -110,16 +103,13 @@ class radio(Hierarchy):
         self._gains.change("tx", gain)
 
 
-class _Gains(GuardedBlock):
-    """The one way by which a gain reaches a device that runs."""
+class _GainControl(GuardedBlock):
+    """Takes gains from calls, messages and the keyboard, and publishes the settings."""
 
-    def __init__(self, sides: dict[str, Chains], gains: dict[str, float], keyboard: bool) -> None:
+    def __init__(self, gains: Gains, keyboard: bool) -> None:
         super().__init__("ISAC Radio", None, None)
-        self._sides, self._now, self._lock = sides, gains, threading.Lock()
-        self._asked = dict(gains)
-        self._spans = {key: side.gain_span() for key, side in sides.items()}
-        self._typed = keyboard
-        self._keyboard: Keyboard | None = None
+        self._gains, self._lock = gains, threading.Lock()
+        self._typed, self._keyboard = keyboard, Background()
         self.listen("command", self._on_command)
         self.listen("streaming", self._on_streaming)
         self._send, self._started = self.publisher("settings"), self.publisher("started")
@@ -128,47 +118,33 @@ class _Gains(GuardedBlock):
     def reset(self) -> None:
         self._started(pmt.PMT_T)  # No message is handled until every block has started.
         if self._typed:
-            self._keyboard = Keyboard(self._on_line)
-
-    def _on_streaming(self, _: Any) -> None:
-        """A bladeRF takes up a receive gain, and shows it, only while its channel is on."""
-        with self._lock:
-            self._now["rx"] = device_setup.set_gain(self._sides["rx"], self._asked["rx"])
-            self._send(self._settings)
+            self._keyboard.start(self._read_keyboard)
 
     def stop(self) -> bool:
-        if (keyboard := self._keyboard) is not None:
-            self._keyboard = None
-            keyboard.close()
+        self._keyboard.stop()
         return super().stop()
 
     def change(self, key: str, gain: Any) -> None:
-        if key not in self._sides:
-            raise ValueError("this radio does not transmit: change the base station's gain")
-        side, gain = self._sides[key], gain_of(f"{key}_gain", gain)
         with self._lock:
             try:
-                if gain != self._now[key]:
-                    self._now[key] = device_setup.set_gain(side, gain, running=True)
-                self._asked[key] = gain
-            except (ValueError, RuntimeError):
-                self._restore(key)
-                raise
+                self._gains.change(key, gain)
+            except StuckGainError as error:
+                self.fail(error)
+                raise ValueError(str(error)) from error
             finally:
                 self._send(self._settings)
 
-    def _restore(self, key: str) -> None:
-        """A device may have taken a refused gain in part. If that stays, nothing may run on."""
-        try:
-            device_setup.set_gain(self._sides[key], self._asked[key])
-        except (ValueError, RuntimeError) as error:
-            self.fail(error)
-
     def _settings(self) -> Any:
-        facts: dict[str, Any] = {}
-        for key, (low, high, _) in self._spans.items():
-            facts |= {f"{key}_gain": float(self._now[key]), f"{key}_range": [low, high]}
-        return to_dict(source="Radio", keyboard=self._typed, **facts)
+        return to_dict(source="Radio", keyboard=self._typed, **self._gains.settings())
+
+    def _on_streaming(self, _: Any) -> None:
+        with self._lock:
+            self._gains.renew()
+            self._send(self._settings)
+
+    def _read_keyboard(self) -> None:
+        for line in typed_lines(self._keyboard.stopping):
+            self._on_line(line)
 
     def _on_command(self, message: Any) -> None:
         if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):  # From a Message Edit Box.
@@ -186,7 +162,7 @@ class _Gains(GuardedBlock):
         if typed := TYPED.fullmatch(line.strip().lower()):
             self._obey(typed[1], typed[2])
         elif line.strip():
-            forms = " or ".join(f"{key} {gain:g}" for key, gain in self._now.items())
+            forms = " or ".join(f"{key} {gain:g}" for key, gain in self._gains.now.items())
             log.warning("ISAC Radio: %r is no gain: type one in dB, like %s", line[:40], forms)
 
     def _obey(self, key: str, gain: Any) -> None:

@@ -7,22 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from ..hardware.burst_former import BurstFormer
 from ..hardware.converter import Tuning
 from ..link import Link, check_link
 from ..sensing.geometry import Geometry
 from ..storage import PathLike
-from .echo_matcher import echo_matcher, level_meter
-from .feedback import ADDRESS, report_receiver
+from .echo_matcher import echo_matcher
 from .file_sender import file_sender
 from .packet_source import packet_source
 from .parts.burst_station import BurstStation
+from .parts.feedback import ADDRESS
 from .parts.monitor import StationMonitor
 from .radar import radar
+from .report_receiver import report_receiver
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import signature
 from .tracker import tracker
 
-UNTIMED_DOUBT_S = 0.1
+UNTIMED_LATENCY_S = 0.1
 """How long a burst that is not timed may take to leave."""
 
 
@@ -80,8 +82,9 @@ class ready_base_station(Hierarchy):
             raise ValueError(
                 "`follow` needs the chains' phases to aim by: give a `reference` or a `calibration`"
             )
-        station = BurstStation(link, geometry, tuning, period, lead, back_off_db, timed, key=key)
-        echoes = echo_matcher(link, geometry, 0.0 if timed else UNTIMED_DOUBT_S)
+        former = BurstFormer(link, geometry, tuning, period, back_off_db, timed)
+        station = BurstStation(former, lead, key)
+        echoes = echo_matcher(link, geometry, 0.0 if timed else UNTIMED_LATENCY_S)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])
         reports = report_receiver(feedback, authenticated=bool(key))
@@ -102,7 +105,7 @@ class ready_base_station(Hierarchy):
         self.radar, self.tracker = sensor, tracker()
         self._counts = partial(_counts, station, echoes)
         self._monitor = StationMonitor(
-            level_meter(echoes), geometry.sample_rate, self._counts, partial(_note_gains, sensor)
+            echoes.level_meter(), geometry.sample_rate, self._counts, partial(_note_gains, sensor)
         )
         station.set_transmit_chains(partial(_transmit_chains, sensor))
         self._wire_streams(link)

@@ -7,9 +7,10 @@ import numpy as np
 from .. import checks
 from ..link import Link
 from ..storage import PathLike
-from .feedback import ADDRESS, report_sender
 from .file_receiver import file_receiver
+from .parts.feedback import ADDRESS
 from .parts.monitor import UserMonitor
+from .report_sender import report_sender
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import signature
 from .user import user as receiver

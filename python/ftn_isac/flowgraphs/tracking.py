@@ -6,7 +6,8 @@ import time
 from typing import Any
 
 from ..blocks.radar import radar
-from ..blocks.tracker import tracker, tracks_from
+from ..blocks.tracker import tracker
+from ..blocks.wire.track_messages import tracks_from
 from ..sensing.tracking.tracker import Track
 from .closed_loop import ClosedLoop
 from .keeper import Keeper

@@ -48,6 +48,26 @@ def open_sides(
     return open_sides(driver, pinned, counts, rate)
 
 
+def set_up(
+    sides: Mapping[str, Chains],
+    hertz: float,
+    rate: float,
+    gains: Mapping[str, float],
+    antennas: Mapping[str, str],
+    lo_offset: float | None,
+) -> None:
+    """Give "rx", and "tx" if it is there, their settings in the order that the drivers need."""
+    if "tx" in sides and has_gain(sides["tx"], gains["tx"]):
+        sides["tx"].set_gain(gains["tx"])  # A bladeRF opens near full power.
+    set_rate(list(sides.values()), rate)
+    sides["rx"].stop_agc()
+    for key, side in sides.items():
+        set_antenna(side, antennas[key])
+        tune(side, hertz, rate, lo_offset)
+        # Last, since the range of gains goes by the band.
+        set_gain(side, gains[key])
+
+
 def set_rate(sides: Sequence[Chains], rate: float) -> None:
     """Give all sides this sample rate."""
     for side in sides:

@@ -57,22 +57,22 @@ class EchoFinder:
 
     Args:
         frame: The layout.
-        doubt: By how many samples a frame may leave later than it was due; 0 for timed bursts.
+        search: By how many samples a frame may leave later than it was due; 0 for timed bursts.
 
     Attributes:
         latency: The delay from transmit to receive, in samples; None until it is measured.
         paired, incomplete, unheard: Counts of frames.
     """
 
-    def __init__(self, frame: Frame, doubt: int = 0) -> None:
-        self._frame, self._doubt = frame, doubt
+    def __init__(self, frame: Frame, search: int = 0) -> None:
+        self._frame, self._search = frame, search
         self._pending: deque[_Pending] = deque()
         self.latency: float | None = None
         self.paired = self.incomplete = self.unheard = 0
 
     def expect(self, sent: ComplexArray, due: int) -> None:
         """Note a frame before its echo comes."""
-        size = (self._frame.link.n_rx, self._frame.samples + self._doubt + 3 * WINDOW)
+        size = (self._frame.link.n_rx, self._frame.samples + self._search + 3 * WINDOW)
         self._pending.append(_Pending(sent, due - WINDOW // 2, np.zeros(size, np.complex64)))
         if len(self._pending) > MOST_PENDING:
             self._pending.popleft()
@@ -106,7 +106,7 @@ class EchoFinder:
         frame, received = self._frame, pending.received
         # A frame that was due at a known time needs all of its window, and any other all its echo.
         if pending.filled < received.shape[1] or (
-            pending.whole_from > WINDOW // 2 and not self._doubt
+            pending.whole_from > WINDOW // 2 and not self._search
         ):
             self.incomplete += 1
             return []
@@ -142,10 +142,10 @@ class EchoFinder:
 
     def _rough_start(self, pending: _Pending) -> int:
         """Coarse timing of an untimed burst, by a matched filter for its first block."""
-        if not self._doubt:
+        if not self._search:
             return 0
         at, size = self._frame.blocks_at, self._frame.data.block_samples
-        stretch = pending.received[0, at : at + size + self._doubt + WINDOW]
+        stretch = pending.received[0, at : at + size + self._search + WINDOW]
         match = signal.oaconvolve(stretch, pending.sent[0, at : at + size][::-1].conj(), "valid")
         return max(int(np.abs(match).argmax()) - WINDOW, 0)
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import pmt
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac.blocks.runtime.guard import any_block_failed
-from gnuradio.ftn_isac.blocks.tracker import tracks_from
 from gnuradio.ftn_isac.blocks.wire.messages import field
+from gnuradio.ftn_isac.blocks.wire.track_messages import tracks_from
 from PyQt5 import Qt
 
 from support.flowgraphs import Inbox

@@ -17,9 +17,9 @@ from ...sensing.detection.micro_doppler import DopplerSpectrum
 from ...sensing.radar import RadarMaps
 from ...sensing.tracking.tracker import Track
 from ..runtime.guard import GuardedBlock
-from ..tracker import tracks_from
 from ..wire.messages import field
 from ..wire.radar_messages import picture_from, spectrum_from
+from ..wire.track_messages import tracks_from
 
 REFRESH_MS = 100
 MOST_DWELLS = 1000

@@ -4,41 +4,26 @@ from __future__ import annotations
 
 import math
 import threading
-from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...hardware import advice
 from ...hardware.advice import Facts, Seen
-from ...hardware.level import Level, LevelMeter
+from ...hardware.level import LevelMeter
+from ...hardware.monitor import History
 from ..runtime.background import Background
 from ..runtime.guard import GuardedBlock
 from ..wire.messages import from_dict, to_dict
 
 INTERVAL_S = 1.0
-LEAST_S, MOST_S = 0.9, 3.0
-"""Of samples, to judge by: the least, and the most in which to look for a frame."""
-SETTLE_S = 0.1
-"""Of samples after a change of gain: those in the radio's buffers still have the last one."""
-SILENT_TICKS = 3
-"""Intervals with no sample at all, after which the radio is at fault."""
-MOST_TICKS = 600
 GAINS = ("_gain", "_range")
 """How those names end that a radio's settings pass on to the status."""
 
 
-class _Tick(NamedTuple):
-    level: Level
-    new: Facts
-
-
 class Monitor(GuardedBlock):
     """Sends a "status" each second, and passes a file's "progress" on as one.
-
-    It judges by the radio's time, which it counts in samples, and only by what came after the
-    last change of gain.
 
     Args:
         meter: On the node's input.
@@ -46,15 +31,13 @@ class Monitor(GuardedBlock):
         counts: Gives the node's counts since its start.
     """
 
-    pulse = "frames"
+    burst_count = "frames"
     """The count that rises with each burst."""
 
     def __init__(self, meter: LevelMeter, rate: float, counts: Callable[[], Facts]) -> None:
         super().__init__("ISAC Monitor", None, None)
-        self._meter, self._rate, self._counts = meter, rate, counts
+        self._history, self._lock = History(meter, rate, counts, self.burst_count), threading.Lock()
         self._last: dict[str, Any] = {}
-        self._ticks: deque[_Tick] = deque(maxlen=MOST_TICKS)
-        self._before, self._silent, self._lock = counts(), 0, threading.Lock()
         self._ticker = Background()
         self._send = self.publisher("status")
         self.listen("settings", self._on_settings)
@@ -92,9 +75,7 @@ class Monitor(GuardedBlock):
     def _on_settings(self, message: Any) -> None:
         with self._lock:
             self._keep(message, "settings")
-            self._tick()
-            self._ticks.clear()
-            self._meter.restart(round(SETTLE_S * self._rate))
+            self._history.restart()
 
     def _run(self) -> None:
         try:
@@ -105,35 +86,11 @@ class Monitor(GuardedBlock):
         except Exception as error:
             self.fail(error)
 
-    def _tick(self) -> None:
-        counts, before = self._counts(), self._before
-        # A count that has fallen belongs to a part that has started again.
-        new = {name: max(count - before[name], 0) for name, count in counts.items()}
-        self._ticks.append(_Tick(self._meter.take(), new))
-        self._before = counts
-
-    def _recent(self) -> Seen:
-        level, new = Level(), dict.fromkeys(self._before, 0)
-        for tick in reversed(self._ticks):
-            level += tick.level
-            new = {name: count + tick.new[name] for name, count in new.items()}
-            if level.samples >= (LEAST_S if new[self.pulse] else MOST_S) * self._rate:
-                break
-        return Seen(level, new, self.last("settings"))
-
     def _status(self) -> Any:
-        self._tick()
-        self._silent = 0 if self._ticks[-1].level.samples else self._silent + 1
-        seen = self._recent()
+        seen, cure = self._history.judge(self.last("settings"), self.advise)
         level = seen.level
-        if self._silent >= SILENT_TICKS:
-            level, cure = Level(), advice.NO_SAMPLES
-        elif level.samples < LEAST_S * self._rate:
-            cure = advice.WAIT
-        else:
-            cure = self.advise(seen)
         return to_dict(
-            **self.describe(seen, self._before),
+            **self.describe(seen, self._history.totals),
             **{name: value for name, value in seen.radio.items() if name.endswith(GAINS)},
             level_db=level.level_db if level.samples else math.nan,
             floor_db=level.floor_db if level.samples else math.nan,
@@ -162,7 +119,7 @@ class UserMonitor(Monitor):
 class StationMonitor(Monitor):
     """Of a base station, whose "status" goes to "frame", with its "radar" and its "tracks"."""
 
-    pulse = "bursts"
+    burst_count = "bursts"
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from ...formats.recording import Recording
 from ...phy.frame import Frame
 from ..runtime.guard import WORK_DONE, GuardedBlock
 from ..runtime.ports import Outbox, Tag
-from ..wire.time_tags import DELAY_KEY, DOUBT_KEY, TX_TIME, sample_time
+from ..wire.time_tags import DELAY_KEY, TIME_WARNING_KEY, TX_TIME, sample_time
 
 PIECE = 1 << 15
 
@@ -74,7 +74,7 @@ class RecordedFrameSource(RecordingSource):
             self.played = len(self._recording)
             return None
         tags = [(0, TX_TIME, sample_time(frame.time, self._rate))]
-        tags += [(0, DOUBT_KEY, pmt.intern(text)) for text in self._doubts[:1]]
+        tags += [(0, TIME_WARNING_KEY, pmt.intern(text)) for text in self._doubts[:1]]
         if frame.delay is not None:
             tags.append((0, DELAY_KEY, pmt.from_double(frame.delay)))
         self.played = frame.start + self._size

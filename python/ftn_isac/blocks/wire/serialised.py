@@ -40,6 +40,17 @@ def dictionary(fields: Mapping[str, Any]) -> bytes:
     return b"".join(entries) + _NIL
 
 
+def bare_pdu(data: bytes) -> bytes:
+    """A PDU of these bytes with no metadata."""
+    return PAIR + _NIL + of(data)
+
+
+def bare_pdu_bytes(raw: bytes) -> bytes | None:
+    """The inverse of bare_pdu; None for all else. Unlike PMT's own reader, it takes any input."""
+    data = raw[len(bare_pdu(b"")) :]
+    return data if raw == bare_pdu(data) else None
+
+
 def vector_items(raw: bytes) -> NumberArray | None:
     """Of a serialised uniform vector, in Python's precision; None for a type that we never send."""
     if (kind := raw[1]) not in _VECTOR_TYPES:

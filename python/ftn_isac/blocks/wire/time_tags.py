@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..runtime.stage import Chunk
 
 TX_TIME, RX_TIME, RX_RATE = pmt.intern("tx_time"), pmt.intern("rx_time"), pmt.intern("rx_rate")
 DELAY_KEY, HOST_TIME = pmt.intern("ftn_delay"), pmt.intern("ftn_host_time")
-LENGTH_KEY, DOUBT_KEY = pmt.intern(LENGTH_TAG), pmt.intern("ftn_time_doubt")
+LENGTH_KEY, TIME_WARNING_KEY = pmt.intern(LENGTH_TAG), pmt.intern("ftn_time_doubt")
 LEAD_IN_KEY, SOUNDING_KEY = pmt.intern("ftn_lead_in"), pmt.intern("ftn_sounding")
 UNTAGGED = (
     "the frames have no tx_time tags, so any pause between them makes the velocities wrong: tag "
@@ -23,8 +22,6 @@ MID_FRAME = (
     "a tx_time tag lies inside a frame, so the velocities may be wrong: begin the stream and each "
     "burst with a whole frame"
 )
-CLOCK_DRIFT = 1e-3
-"""How fast, at most, the radio's clock falls behind the computer's."""
 
 
 # A double cannot tell samples apart in the time since 1970, so these two work in fractions.
@@ -40,46 +37,31 @@ def sample_number(value: Any, rate: float) -> int:
     return round((whole + Fraction(fraction)) * Fraction(rate))
 
 
-class RadioClock:
-    """How far the radio's clock is ahead of the computer's; never more than the truth."""
-
-    def __init__(self) -> None:
-        self.offset, self._seen = -math.inf, 0.0
-        self._shown = -math.inf
-
-    def observe(self, radio_s: float, host_s: float) -> None:
-        """Samples only ever come late, so the largest lead of the radio's clock is the truest."""
-        if radio_s < self._shown:  # It was set back, or began anew after an overflow.
-            self.offset = -math.inf
-        self.offset = max(radio_s - host_s, self.offset - CLOCK_DRIFT * (host_s - self._seen))
-        self._seen, self._shown = host_s, radio_s
-
-
 class FrameClock:
     """Each frame's first sample: by its "tx_time" tag, or else straight after the last frame."""
 
     def __init__(self, rate: float) -> None:
-        self._rate, self._next, self._doubt = rate, 0, UNTAGGED
+        self._rate, self._next, self._warning = rate, 0, UNTAGGED
 
     def starts(self, chunk: Chunk) -> list[int]:
         """Of the frames in a chunk."""
         return [start for start, _ in self.times(chunk)]
 
     def times(self, chunk: Chunk) -> list[tuple[int, str]]:
-        """Each frame's start, and why it is in doubt, if it is."""
+        """Each frame's start, and a warning if that may be wrong."""
         _, count, size = chunk.data.shape
-        tagged, doubted = (
+        tagged, warned = (
             {at: value for at, key, value in chunk.tags if pmt.eq(key, wanted)}
-            for wanted in (TX_TIME, DOUBT_KEY)
+            for wanted in (TX_TIME, TIME_WARNING_KEY)
         )
         times = []
         for at in range(0, count * size, size):
             if at in tagged:
-                self._next, self._doubt = sample_number(tagged[at], self._rate), ""
-            start, doubt = self._next, self._doubt
+                self._next, self._warning = sample_number(tagged[at], self._rate), ""
+            start, warning = self._next, self._warning
             for inside in sorted(place for place in tagged if at < place < at + size):
                 self._next = sample_number(tagged[inside], self._rate) - (inside - at)
-                doubt, self._doubt = MID_FRAME if self._next != start else doubt, ""
-            times.append((start, pmt.symbol_to_string(doubted[at]) if at in doubted else doubt))
+                warning, self._warning = MID_FRAME if self._next != start else warning, ""
+            times.append((start, pmt.symbol_to_string(warned[at]) if at in warned else warning))
             self._next += size
         return times

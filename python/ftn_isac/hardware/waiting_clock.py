@@ -1,4 +1,4 @@
-"""The computer's time, as the blocks beside a radio see it."""
+"""The simulated radio's clock that waits, which stands in for the computer's in a rehearsal."""
 
 from __future__ import annotations
 
@@ -9,39 +9,22 @@ import time
 import weakref
 from pathlib import Path
 
+from .clocks import HostClock
+
 LIBRARY = Path(__file__).resolve().parents[1] / "simulated_radio" / "libftnsim.so"
 PAST = 1e-6
 """A hold lies this many seconds past the time for work, so that rounding cannot stop it short."""
 PACKET_S, UNTIMED_S = 0.012, 0.027
 """The longest that the simulated radio keeps a sample on the clock that waits: in a receiver's
 packets, with some to spare, and in a transmitter whose bursts are not timed."""
-
-
-class HostClock:
-    """Real time, which waits for nobody."""
-
-    waits = False
-
-    def now(self) -> float:
-        """In seconds, from any origin."""
-        return time.monotonic()
-
-    def hold(self, until: float, samples: int = 0) -> None:
-        """Say that the block next has work at this time, once the radio has these samples."""
-
-    def time_at(self, radio_s: float) -> float:
-        """The latest that the time can have been at a sample that the radio has just given."""
-        return self.now()
-
-    def longest_delay(self, timed: bool) -> float:
-        """From a burst's end until every user's program has been given it, where that is known."""
-        return math.inf
+READ_AHEAD_S = 0.03
+"""How far the clock may run on after a read: further than the piece that the Echo Matcher takes."""
+REAL_PATIENCE_S = 5.0
+"""How long the clock is stopped for a report, which travels in real time."""
 
 
 class WaitingClock(HostClock):
     """The simulated radio's time in a rehearsal that waits, which passes no block's hold."""
-
-    waits = True
 
     def __init__(self) -> None:
         self._library = library = ctypes.CDLL(str(LIBRARY))
@@ -51,6 +34,7 @@ class WaitingClock(HostClock):
         library.ftnsim_hold.restype = ctypes.c_bool
         library.ftnsim_release.argtypes = [ctypes.c_int64]
         weakref.finalize(self, library.ftnsim_release, id(self))
+        self._heard_s = self._stopped_at = math.inf
 
     def now(self) -> float:
         now: float = self._library.ftnsim_now()
@@ -58,6 +42,7 @@ class WaitingClock(HostClock):
         return now
 
     def hold(self, until: float, samples: int = 0) -> None:
+        """Keep the time from passing `until`, and where it is until the radio has the samples."""
         self._check(self._library.ftnsim_hold(id(self), until, samples))
 
     def time_at(self, radio_s: float) -> float:
@@ -65,8 +50,26 @@ class WaitingClock(HostClock):
         ahead: float = self._library.ftnsim_station_ahead()
         return self.now() if math.isnan(ahead) else radio_s - ahead
 
-    def longest_delay(self, timed: bool) -> float:
-        return PACKET_S if timed else PACKET_S + UNTIMED_S
+    def note_start(self) -> None:
+        self.hold(self.now())
+
+    def note_next_work(self, time_s: float, samples: int = 0) -> None:
+        self.hold(time_s + PAST, samples)
+
+    def note_read(self) -> None:
+        self.hold(self.now() + READ_AHEAD_S)
+
+    def note_sounding(self, end_s: float, samples: int, timed: bool) -> None:
+        # By then every user's program has been given the burst.
+        self._heard_s = end_s + (PACKET_S if timed else PACKET_S + UNTIMED_S)
+        self._stopped_at = math.inf
+        self.note_next_work(self._heard_s, samples)
+
+    def reports_are_due(self, deadline_s: float, missing: bool) -> bool:
+        if self.now() <= self._heard_s:
+            return False
+        self._stopped_at = min(self._stopped_at, time.monotonic())
+        return not missing or time.monotonic() > self._stopped_at + REAL_PATIENCE_S
 
     @staticmethod
     def _check(worked: bool) -> None:
@@ -75,5 +78,5 @@ class WaitingClock(HostClock):
 
 
 def host_clock() -> HostClock:
-    """A clock for one block."""
+    """A clock for one block: this one in a rehearsal that waits, and else the real one."""
     return WaitingClock() if "FTNSIM_CLOCK" in os.environ else HostClock()
