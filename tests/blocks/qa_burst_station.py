@@ -88,7 +88,9 @@ def test_bursts_that_are_not_timed_need_no_clock_and_use_fresh_reports_too():
 
 
 def test_two_sources_lose_nothing_across_a_lock():
-    station = BurstStation(LINK, GEOMETRY, TUNING, period=0.02, timed=False, queue_len=4)
+    station = BurstStation(
+        BurstFormer(LINK, GEOMETRY, TUNING, period=0.02, timed=False), queue_len=4
+    )
     flowgraph, listener, inbox = gr.top_block(), Listener(), Inbox()
     for port in range(2):
         flowgraph.connect((station, port), (listener, port))

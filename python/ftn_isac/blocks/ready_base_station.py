@@ -83,7 +83,7 @@ class ready_base_station(Hierarchy):
                 "`follow` needs the chains' phases to aim by: give a `reference` or a `calibration`"
             )
         former = BurstFormer(link, geometry, tuning, period, back_off_db, timed)
-        station = BurstStation(former, lead, key)
+        station = BurstStation(former, lead, key=key)
         echoes = echo_matcher(link, geometry, 0.0 if timed else UNTIMED_LATENCY_S)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])

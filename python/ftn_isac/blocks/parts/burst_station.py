@@ -40,7 +40,7 @@ class BurstStation(StationBlock):
     Args:
         former: Has the link, and how its frames become bursts.
         lead: How many seconds before it is due a burst is handed over. 0 finds that by itself.
-        key: A secret that the users have too.
+        **options: Passed to Station, such as `key`.
 
     Messages: the inputs of both blocks, and the Base Station's "status" with "report_age_ms" and
     "lead_ms".
@@ -49,11 +49,9 @@ class BurstStation(StationBlock):
         burst_counts: The Burst Transmitter's `counts`.
     """
 
-    def __init__(
-        self, former: BurstFormer, lead: float = 0.0, key: bytes | str | None = None
-    ) -> None:
+    def __init__(self, former: BurstFormer, lead: float = 0.0, **options: Any) -> None:
         steering = Steering("ISAC Base Station", former.link, former.geometry)
-        station = Station(former.link, max_age=MAX_AGE, key=key)
+        station = Station(former.link, max_age=MAX_AGE, **options)
         station.warm_up()
         super().__init__(sender := _BurstSender(station, steering, former, Lead(lead)))
         for port in INPUTS:
