@@ -14,7 +14,7 @@ LEAD_GROWTH, LEAD_DECAY = 1.5, 0.995
 """After a spoilt burst, and after any other. Trying shorter leads so spoils about 1 in 80."""
 KEPT_BUILDS, KEPT_DELAYS = 5, 4
 SLOW_BUILD_S = 0.03
-"""In an office, the age that a longer build adds costs more than hurrying does."""
+"""In an office, the age that a longer build adds costs more than fewer solver steps do."""
 SPARE_S = 0.02
 """A user is waited for this much longer than twice what it has lately taken."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import logging
-import os
 import sys
 import threading
 import traceback
@@ -19,7 +18,8 @@ import threadpoolctl
 from gnuradio import gr
 
 from ...arrays import StreamArray
-from .internals import WORK_DONE, PythonBlock, flowgraph_starting, forget_ends
+from .internals import WORK_DONE, PythonBlock, flowgraph_starting, force_exit_status, forget_ends
+from .watcher import Watcher, end_flowgraphs, watch
 
 Publisher = Callable[[Any], None]
 STOP_PATIENCE_S = 1.0
@@ -74,13 +74,11 @@ def print_refusals_in_one_line() -> None:
 
 
 @atexit.register
-def _exit_with_failure() -> None:
-    # Companion's generated main() has no place to return a status from.
-    if _unreported:
-        print(f"ftn_isac: the flowgraph failed in {_unreported[0]}", file=sys.stderr, flush=True)
-        sys.stdout.flush()
-        logging.shutdown()
-        os._exit(1)
+def _end_program() -> None:
+    end_flowgraphs()
+    if _unreported:  # Companion's generated main() has no place to return a status from.
+        force_exit_status(1)
+        print(f"ftn_isac: the flowgraph failed in {_unreported[0]}", file=sys.stderr)
 
 
 class _SingleThreadedBlas:
@@ -113,7 +111,7 @@ class GuardedBlock(PythonBlock):
         super().__init__(name, inputs, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._label, self.failed = name, False
-        self._flowgraph: weakref.ref[gr.top_block] | None = None
+        self._watcher: Watcher | None = None
         self._stopper: threading.Thread | None = None
 
     def step(self, inputs: Sequence[StreamArray], outputs: Sequence[StreamArray]) -> int:
@@ -164,7 +162,7 @@ class GuardedBlock(PythonBlock):
 
     def stop_flowgraph(self, after_s: float = 0.0) -> None:
         """Stop the whole flowgraph, after this long."""
-        flowgraph = self._flowgraph() if self._flowgraph else None
+        flowgraph = self._watcher.flowgraph() if self._watcher else None
         if flowgraph is not None and self._stopper is None:
             # Not from the block's own thread, for which a flowgraph that is starting would wait.
             stopper = threading.Timer(after_s, flowgraph.stop)
@@ -177,7 +175,7 @@ class GuardedBlock(PythonBlock):
 
     def start(self) -> bool:
         flowgraph = flowgraph_starting(self)
-        self._flowgraph = None if flowgraph is None else weakref.ref(flowgraph)
+        self._watcher = None if flowgraph is None else watch(flowgraph, self)
         self._stopper = None
         forget_ends(self)
         _blas.enter()
@@ -192,4 +190,6 @@ class GuardedBlock(PythonBlock):
         _blas.leave()
         if self._stopper is not None:  # If it came late, it would stop the next run.
             self._stopper.join(STOP_PATIENCE_S)
+        if self._watcher is not None:
+            self._watcher.note_stopped(self)
         return super().stop()

@@ -1,17 +1,18 @@
-"""All that leans on how GNU Radio is built inside, and not on its public interface.
+"""All that leans on how GNU Radio or the interpreter is built inside, and not on its interface.
 
 This is the file to read against GNU Radio's source when a new version comes out.
 """
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import inspect
 import re
 import sys
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pmt
@@ -23,15 +24,10 @@ from ...native import kernel
 WORK_DONE, WORK_CALLED_PRODUCE = -1, -2
 """The gateway takes these as plain integers, and not as GNU Radio's own enumeration."""
 
-MOST_MESSAGES = 32
-"""That are handled in one call from the gateway, beside the first."""
 _SYSTEM_PORT, _ENDED_PORT = pmt.intern("system"), pmt.intern("ftn_ended")
 _WAKE_PORT = pmt.intern("ftn_wake")
 _STARTERS = (gr.top_block.start.__code__, gr.top_block.unlock.__code__)
-_HOT_METHODS = (
-    *("add_item_tag", "get_tags_in_range", "get_tags_in_window"),
-    *("consume", "produce", "nitems_read", "nitems_written"),
-)
+_BLOCKS = "_ftn_isac_blocks"
 _unowned: list[object] = []
 
 
@@ -51,12 +47,19 @@ class KeptAlive:
                 break
             caller = frame.f_locals.get("self")
             if isinstance(caller, gr.top_block | KeptAlive) and caller is not self:
-                owner = vars(caller).setdefault("_ftn_isac_blocks", [])
+                owner = vars(caller).setdefault(_BLOCKS, [])
             elif isinstance(caller, gr.hier_block2) and caller is not self:
                 owner = _unowned
         if not any(block is self for block in owner):
             owner.append(self)
         return (vars(self).get("gateway") or vars(self)["_impl"]).to_basic_block()
+
+    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+        """A copy would share the one C++ half."""
+        raise TypeError(
+            f"the block {type(self).__name__} cannot be copied or pickled: make a new one from the "
+            "same arguments, in each worker that needs it"
+        )
 
 
 class PythonBlock(KeptAlive, gr.basic_block):
@@ -64,8 +67,6 @@ class PythonBlock(KeptAlive, gr.basic_block):
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         super().__init__(name, inputs, outputs)
-        for method in _HOT_METHODS:  # Each call would first fail to find it in the Python half.
-            setattr(self, method, getattr(self.gateway, method))
         self._thread_state: tuple[int, int] | None = None
 
     def start(self) -> bool:
@@ -90,20 +91,11 @@ class PythonBlock(KeptAlive, gr.basic_block):
 
     def handle_messages(self, port: str, handler: Any) -> None:
         """Add a message input whose handler is a function, and no method of the block."""
-        key, next_message = pmt.intern(port), self.gateway.delete_head_nowait
-
-        def in_a_batch(message: Any) -> None:
-            # The gateway takes the GIL anew for each message, and would wait for it each time.
-            handler(message)
-            for _ in range(MOST_MESSAGES):
-                if (message := next_message(key)) is None:
-                    return
-                handler(message)
-
-        in_a_batch.__name__ = f"on_{port}"  # The gateway looks its handlers up by name.
-        setattr(self, in_a_batch.__name__, in_a_batch)
+        key = pmt.intern(port)
+        handler.__name__ = f"on_{port}"  # The gateway looks its handlers up by name.
+        setattr(self, handler.__name__, handler)
         self.message_port_register_in(key)
-        self.set_msg_handler(key, in_a_batch)
+        self.set_msg_handler(key, handler)
 
     def drain(self) -> None:
         """Handle the messages that are queued now, from the block's own thread or once it ended."""
@@ -161,6 +153,34 @@ def flowgraph_starting(block: Any) -> gr.top_block | None:
         endpoint = re.compile(f"(^|->){re.escape(block.alias())}:", re.MULTILINE)
         starting = [top for top in starting if endpoint.search(_edges(top))]
     return starting[0] if starting else None
+
+
+def blocks_kept_by(flowgraph: gr.top_block) -> object:
+    """What keeps the Python halves of our blocks in a flowgraph alive."""
+    return vars(flowgraph).get(_BLOCKS)
+
+
+def stop_and_wait(native: Any) -> None:
+    """End the run of a top block's native half, which may have outlived its Python half."""
+    gr.gr_python.top_block_stop_unlocked(native)
+    with contextlib.suppress(RuntimeError):  # A wait never ends while it is locked.
+        while True:
+            gr.gr_python.top_block_unlock_unlocked(native)
+    gr.gr_python.top_block_wait_unlocked(native)
+    # Each `wait` has a daemon thread in C++, which aborts if it returns as the interpreter ends.
+    for thread in threading.enumerate():
+        if getattr(thread, "tb", None) is native and thread is not threading.current_thread():
+            thread.join()
+
+
+def force_exit_status(status: int) -> None:
+    """Have the process end with this status, once the interpreter has cleaned up in full.
+
+    Python's own exit handlers cannot change the status, and run before files are closed. C's run
+    after that, and glibc lets one call `exit` anew: the remaining handlers still run.
+    """
+    libc = ctypes.CDLL(None)
+    libc["__cxa_atexit"](libc.exit, ctypes.c_void_p(status), None)
 
 
 def _edges(flowgraph: gr.top_block) -> str:
