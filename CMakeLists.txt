@@ -1,5 +1,7 @@
 cmake_minimum_required(VERSION 3.18...3.31)
-project(gr-ftn_isac VERSION 0.1.0 LANGUAGES CXX)
+file(STRINGS python/ftn_isac/__init__.py version_line REGEX "^__version__ = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(gr-ftn_isac VERSION ${version} LANGUAGES CXX)
 
 option(FTN_ISAC_IN_PLACE "Put the kernel beside the Python sources" OFF)
 option(FTN_ISAC_WERROR "Treat compiler warnings as errors" OFF)

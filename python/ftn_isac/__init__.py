@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .precoding.precoder import Precoder
     from .sensing.estimation.trm import estimate_trm
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InfeasibleError",
     "Link",

@@ -11,7 +11,7 @@ from gnuradio.ftn_isac.cli.main import main
 from gnuradio.ftn_isac.formats import calibration_file
 from gnuradio.ftn_isac.mac.report import CsiReport, is_authentic
 from gnuradio.ftn_isac.phy.frame import frame_of
-from gnuradio.ftn_isac.studies.engine.journal import Journal, digest
+from gnuradio.ftn_isac.studies.engine.journal import digest
 
 from support.project import ROOT
 
@@ -86,23 +86,28 @@ def test_a_report_of_version_2(name):
     assert is_authentic(raw, b"a key for the sample", 0x123456) == ("key" in name)
 
 
-def test_a_studys_journal(tmp_path):
-    path = shutil.copy(V1 / "channel-error.jsonl", tmp_path)
-    header = json.loads((V1 / "channel-error.jsonl").read_text().splitlines()[0])
-    with open(path, "a+b") as file:
-        assert len(Journal(file, header).done) == 32
-
-
-def test_a_study_resumes_from_its_journal(tmp_path, capfd):
-    header = json.loads((V1 / "channel-error.jsonl").read_text().splitlines()[0])
-    del header["format_version"]
-    (tmp_path / "journal").mkdir()
-    path = tmp_path / "journal" / f"channel-error-{digest(header)}.jsonl"
-    shutil.copy(V1 / "channel-error.jsonl", path)
+def resumed_from(sample, out, capfd):
+    """How many of its 32 tasks a study takes from this journal, which must stay as it is."""
+    header = json.loads(sample.read_text().splitlines()[0])
+    named = {key: header[key] for key in header.keys() - {"format_version", "revision", "check"}}
+    (out / "journal").mkdir()
+    path = shutil.copy(sample, out / "journal" / f"channel-error-{digest(named)}.jsonl")
     study = "study channel-error --quick --draws 1 --block-len 128 --workers 1 --json --out"
-    assert main([*study.split(), str(tmp_path)]) == 0
-    assert '"resumed": 32' in capfd.readouterr().out
-    assert path.read_bytes() == (V1 / "channel-error.jsonl").read_bytes()
+    assert main([*study.split(), str(out)]) == 0
+    assert path.read_bytes() == sample.read_bytes()
+    return json.loads(capfd.readouterr().out)["studies"][0]["resumed"]
+
+
+@pytest.mark.parametrize(
+    "sample", [V1 / "channel-error-second-release.jsonl", V2 / "channel-error.jsonl"]
+)
+def test_a_study_resumes_from_its_journal(sample, tmp_path, capfd):
+    assert resumed_from(sample, tmp_path, capfd) == 32
+
+
+def test_a_journal_from_an_earlier_solver_says_why_it_is_not_resumed(tmp_path, capfd, caplog):
+    assert resumed_from(V1 / "channel-error.jsonl", tmp_path, capfd) == 0
+    assert "least_margin is 0.95" in caplog.text and "damaged" not in caplog.text
 
 
 def test_results_that_users_read_themselves_keep_their_names(tmp_path):

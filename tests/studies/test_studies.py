@@ -10,37 +10,24 @@ import pytest
 from gnuradio import ftn_isac
 from gnuradio.ftn_isac.studies import draws, tables
 from gnuradio.ftn_isac.studies.catalogue import STUDIES
+from gnuradio.ftn_isac.studies.engine.controls import agree
 from gnuradio.ftn_isac.studies.engine.runner import run_study
-from gnuradio.ftn_isac.studies.engine.worker import execute
 from gnuradio.ftn_isac.studies.paper.constellation import noise_deviations
 from gnuradio.ftn_isac.studies.paper.tradeoff import throughput
 from gnuradio.ftn_isac.studies.study import Task
 from gnuradio.ftn_isac.studies.waveform import air, amplifier, detection, rate
 from scipy import linalg, stats
 
-from support import references
-
-
-def in_process(jobs):
-    return ((key, execute(job)) for key, job in jobs.items())
+from support import references, study_results
+from support.own_study import in_process
 
 
 def tiny(name, given=None, count=1, **grid):
     """One value on each axis of the study's grid, and two iterations."""
-    settings = STUDIES[name].settings(quick=True, draws=count, given=given)
-    small = {"max_iterations": 2, "bits": 2000}
-    if name == "goodput":
-        each = {"snr_db": 2, "speed_mps": 2}
-        small |= {"settling_frames": each, "frames": each}
-    if name == "amplifier":
-        small |= {"settling_frames": 1, "frames": 1}
-    return dataclasses.replace(
-        settings,
-        grid={
-            axis: grid.get(axis, values[1:2] or values) for axis, values in settings.grid.items()
-        },
-        options={key: small.get(key, value) for key, value in settings.options.items()},
-    )
+    study = STUDIES[name]
+    settings = study_results.small(study, study.settings(quick=True, draws=count, given=given))
+    axes = {axis: grid.get(axis, values[1:2] or values) for axis, values in settings.grid.items()}
+    return dataclasses.replace(settings, grid=axes)
 
 
 def table_of(name, settings, out):
@@ -59,6 +46,16 @@ def test_every_study_writes_its_files(name, tmp_path):
     assert (record["format_version"], record["seed"]) == (1, 0)
     assert record["version"] == ftn_isac.__version__ and record["settings"]["draws"] == 1
     assert len(list(tmp_path.iterdir())) == 5  # The four files and the journal's folder.
+
+
+@pytest.mark.parametrize("name", study_results.FAMILIES)
+def test_results_move_only_with_the_revision(name):
+    """If they moved on purpose, raise `revision` and run tests/support/study_results.py."""
+    study, lines = study_results.FAMILIES[name], study_results.RECORD.read_text().splitlines()
+    (recorded,) = (entry for entry in map(json.loads, lines) if entry["study"] == name)
+    assert recorded["revision"] == study.revision
+    for task in recorded["tasks"]:
+        assert agree(task["rows"], study_results.rows_of(study, task["point"])), task["point"]
 
 
 @pytest.mark.parametrize("name", STUDIES)

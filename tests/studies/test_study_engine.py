@@ -13,10 +13,12 @@ from pathlib import Path
 import pytest
 from gnuradio.ftn_isac.cli.main import main
 from gnuradio.ftn_isac.studies.catalogue import STUDIES
-from gnuradio.ftn_isac.studies.engine import cluster, pool
-from gnuradio.ftn_isac.studies.engine.journal import open_journal
-from gnuradio.ftn_isac.studies.engine.runner import jobs_of, run_study
+from gnuradio.ftn_isac.studies.engine import cluster, cluster_worker, pool
+from gnuradio.ftn_isac.studies.engine.jobs import jobs_of
+from gnuradio.ftn_isac.studies.engine.runner import run_study
 from gnuradio.ftn_isac.studies.engine.worker import execute
+
+from support.own_study import OwnStudy, in_process
 
 NAME = "channel-error"
 STUDY = STUDIES[NAME]
@@ -40,10 +42,29 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 Journal.add = add
 sys.exit(main(sys.argv[1:]))
 """
+SCRIPT = """
+import signal, sys, time
+from gnuradio.ftn_isac.studies.engine.pool import local_pool
+from gnuradio.ftn_isac.studies.engine.runner import run_study
+from gnuradio.ftn_isac.studies.study import Settings, Study
 
+class Mine(Study):
+    name = title = "mine"
+    summarise = lambda self, settings, rows: rows
+    plot = lambda *_: None
 
-def in_process(jobs):
-    return ((key, execute(job)) for key, job in jobs.items())
+    def measure(self, task):
+        {measure}
+        return [dict(infeasible=False)]
+
+print("began")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with local_pool(2) as executor:
+        run_study(Mine(), Settings(1, dict(a=[1, 2])), sys.argv[1], executor)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
 
 
 def table(out):
@@ -62,7 +83,7 @@ def blank_figures():
     """Drawing takes most of a small run, and the tables are what is compared here."""
     with pytest.MonkeyPatch.context() as patch:
         for study in STUDIES.values():
-            patch.setattr(study, "plot", lambda *_: None)
+            patch.setattr(type(study), "plot", lambda *_: None)
         yield
 
 
@@ -121,22 +142,6 @@ def test_other_settings_neither_mix_with_old_results_nor_destroy_them(tmp_path):
     assert (more["tasks"], more["resumed"]) == (3, 2)
 
 
-def test_a_journal_is_locked_versioned_and_set_aside_when_fresh(tmp_path, caplog):
-    with open_journal(tmp_path, "x", {}) as journal:
-        journal.add("a", {})
-        with pytest.raises(ValueError, match="another run"), open_journal(tmp_path, "x", {}):
-            pass
-    (path,) = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes() + b"\0\xff\n")
-    with open_journal(tmp_path, "x", {}) as journal:
-        assert list(journal.done) == ["a"] and "damaged" in caplog.text
-    path.write_text(newer := '{"format_version": 2}\n')
-    with pytest.raises(ValueError, match="version 2"), open_journal(tmp_path, "x", {}):
-        pass
-    with open_journal(tmp_path, "x", {}, fresh=True) as journal:
-        assert not journal.done and path.with_suffix(".old1").read_text() == newer
-
-
 def test_a_failed_task_is_named_and_a_solvers_warning_is_kept(tmp_path, monkeypatch):
     def measure(task, real=STUDY.measure):
         logging.getLogger("ftn_isac").warning("it stalled")
@@ -150,15 +155,60 @@ def test_a_failed_task_is_named_and_a_solvers_warning_is_kept(tmp_path, monkeypa
     assert report["resumed"] == 1 and report["solver_warnings"] == {"it stalled": 1}
 
 
-def test_a_worker_that_dies_is_reported(tmp_path, monkeypatch):
-    def start(real=pool._start):
-        process = real()
-        process.kill()
-        return process
+def test_a_worker_that_dies_is_reported(tmp_path):
+    class Dies(OwnStudy):
+        def measure(self, task):
+            os.kill(os.getpid(), signal.SIGKILL)
 
-    monkeypatch.setattr(pool, "_start", start)
-    with pool.local_pool(1) as executor, pytest.raises(RuntimeError, match="status -9"):
-        run_study(STUDY, SMALL, tmp_path, executor)
+    with pool.local_pool(1) as executor, pytest.raises(RuntimeError, match=r"SIGKILL\(-9\)"):
+        run_study(Dies(), Dies.full, tmp_path, executor)
+
+
+def script(folder, measure):
+    """The command for a user's script, which has its own study and no __main__ guard."""
+    (folder / "mine.py").write_text(SCRIPT.format(measure=measure))
+    return [sys.executable, folder / "mine.py", folder]
+
+
+def test_a_script_with_its_own_study_runs_once(tmp_path):
+    line = script(tmp_path, "print('from a worker')")
+    run = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert run.stdout == "began\n" and run.stderr.count("from a worker") == 2
+    assert (tmp_path / "mine.csv").read_text().split()[1:] == ["1,0,False", "2,0,False"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stop_ends_the_tasks_that_are_running(stop, tmp_path):
+    line = script(tmp_path, "print('running', flush=True); time.sleep(1000)")
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, process_group=0) as run:
+        assert any("running" in text for text in run.stderr)
+        # A terminal sends Ctrl-C to the workers too.
+        (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
+        assert set(run.stderr.read().split()) <= {"running"}  # It ends once the workers are gone.
+        assert run.wait() == (130 if stop == signal.SIGINT else -9)
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """A study, one of its jobs, and the reference that goes with it to a worker."""
+    monkeypatch.setattr(cluster_worker, "_differences", {})
+    jobs = jobs_of(study := OwnStudy(), study.full)
+    return study, next(iter(jobs.values())), cluster_worker.Reference.of(jobs)
+
+
+def test_a_worker_with_another_revision_is_refused(sent):
+    study, job, reference = sent
+    assert reference.execute(job) == execute(job)
+    study.revision = 2
+    assert "revision 2, and not 1" in reference.execute(job)["error"]
+
+
+def test_a_worker_with_other_numbers_is_refused_unless_it_may_round_otherwise(sent):
+    study, job, reference = sent
+    study.measure = lambda task: [{"infeasible": False, "x": -1.0}]
+    assert "x is -1.0 and not" in reference.execute(job)["error"]
+    (warning,) = dataclasses.replace(reference, arithmetic="an abacus").execute(job)["warnings"]
+    assert "an abacus" in warning and "x is -1.0 and not" in warning
 
 
 def test_link_flags_apply_and_a_swept_one_is_stated(tmp_path, capfd, caplog, monkeypatch):

@@ -20,7 +20,7 @@ from .probe import answer
 BUILT_FOR_NUMPY = ("numpy", "scipy", "matplotlib", "contourpy", "h5py")
 """NumPy, and the packages of ours that work with only some of its versions."""
 DEBIAN_NAMES = {
-    **{name: f"python3-{name}" for name in (*BUILT_FOR_NUMPY, "threadpoolctl", "tqdm")},
+    **{name: f"python3-{name}" for name in (*BUILT_FOR_NUMPY, "joblib", "threadpoolctl", "tqdm")},
     "pyzmq": "python3-zmq",
     "PyQt5": "python3-pyqt5",
 }

@@ -28,6 +28,7 @@ OPTIONAL = {
     "matplotlib": ("matplotlib.figure", "figures and the radar display"),
     "pyzmq": ("zmq", "reports between processes"),
     "PyQt5": ("PyQt5.QtWidgets", "the displays"),
+    "joblib": ("joblib", "studies"),
     "scikit-rf": ("skrf", "Touchstone files"),
     "distributed": ("distributed", "studies on a Dask cluster"),
 }

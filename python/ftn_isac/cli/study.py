@@ -15,8 +15,9 @@ from ..advice import Remedy, message_of
 from ..formats.link_file import FIELDS
 from ..studies.catalogue import STUDIES
 from ..studies.engine.cluster import dask_cluster
+from ..studies.engine.jobs import Executor
 from ..studies.engine.outputs import check_outputs
-from ..studies.engine.pool import Executor, local_pool
+from ..studies.engine.pool import local_pool
 from ..studies.engine.runner import run_study
 from ..studies.study import Settings, Study
 from .flags.link import given_fields, number
@@ -30,7 +31,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--out", default="out/studies", metavar="DIR", help="default out/studies")
     add("--quick", action="store_true", help="fewer draws, points and iterations")
     add("--draws", type=number, metavar="N", help="random draws at each point")
-    add("--fresh", action="store_true", help="run finished tasks again, as after editing a solver")
+    add("--fresh", action="store_true", help="run finished tasks again")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=number, metavar="N", help="processes; default one for each core")
     where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

@@ -56,6 +56,8 @@ class Study(ABC):
     Attributes:
         name: On the command line and of the files.
         title: One line for `study list`.
+        revision: Raise it with every change, here or in the package, that moves the rows of
+            `measure`. Journals and a cluster's workers of another revision are not used.
         family: Studies of one family have the same tasks, and share their journal.
         fields: The study's link, as arguments of Link.
         full: The default settings.
@@ -67,6 +69,7 @@ class Study(ABC):
 
     name: str
     title: str
+    revision = 1
     family: str | None = None
     fields: Mapping[str, Any] = {}
     full: Settings

@@ -7,8 +7,9 @@ import logging
 from collections.abc import Iterator, Mapping
 
 from ..study import Row
-from .pool import Executor
-from .worker import execute_on_one_thread
+from .cluster_worker import Reference
+from .jobs import Executor
+from .worker import arithmetic
 
 CONNECT_SECONDS = 4
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
             f"a cluster needs Dask ({error}): pip install distributed, which is the extra "
             "'cluster' of gr-ftn_isac, or run on local `workers`"
         ) from error
+    arithmetic()  # Before Dask has threads that could import an extension meanwhile.
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -35,9 +37,11 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         ) from None
 
     def run(jobs: Mapping[str, Row]) -> Iterator[tuple[str, Row]]:
-        if jobs and not client.nthreads():
+        if not jobs:
+            return
+        if not client.nthreads():
             log.warning("the scheduler at %s has no workers yet; waiting for one", address)
-        futures = client.map(execute_on_one_thread, list(jobs.values()), pure=False)
+        futures = client.map(Reference.of(jobs).execute, list(jobs.values()), pure=False)
         keys = {future.key: key for future, key in zip(futures, jobs, strict=True)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

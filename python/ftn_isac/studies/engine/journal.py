@@ -1,6 +1,7 @@
 """The append-only record of finished tasks, from which an interrupted study resumes.
 
 It is JSON Lines: a header with the format's version and the settings, then a line for each task.
+Each line ends in a "check", the digest of the rest of it. Format 1 had none: see journal_1.py.
 """
 
 from __future__ import annotations
@@ -19,82 +20,110 @@ from typing import Any, BinaryIO
 from ...storage import write_bytes, writing
 from ..study import Row
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ELSEWHERE = "choose another `out`"
 RESUME = f"{ELSEWHERE}; the same command resumes from the tasks that are saved"
 log = logging.getLogger(__name__)
 
 
-def canonical(value: Any) -> str:
-    """JSON that is the same text for equal values."""
-    return json.dumps(value, sort_keys=True, separators=(",", ":"))
-
-
 def digest(value: Any) -> str:
-    """A short name for a JSON value."""
-    return hashlib.sha256(canonical(value).encode()).hexdigest()[:12]
+    """A short name for a JSON value, which is the same for equal values."""
+    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def path_of(folder: Path, identity: Row) -> Path:
+    """Where the journal of a study with these settings lies."""
+    return folder / f"{identity['study']}-{digest(identity)}.jsonl"
+
+
+def parsed(line: bytes) -> Row:
+    """The line's JSON object; empty if it holds none."""
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return entry if isinstance(entry, dict) else {}
+
+
+def report_damage(path: Path, number: int) -> None:
+    """Tell of a task's line that cannot be used."""
+    log.warning("%s, line %d, is damaged; its task is run again", path, number)
 
 
 class Journal:
     """The results so far, by their task's key.
 
     Attributes:
-        done: Those read from the file and those added since.
+        path: The file's.
+        header: The file's first line; the one that is given, if the file has none that is whole.
+        done: The results read from the file and those added since.
     """
 
     def __init__(self, file: BinaryIO, header: Row) -> None:
-        self._file = file
+        self._file, self.path = file, Path(file.name)
+        self.header = self._new_header = {"format_version": FORMAT_VERSION, **header}
         self.done: dict[str, Row] = {}
-        file.seek(0)
-        *lines, torn = file.read().split(b"\n")
+
+    def read(self) -> None:
+        """Take in the file, and cut off a last line that a kill has left unfinished."""
+        self._file.seek(0)
+        *lines, torn = self._file.read().split(b"\n")
         if lines:
-            self._read(lines, header)
-        file.truncate(file.tell() - len(torn))
+            self._read_header(lines[0])
+        for number, line in enumerate(lines[1:], 2):
+            if (entry := _checked(line)).keys() == {"task", "result"}:
+                self.done[entry["task"]] = entry["result"]
+            else:
+                report_damage(self.path, number)
+        self._file.truncate(self._file.tell() - len(torn))
         if not lines:
-            self._append(header)
+            self._append(self.header)
 
     def add(self, key: str, result: Row) -> None:
         """Keep a result. Once this returns, no kill can lose it."""
         self._append({"task": key, "result": result})
         self.done[key] = result
 
+    def set_aside(self) -> Path:
+        """Move all lines to a file of their own, which is returned, and begin anew."""
+        names = (self.path.with_suffix(f".old{number}") for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        write_bytes(aside, self.path.read_bytes())
+        self._file.truncate(0)
+        self.header, self.done = self._new_header, {}
+        self._append(self.header)
+        return aside
+
     def _append(self, entry: Row) -> None:
-        line = json.dumps(entry).encode() + b"\n"
-        with writing(self._file.name, RESUME):
+        line = json.dumps({**entry, "check": digest(entry)}).encode() + b"\n"
+        with writing(self.path, RESUME):
             while line:  # A disk that fills takes part of it. The next run cuts that off.
                 line = line[self._file.write(line) :]
 
-    def _read(self, lines: list[bytes], header: Row) -> None:
-        name, found = self._file.name, _parsed(lines[0])
-        if (version := found.get("format_version")) != FORMAT_VERSION:
+    def _read_header(self, line: bytes) -> None:
+        if (version := parsed(line).get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise ValueError(
-                f"{name} has journal format version {version!r} and this release reads "
-                f"{FORMAT_VERSION}: give `fresh=True` to set it aside, or another `out`"
+                f"{self.path} has journal format version {version!r}, not {FORMAT_VERSION}: "
+                "give `fresh=True` to set it aside, or another `out`"
             )
-        if canonical(found) != canonical(header):
-            raise ValueError(f"{name} holds other settings than its name says: give `fresh=True`")
-        for number, line in enumerate(lines[1:], 2):
-            entry = _parsed(line)
-            if entry.keys() == {"task", "result"}:
-                self.done[entry["task"]] = entry["result"]
-            else:
-                log.warning("%s, line %d, is damaged; its task is run again", name, number)
+        if (header := _checked(line)).keys() == self.header.keys():
+            self.header = header
+        else:  # A task's key covers its settings, so the other lines stand without this one.
+            log.warning("%s, line 1, is damaged; the lines after it are still used", self.path)
 
 
-def _parsed(line: bytes) -> Row:
-    try:
-        entry = json.loads(line)
-    except ValueError:
-        return {}
-    return entry if isinstance(entry, dict) else {}
+def _checked(line: bytes) -> Row:
+    """The line's entry without its check; empty if the two do not agree."""
+    entry = parsed(line)
+    return entry if entry.pop("check", None) == digest(entry) else {}
 
 
 @contextmanager
-def open_journal(folder: Path, name: str, identity: Row, fresh: bool = False) -> Iterator[Journal]:
-    """The journal of these settings, locked. With `fresh`, its old lines move to another file."""
-    path = folder / f"{name}-{digest(identity)}.jsonl"
+def open_journal(path: Path, header: Row, fresh: bool = False) -> Iterator[Journal]:
+    """The journal at this path, locked. With `fresh`, its old lines move to another file."""
     with writing(path, ELSEWHERE):
-        folder.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         # With a buffer, a write that failed would fail again on closing, and name no file.
         file = path.open("a+b", buffering=0)
     with file:
@@ -104,10 +133,11 @@ def open_journal(folder: Path, name: str, identity: Row, fresh: bool = False) ->
             raise ValueError(
                 f"another run is writing {path}: wait for it, or choose another `out`"
             ) from None
+        journal = Journal(file, header)
         if fresh and path.stat().st_size:
-            names = (path.with_suffix(f".old{number}") for number in itertools.count(1))
-            write_bytes(next(old for old in names if not old.exists()), path.read_bytes())
-            file.truncate(0)
-        yield Journal(file, {"format_version": FORMAT_VERSION, **identity})
+            journal.set_aside()
+        else:
+            journal.read()
+        yield journal
         with writing(path, RESUME):
             os.fsync(file.fileno())

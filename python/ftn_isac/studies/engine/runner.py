@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
 import time
 from collections import Counter
 from pathlib import Path
 
 from ... import __version__
-from ...formats.link_file import identifying_fields, link_fields
+from ...formats.link_file import link_fields
 from ...progress import progress_bar
 from ...storage import PathLike
 from ..study import Row, Settings, Study
-from .journal import Journal, digest, open_journal
+from . import journal_1
+from .jobs import Executor, jobs_of, results_of
+from .journal import open_journal, path_of
 from .outputs import write_outputs
-from .pool import Executor
-
-log = logging.getLogger(__name__)
+from .resuming import set_aside_if_changed, take_over
 
 
 def run_study(
@@ -34,18 +33,23 @@ def run_study(
     jobs = jobs_of(study, settings)
     identity = {
         "study": study.family or study.name,
-        "version": __version__,
         "seed": settings.seed,
         "given": settings.given,
         "options": settings.options,
     }
-    with open_journal(folder / "journal", study.family or study.name, identity, fresh) as journal:
+    path = path_of(folder / "journal", identity)
+    with open_journal(path, {**identity, "revision": study.revision}, fresh) as journal:
+        if journal.done or journal.header["revision"] != study.revision:
+            set_aside_if_changed(journal, study, jobs, executor)
+        elif not fresh:
+            for old in journal_1.journals_of(path.parent, identity, jobs):
+                take_over(journal, old, study, jobs, executor)
         missing = {key: job for key, job in jobs.items() if key not in journal.done}
         with progress_bar(
             len(jobs), "task", progress, desc=study.name, initial=len(jobs) - len(missing)
         ) as bar:
-            for key, result in executor(missing):
-                _keep(journal, key, jobs[key], result)
+            for key, result in results_of(missing, executor):
+                journal.add(key, result)
                 bar.update()
     # The order is that of the jobs and not of their arrival, so even the rounding is the same.
     results = [(job, journal.done[key]) for key, job in jobs.items()]
@@ -69,6 +73,7 @@ def run_study(
         **report,
         "title": study.title,
         "version": __version__,
+        "revision": study.revision,
         "seed": settings.seed,
         "settings": dataclasses.asdict(settings),
         "link": _common_fields(study, settings),
@@ -83,31 +88,6 @@ def run_study(
         "resumed": len(jobs) - len(missing),
         "seconds": time.perf_counter() - began,
     }
-
-
-def jobs_of(study: Study, settings: Settings) -> dict[str, Row]:
-    """The tasks as JSON, each under a key that covers all it depends on."""
-    shared = {"version": __version__, "seed": settings.seed, "options": dict(settings.options)}
-    places = [
-        {**shared, "point": point, "link": identifying_fields(study.link(settings, point))}
-        for point in study.points(settings)
-    ]
-    named = [(digest(place), place) for place in places]
-    return {
-        f"{name}-{draw}": {**place, "study": study.name, "draw": draw}
-        for draw in range(settings.draws)
-        for name, place in named
-    }
-
-
-def _keep(journal: Journal, key: str, job: Row, result: Row) -> None:
-    if "error" in result:
-        log.debug("%s", result["traceback"])
-        raise RuntimeError(
-            f"study {job['study']} failed at {job['point']}, draw {job['draw']}, and the tasks "
-            f"that finished are kept. {result['error']}"
-        )
-    journal.add(key, result)
 
 
 def _common_fields(study: Study, settings: Settings) -> Row:

@@ -1,24 +1,24 @@
-"""Runs one job. As a program, it runs a job for each line of JSON on its standard input."""
+"""Runs one job."""
 
 from __future__ import annotations
 
 import json
 import logging
-import os
-import queue
-import sys
+import platform
 import threading
 import traceback
 from functools import cache
 
-from threadpoolctl import threadpool_limits
+import numpy as np
+import scipy
+from threadpoolctl import ThreadpoolController
 
-from ... import __version__
 from ...link import Link
-from ..catalogue import find
 from ..study import Row, Task
 
-_limiting = threading.Lock()
+_looking_for_blas = threading.Lock()
+"""That holds the loader's lock, and deadlocks with a thread that imports an extension meanwhile.
+So it happens once, while all other tasks wait."""
 
 
 class _Warnings(logging.Handler):
@@ -39,10 +39,8 @@ def execute(job: Row) -> Row:
     log, collector = logging.getLogger("ftn_isac"), _Warnings()
     log.addHandler(collector)
     try:
-        if job["version"] != __version__:
-            raise RuntimeError(f"a worker has gr-ftn_isac {__version__}, not {job['version']}")
         task = Task(Link(**job["link"]), job["point"], job["draw"], job["seed"], job["options"])
-        rows = json.dumps(find(job["study"]).measure(task), default=lambda value: value.item())
+        rows = json.dumps(job["study"].measure(task), default=lambda value: value.item())
         return {"rows": json.loads(rows), "warnings": collector.texts}
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
@@ -51,39 +49,25 @@ def execute(job: Row) -> Row:
 
 
 def execute_on_one_thread(job: Row) -> Row:
-    """The same in a cluster's worker. The limit stays, since its other threads rely on it too."""
-    # Looking for BLAS holds the loader's lock, and deadlocks with a thread that imports an
-    # extension meanwhile. So it happens once, while all other tasks wait.
-    with _limiting:
+    """The same, with BLAS on one thread. The limit stays, since other threads rely on it too."""
+    with _looking_for_blas:
         _limit_blas()
     return execute(job)
 
 
+def arithmetic() -> str:
+    """What decides how this machine rounds: its processor and its numerical libraries."""
+    with _looking_for_blas:
+        kernels = sorted({one.get("architecture", "") for one in _blas().info()} - {""})
+    versions = f"NumPy {np.__version__}", f"SciPy {scipy.__version__}"
+    return ", ".join([platform.machine(), *kernels, *versions])
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 @cache
 def _limit_blas() -> None:
-    threadpool_limits(1)
-
-
-def serve() -> None:
-    """Answer jobs until standard input closes, which it does however the parent ends."""
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # A library that prints must not spoil the answers.
-    jobs: queue.SimpleQueue[str] = queue.SimpleQueue()
-
-    def listen() -> None:
-        for line in sys.stdin:
-            if line.endswith("\n"):
-                jobs.put(line)
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    _limit_blas()
-    try:
-        while True:
-            print(json.dumps(execute(json.loads(jobs.get()))), file=answers, flush=True)
-    except BrokenPipeError:
-        os._exit(0)
-
-
-if __name__ == "__main__":
-    serve()
+    _blas().limit(limits=1)

@@ -18,8 +18,6 @@ GRID: dict[str, list[Any]] = {
     "feedback_delay": [1, 2, 4],
     "doppler": [3e-8, 1e-7, 2e-7, 4e-7, 8e-7, 1.6e-6, 3.2e-6],
 }
-LINK_DESIGN = {"frame_version": 2}
-"""Among the options, it keeps these results out of a journal of the uncoded version 1 link."""
 
 
 class Doppler(Study):
@@ -33,8 +31,8 @@ class Doppler(Study):
     uses_frames = True
     title = "packet loss against Doppler and feedback delay, in the closed loop"
     fields = MappingProxyType({"retransmit": False})
-    full = Settings(12, GRID, {"frames": 8, **LINK_DESIGN})
-    quick = Settings(1, GRID, {"frames": 3, **LINK_DESIGN})
+    full = Settings(12, GRID, {"frames": 8})
+    quick = Settings(1, GRID, {"frames": 3})
     size = (7.2, 4.0)
 
     def check(self, link: Link, point: Row) -> None:
