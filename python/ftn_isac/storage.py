@@ -91,6 +91,15 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return raw
 
 
+def first_bytes(path: PathLike, count: int) -> bytes:
+    """The start of a file, by which to tell its kind; nothing if it cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""
+
+
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     """A whole file's text, if it has at most this many bytes."""
     return decoded(read_bytes(path, limit))

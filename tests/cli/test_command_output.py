@@ -99,9 +99,11 @@ def test_what_was_not_measured_is_not_called_nan():
 
 
 @pytest.mark.parametrize("flags", ["--tau 0.9", "--link bench_4x4", "--paper", "--n-users=2"])
-def test_grc_refuses_a_link_that_it_would_not_compile(flags, tmp_path, capfd):
-    assert main(["grc", "--compile", "out", "ftn_isac_link", *flags.split()]) == 2
-    assert re.split("[ =]", flags)[0] in capfd.readouterr().err and not any(tmp_path.iterdir())
+def test_grc_takes_the_links_flags_and_says_that_they_have_no_effect(flags, caplog, monkeypatch):
+    monkeypatch.setattr("gnuradio.ftn_isac.cli.grc.companion_finds", lambda _: True)
+    monkeypatch.setattr(subprocess, "call", lambda *_, **__: 0)
+    assert main(["grc", "--compile", "out", "ftn_isac_link", *flags.split()]) == 0
+    assert f"{re.split('[ =]', flags)[0]} has no effect" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,8 @@ LAYERS = [
     {"mac", "precoding", "channel"},
     {"sensing"},
     {"phy"},
-    {"link", "storage"},
-    {"checks", "native", "progress", "__version__"},
+    {"link", "claims"},
+    {"checks", "storage", "native", "progress", "__version__"},
     {"advice", "arrays"},
 ]
 WITH_GNU_RADIO = ("blocks", "flowgraphs")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from .. import claims
 from ..mac.file_pieces import LINGER_S, FileAssembler
-from ..storage import PathLike, atomic
+from ..storage import PathLike, write_bytes
 from .runtime.guard import GuardedBlock
 from .wire.messages import pdu_bytes, to_dict
 
@@ -21,6 +22,7 @@ class file_receiver(GuardedBlock):
     """
 
     def __init__(self, path: PathLike, end: bool = False) -> None:
+        claims.claim_output(path, "the received file", self)
         super().__init__("ISAC File Receiver", None, None)
         self._path, self._end, self._assembler = path, end, FileAssembler()
         self.listen("packets", self._on_packet)
@@ -29,8 +31,8 @@ class file_receiver(GuardedBlock):
     def _on_packet(self, message: Any) -> None:
         before = self._assembler.progress
         if (content := self._assembler.add(pdu_bytes(message) or b"")) is not None:
-            with atomic(self._path) as scratch:
-                scratch.write_bytes(content)
+            write_bytes(self._path, content)
+            claims.release(self)
         arrived, size = self._assembler.progress
         if content is not None or (arrived < size and (arrived, size) != before):
             self._progress(to_dict(source=f"File {self._path}", arrived=arrived, size=size))

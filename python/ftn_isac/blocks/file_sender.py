@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import Any
 
+from .. import claims
 from ..link import Link
 from ..mac.file_delivery import FileDelivery
 from ..mac.file_pieces import HEAD, LINGER_S, PIECE, file_packets
@@ -33,6 +34,7 @@ class file_sender(PacedSource):
         super().__init__("ISAC File Sender", link, {user: itertools.cycle(pieces)})
         if end and not link.retransmit:
             raise ValueError("`end` needs acknowledgements: give the link retransmit=True")
+        claims.claim_input(path, "the file to send", self)
         self._user, self._path, self._end = int(user), path, end
         self._size = sum(len(piece) - HEAD.size for piece in pieces)
         self._delivery = FileDelivery(len(pieces)) if link.retransmit else None

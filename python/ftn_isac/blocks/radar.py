@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
+from .. import checks, claims
 from ..arrays import ComplexArray
 from ..formats import calibration_file
 from ..formats.recorder import Recorder
@@ -55,6 +55,7 @@ class radar(Stage):
         dwells: How many there have been.
     """
 
+    @claims.released_on_error()
     def __init__(
         self,
         link: Link,
@@ -69,7 +70,12 @@ class radar(Stage):
         check_link(link)
         check_geometry(geometry)
         self._settings = calibration_file.radio_settings(link, geometry, device)
-        self._save_to, stored, table = calibration if reference else None, None, None
+        file = None if isinstance(calibration, dict) else calibration  # A replay gives a table.
+        self._save_to, stored, table = file if reference else None, None, None
+        if self._save_to:
+            claims.claim_output(self._save_to, "the calibration", self)
+        elif file:
+            claims.claim_input(file, "the calibration", self)
         if calibration and not reference:
             arrays = calibration_file.calibration_arrays(calibration, self._settings)
             stored, table = (
@@ -155,6 +161,7 @@ class radar(Stage):
             if self._save_to and sensor.calibration and not known:
                 table = calibration_file.calibration_table(self._settings, vars(sensor.calibration))
                 calibration_file.save_calibration(self._save_to, table)
+                claims.release(self)
             for detection in picture.detections:
                 self._send["detections"](to_dict(**asdict(detection)))
             self._send["dwells"](lambda: dwell_message(sensor.report(picture, all(self._timed))))

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..claims import claim_input, claim_output
 from ..storage import check_writable
 from .probe import Unwell, ask
 
@@ -57,18 +58,27 @@ def _flowgraph(name: str) -> str:
     raise ValueError(f"{name} is neither a file nor an example: the examples are {known}")
 
 
-def _check_programs(folder: str | None, files: list[str]) -> None:
-    if folder:
-        for file in files:
-            check_writable(Path(folder) / f"{Path(file).stem}.py")
+def _program_name(flowgraph: str) -> str:
+    """Companion names a program after its flowgraph's id, which is usually the file's name."""
+    from ..checks import optional
+
+    yaml = optional("yaml", "compiling a flowgraph")  # grcc needs it too.
+    try:
+        return str(yaml.safe_load(Path(flowgraph).read_bytes())["options"]["parameters"]["id"])
+    except (OSError, yaml.YAMLError, LookupError, TypeError):  # grcc says what is wrong with it.
+        return Path(flowgraph).stem
+
+
+def _claim_programs(folder: str, flowgraphs: list[str]) -> list[Path]:
+    """The files that compiling will write."""
+    programs = {file: Path(folder, f"{_program_name(file)}.py") for file in flowgraphs}
+    for file, program in programs.items():
+        claim_input(file, "the flowgraph")
+        claim_output(program, f"the program of {file}")
+    return list(programs.values())
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    if given := [flag for flag in args.typed if flag in args.link_flags]:
-        raise ValueError(
-            f"grc cannot use {', '.join(given)}, since a flowgraph has a link of its own: leave "
-            "the link's flags out, and set the link in its FTN ISAC Link block"
-        )
     name = "grcc" if args.compile else "gnuradio-companion"
     if (program := shutil.which(name)) is None:
         raise RuntimeError(f"{name} is not on PATH: install the gnuradio package")
@@ -82,20 +92,21 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     if not (args.compile or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise ValueError("there is no display for Companion: set DISPLAY, or use --compile FOLDER")
     output = ["-o", args.compile] if args.compile else []
-    _check_programs(args.compile, files)
+    programs = _claim_programs(args.compile, files) if args.compile else []
     blocks, environment = data_folder("grc"), dict(os.environ)
     try:
         found = companion_finds(blocks)
     except Unwell as fault:
         raise ImportError(f"GNU Radio does not load ({fault})") from None
     if not found:  # Companion warns of each block that it finds twice.
-        path = filter(None, [str(blocks), os.environ.get("GRC_BLOCKS_PATH")])
-        environment["GRC_BLOCKS_PATH"] = os.pathsep.join(path)
+        folders = filter(None, [str(blocks), os.environ.get("GRC_BLOCKS_PATH")])
+        environment["GRC_BLOCKS_PATH"] = os.pathsep.join(folders)
     # Companion runs flowgraphs with the interpreter that started it.
     command = [sys.executable, program, *output, *files]
     status = subprocess.call(command, env=environment)
     if status:  # If the disk has filled, grcc names the flowgraph and not the file that it wrote.
-        _check_programs(args.compile, files)
+        for path in programs:
+            check_writable(path)
     return {"command": command, "blocks_path": str(blocks), "status": status, "failed": status != 0}
 
 

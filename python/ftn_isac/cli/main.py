@@ -20,6 +20,7 @@ from typing import Any, NoReturn, cast
 
 from .. import __version__
 from ..advice import Message, message_of
+from ..claims import separate_run
 from .flags.names import for_command, with_flags
 from .flags.unknown import for_json, for_text
 from .flags.unused import unused_after, unused_before
@@ -207,7 +208,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise ValueError(f"--seed {args.seed} is negative: give 0 or more")
         for warning in unused_before(args):
             log.warning("%s", warning)
-        with _stdout_to_stderr(), postponed_saves() as saves:
+        with _stdout_to_stderr(), separate_run(), postponed_saves() as saves:
             result = command.run(args)
         for warning in unused_after(args, result):
             log.warning("%s", warning)

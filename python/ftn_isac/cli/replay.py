@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from .. import checks
+from ..claims import claim_output
 from ..formats import frame_search
 from ..formats.recorded_samples import same_rate
 from ..formats.recording import Recording, open_recording
@@ -15,19 +16,19 @@ from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.detection.detector import Detection
 from ..sensing.geometry import Geometry
-from ..storage import check_writable, write_bytes
+from ..storage import write_bytes
 from . import replay_faults as faults
 from .flags.link import given_fields, hertz, number
 from .flags.radar import (
     add_radar_flags,
-    check_maps_path,
+    claim_map_files,
     describe_targets,
     radar_options,
     save_figure_and_maps,
 )
 from .flags.track import (
     add_track_flags,
-    check_track_paths,
+    claim_track_files,
     describe_tracks,
     track_outcome,
     tracker_options,
@@ -103,8 +104,8 @@ def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dic
     from ..blocks.wire.messages import field
     from ..flowgraphs.replay import replay_radar
 
-    check_maps_path(args.maps)
-    check_track_paths(args)
+    claim_map_files(args.maps)
+    claim_track_files(args)
     if recording.channels != link.n_tx + link.n_rx:
         raise ValueError(
             f"the recording has {recording.channels} channels and this radar needs {link.n_tx} "
@@ -158,7 +159,7 @@ def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dic
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
     if args.output:
-        check_writable(args.output)
+        claim_output(args.output, "the packets")
     recording = open_recording(args.recording, args.format, args.channels)
     wanted = args.sample_rate or _table(recording, "geometry").get("sample_rate")
     faults.log_warnings(recording)

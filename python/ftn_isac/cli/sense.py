@@ -19,7 +19,7 @@ from .flags.focus import Focus, add_focus_flags, describe_focus
 from .flags.link import describe, hertz, number
 from .flags.radar import (
     add_radar_flags,
-    check_maps_path,
+    claim_map_files,
     describe_targets,
     radar_options,
     save_figure_and_maps,
@@ -28,7 +28,7 @@ from .flags.scene import add_scene_flags, at_the_start, scene_options
 from .flags.solver import add_solver_flags, solver_options
 from .flags.track import (
     add_track_flags,
-    check_track_paths,
+    claim_track_files,
     describe_tracks,
     track_outcome,
     tracker_options,
@@ -88,14 +88,15 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from ..flowgraphs.sensing import add_radar, last_maps
     from ..flowgraphs.tracking import Tracking
 
-    check_maps_path(args.maps)
-    check_track_paths(args)
     dwells = checks.integer("--dwells", args.dwells, 1, MOST_DWELLS)
     if args.follow and args.focus:
         raise ValueError("--follow and --focus both set the focus: give only one")
     if args.follow and dwells == 1:
         raise ValueError("--follow has no tracks to follow in one dwell: raise --dwells")
     link, taps = link_and_channel(args)
+    claim_map_files(args.maps)
+    if dwells > 1 or args.tracks:
+        claim_track_files(args)
     spacings = {"rx_spacing": args.rx_spacing, "tx_spacing": args.tx_spacing}
     rate = 50e6 if args.sample_rate is None else args.sample_rate
     geometry = Geometry(sample_rate=rate, carrier=args.carrier, **spacings)

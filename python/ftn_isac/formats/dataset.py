@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import ComplexArray
+from ..claims import claim_input
 
 Bytes = NDArray[np.uint8]
 MAX_CHANNELS = 96
@@ -40,7 +41,8 @@ def mapped(file: IO[bytes]) -> Bytes:
 
 
 def file_bytes(path: Path) -> Bytes:
-    """A file's bytes, which stay on disk."""
+    """The bytes of a recording's file, which stay on disk."""
+    claim_input(path, "the recording")
     try:
         if path.exists() and not path.is_file():
             raise ValueError(f"{path} is a folder, a pipe or a device: name the recording's file")

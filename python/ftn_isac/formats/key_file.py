@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..claims import claim_input
 from ..storage import PathLike, decoded, read_bytes
 
 MAX_KEY_BYTES = 4096
@@ -15,6 +16,7 @@ def load_key(path: PathLike | None) -> bytes | None:
     """
     if not path:
         return None
+    claim_input(path, "the key file")
     raw = read_bytes(path, MAX_KEY_BYTES)
     text = decoded(raw).strip()
     if not text:

@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import checks
 from ..advice import message_of
+from ..claims import claim_input
 from ..link import Link, check_link
 from ..storage import PathLike, read_text, write_text
 
@@ -62,6 +63,7 @@ def read_link_fields(path: PathLike, changes: dict[str, Any]) -> dict[str, Any]:
     """The fields that a link file sets, in any letter case, and then the changes."""
     shipped = SHIPPED / f"{path}.toml"
     path = shipped if not os.path.exists(path) and shipped.exists() else path
+    claim_input(path, "the link file")
     text = read_text(path).lower().replace("\u00a0", " ").replace("\u2212", "-")
     text = BARE_FRACTION.sub(r'\1"\2"', text)
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import zipfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,15 @@ from ..storage import PathLike, write_bytes
 
 VERSION = 1
 COLUMNS = ("range_m", "velocity_mps", "angle_deg", "snr_db", "time_s")
+
+
+def holds_maps(path: PathLike) -> bool:
+    """Whether a file is one that save_maps wrote."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"detections.npy", "format_version.npy"} <= set(archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
 
 
 def save_maps(path: PathLike, maps: Mapping[str, Any]) -> None:

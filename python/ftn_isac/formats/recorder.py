@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import fcntl
 import json
 import logging
 import os
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
 from ..checks import ComplexArray, optional
+from ..claims import claim_recording, released_on_error
 from ..link import Link
-from ..storage import PathLike, write_text
+from ..storage import PathLike, read_json, write_text, writing
 from .link_file import VERSION as LINK_VERSION
 from .link_file import link_fields
 
@@ -25,7 +31,8 @@ class Recorder:
     """Channels are interleaved in one file, so a cut leaves them all the same length.
 
     The metadata is on disk before the samples that it describes, and has no checksum that a cut
-    would falsify. A recording that cannot go on stops with an error in the log; the link does not.
+    would falsify. A recording that cannot go on ends with an error in the log; the link does not.
+    The name is this recorder's alone for as long as it lives, also among processes.
 
     Args:
         path: The recording's name, with or without SigMF's suffix.
@@ -35,12 +42,12 @@ class Recorder:
         **facts: Further entries of this module's namespace.
     """
 
+    @released_on_error()
     def __init__(self, path: PathLike, link: Link, role: str, channels: int, **facts: Any) -> None:
         sigmf = optional("sigmf", "recording")
-        names = sigmf.sigmffile.get_sigmf_filenames(os.fspath(path))
+        names = sigmf.sigmffile.get_sigmf_filenames(Path(path).absolute())
         self._meta_path, self._data_path = names["meta_fn"], names["data_fn"]
-        if self._data_path.exists() and self._data_path.stat().st_size:
-            raise ValueError(f"{self._data_path} exists: remove it, or record under another name")
+        self._sample_bytes = channels * np.dtype("<c8").itemsize
         own = {
             "version": VERSION,
             "role": role,
@@ -59,8 +66,11 @@ class Recorder:
         self._info, self._count, self.stopped = meta.get_global_info(), 0, False
         # As text by their first sample: the library would serialise them all again for each frame.
         self._captures: dict[int, str] = {}
-        self._describe()
-        self._data_path.touch()
+        with writing(path):
+            self._refuse_existing()
+            claim_recording(self._data_path, self)
+            claim_recording(self._meta_path, self)
+            self._begin()
 
     def mark(self, rate: float | None, capture: dict[str, Any]) -> None:
         """Begin a new capture with the next sample."""
@@ -69,12 +79,11 @@ class Recorder:
         if rate:
             self._info["core:sample_rate"] = float(rate)
         self._captures[self._count] = json.dumps({**capture, "core:sample_start": self._count})
-        try:
+        with self._ending_on_error():
             if len(self._captures) > MAX_CAPTURES:
                 raise ValueError(f"it has the most captures allowed, {MAX_CAPTURES}")
+            self._check_in_place()
             self._describe()
-        except ValueError as error:
-            self._stop(error)
 
     def write(self, rows: ComplexArray) -> None:
         """Append (channels, samples)."""
@@ -85,20 +94,77 @@ class Recorder:
         if self.stopped:
             return
         data = np.ascontiguousarray(rows.T, "<c8")
-        try:
+        with self._ending_on_error():
+            self._check_in_place()
+            # Closed each time, since a network disk may not tell until then that it is full.
             with open(self._data_path, "ab") as file:
                 file.write(data.data)
             self._count += len(data)
-        except OSError as error:
-            whole = data.itemsize * len(rows)
-            os.truncate(self._data_path, self._data_path.stat().st_size // whole * whole)
-            self._stop(error)
+
+    def _refuse_existing(self) -> None:
+        """What a recorder left that never got a sample is no recording."""
+        if self._data_path.is_file() and self._data_path.stat().st_size:
+            found = self._data_path
+        elif self._meta_path.exists() and not _is_unused(self._meta_path, self._data_path):
+            found = self._meta_path
+        else:
+            return
+        raise ValueError(f"{found} exists: remove it, or record under another name")
+
+    def _begin(self) -> None:
+        """Lock the data file, until the recorder or its process is gone, and write the metadata."""
+        self._data_path.parent.mkdir(parents=True, exist_ok=True)
+        self._descriptor = os.open(self._data_path, os.O_WRONLY | os.O_CREAT, 0o666)
+        unlock = weakref.finalize(self, _close, self._descriptor)
+        unlock.atexit = False  # type: ignore[misc]  # A block may still run at exit.
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._refuse_existing()  # Another program may have recorded there in between.
+            self._describe()
+        except BlockingIOError:
+            unlock()
+            raise ValueError(
+                f"another program records to {self._data_path}: record under another name"
+            ) from None
+        except BaseException:
+            unlock()
+            raise
+
+    def _check_in_place(self) -> None:
+        """Writing on would make a recording with no start, or spoil one that took the name."""
+        if not os.path.samestat(self._data_path.stat(), os.fstat(self._descriptor)):
+            raise ValueError("another file has taken its place")
 
     def _describe(self) -> None:
         info, captures = json.dumps(self._info, indent=1), ",\n".join(self._captures.values())
         text = f'{{"global": {info},\n"captures": [\n{captures}\n],\n"annotations": []}}\n'
         write_text(self._meta_path, text)
 
-    def _stop(self, cause: Exception) -> None:
-        self.stopped = True
-        log.error("the recording %s stops here, and is whole so far: %s", self._data_path, cause)
+    @contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            self.stopped = True
+            with suppress(OSError):  # A reader leaves out a last sample that is not whole.
+                size = os.fstat(self._descriptor).st_size
+                os.ftruncate(self._descriptor, size - size % self._sample_bytes)
+            state = "is whole so far" if os.path.exists(self._meta_path) else "its files are gone"
+            text = "the recording %s has ended, and %s (%s); the link goes on"
+            log.error(text, self._data_path, state, error)
+
+
+def _is_unused(meta: Path, data: Path) -> bool:
+    """Whether this is a Recorder's metadata, which describes no samples that were moved away."""
+    try:
+        table = read_json(meta)
+        ours = f"{NAMESPACE}:role" in table["global"] and "core:dataset" not in table["global"]
+        return ours and not table["annotations"] and (data.exists() or not table["captures"])
+    except (ValueError, KeyError, TypeError):
+        return False
+
+
+def _close(descriptor: int) -> None:
+    """No sample was written through it, so an error here tells nothing new."""
+    with suppress(OSError):
+        os.close(descriptor)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import listed
 from ..sensing.tracking.tracker import Track
-from ..storage import PathLike, write_text
+from ..storage import PathLike, first_bytes, write_text
 
 VERSION = 1
 FIELDS = ("time_s", "id", "range_m", "velocity_mps", "angle_deg")
@@ -17,6 +17,12 @@ COVARIANCES = (
     *("var_velocity", "cov_velocity_angle", "var_angle"),
 )
 """The covariance's upper triangle, row by row."""
+
+
+def holds_tracks(path: PathLike) -> bool:
+    """Whether a file is one that save_tracks wrote."""
+    header = ",".join([*FIELDS, "coasting"]).encode()
+    return first_bytes(path, len(header)) == header
 
 
 def save_tracks(path: PathLike, tracks: Iterable[Track]) -> None:

@@ -9,20 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import optional
-from ..storage import PathLike, check_writable, write_bytes
+from ..claims import claim_output
+from ..storage import PathLike, first_bytes, write_bytes
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
 
-def check_figure_path(path: PathLike | None) -> None:
-    """Refuse, before a long run, a figure that could not be drawn or saved."""
+def check_figure_path(path: PathLike | None, role: str = "the figure") -> None:
+    """Refuse, before a long run, a figure that could not be drawn or saved; claim its file."""
     if path is None:
         return
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"a figure cannot be saved as {path}: end the name in .png, .pdf or .svg")
-    check_writable(path)
+    claim_output(path, role)
     optional("matplotlib", "a figure")
+
+
+def is_figure(path: Path) -> bool:
+    """Whether a PNG file is one that Matplotlib drew, which says so at its start."""
+    return b"Software\0Matplotlib" in first_bytes(path, 256)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import ComplexArray, RealArray
+from ...claims import claim_input
 from ...link import Link, TapSpacing
 from ...phy.delay import longest_channel
 from .containers.arrays import open_contents
@@ -101,8 +102,9 @@ def read_file(link: Link, path: str | Path, options: Options) -> Reading:
 @contextmanager
 def opened(path: str | Path, options: Options) -> Iterator[Layout]:
     """The file's channel. A refusal gains the file's name; otherwise the account is logged."""
+    claim_input(file := Path(path).expanduser(), "the channel file")
     try:
-        with open_contents(Path(path).expanduser(), options.ports, options.pairs) as contents:
+        with open_contents(file, options.ports, options.pairs) as contents:
             layout = find_layout(contents, options)
             if layout.along == "tone" and options.tap_spacing == "sample":
                 contents.warn("`tap_spacing` has no effect on a frequency response")

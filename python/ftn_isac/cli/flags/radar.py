@@ -7,11 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...formats.map_file import save_maps
+from ...claims import claim_output
+from ...formats.map_file import holds_maps, save_maps
 from ...plots.canvas import canvas, check_figure_path
 from ...plots.radar_maps import draw_maps
 from ...sensing.radar import RadarMaps
-from ...storage import check_writable
 from ..saving import after_result
 from .link import number
 
@@ -33,10 +33,14 @@ def radar_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def check_maps_path(path: str) -> None:
-    """Refuse, before a long run, a place where the maps could not be saved."""
-    check_figure_path(path)
-    check_writable(Path(path).with_suffix(".npz"))
+def _arrays_path(figure: str) -> Path:
+    return Path(figure).with_suffix(".npz")
+
+
+def claim_map_files(path: str) -> None:
+    """Claim the figure's file, and that of the arrays beside it."""
+    check_figure_path(path, "the maps")
+    claim_output(_arrays_path(path), "the maps' arrays", is_earlier_output=holds_maps)
 
 
 def _save_figure(path: str, maps: RadarMaps) -> None:
@@ -46,7 +50,7 @@ def _save_figure(path: str, maps: RadarMaps) -> None:
 
 def save_figure_and_maps(path: str, maps: RadarMaps) -> list[str]:
     """Have the figure and the numbers behind it saved; the names of both files."""
-    after_result(save_maps, numbers := Path(path).with_suffix(".npz"), asdict(maps))
+    after_result(save_maps, numbers := _arrays_path(path), asdict(maps))
     after_result(_save_figure, path, maps)
     return [path, str(numbers)]
 

@@ -7,10 +7,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ...formats.track_file import save_tracks
-from ...plots.canvas import canvas
+from ...claims import claim_output
+from ...formats.track_file import holds_tracks, save_tracks
+from ...plots.canvas import canvas, is_figure
 from ...plots.tracks import History, draw_history
-from ...storage import check_writable
 from ..saving import after_result
 from .link import number
 
@@ -48,15 +48,14 @@ def track_paths(args: argparse.Namespace) -> tuple[Path, Path]:
     default = maps.with_name("tracks-2.csv" if maps.stem == "tracks" else "tracks.csv")
     if (table := Path(args.tracks or default)).suffix.lower() != ".csv":
         raise ValueError(f"tracks cannot be saved as {table}: end the name in .csv")
-    if (picture := table.with_suffix(".png")).resolve() == maps.resolve():
-        raise ValueError(f"the tracks' picture would replace {maps}: give --tracks another name")
-    return table, picture
+    return table, table.with_suffix(".png")
 
 
-def check_track_paths(args: argparse.Namespace) -> None:
-    """Refuse, before a long run, a place where the tracks could not be saved."""
-    for path in track_paths(args):
-        check_writable(path)
+def claim_track_files(args: argparse.Namespace) -> None:
+    """Claim the table's file, and that of the picture beside it."""
+    table, picture = track_paths(args)
+    claim_output(table, "the tracks", is_earlier_output=None if args.tracks else holds_tracks)
+    claim_output(picture, "the tracks' picture", is_earlier_output=is_figure)
 
 
 def _save_picture(path: Path, history: History) -> None:

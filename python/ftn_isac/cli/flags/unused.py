@@ -29,6 +29,11 @@ def _rules(args: argparse.Namespace) -> Iterator[Rule]:
     command = args.command
     if command in ("grc", "rehearse", "replay", "channel"):
         yield ["--seed"], f"{command} draws nothing at random"
+    if command == "grc":
+        yield (
+            args.link_flags,
+            "set a flowgraph's link in its FTN ISAC Link block",
+        )
     if command == "rehearse":
         yield args.link_flags, "give the link to the program that is rehearsed"
     if "solver" in args and args.solver.strip().lower() not in ("sca", "minorization"):

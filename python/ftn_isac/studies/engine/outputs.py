@@ -9,6 +9,7 @@ import math
 import os
 from pathlib import Path
 
+from ...claims import claim_output
 from ...plots.canvas import canvas, check_figure_path
 from ...storage import check_writable, write_text, writing
 from ..study import Row, Settings, Study
@@ -24,11 +25,13 @@ def _paths(study: Study, folder: Path) -> dict[str, Path]:
 
 
 def check_outputs(study: Study, folder: Path) -> None:
-    """Refuse, before any task runs, a folder in which the files could not be made."""
+    """Refuse, before any task runs, files that could not be made, or that the command reads."""
     paths = _paths(study, folder)
     for path in paths.values():
         check_writable(path, ELSEWHERE)
-    check_figure_path(paths["png"])
+    check_figure_path(paths.pop("png"))
+    for path in paths.values():
+        claim_output(path, f"a result of {study.name}")
 
 
 def write_outputs(
@@ -47,11 +50,12 @@ def write_outputs(
 
 
 def _set_aside(paths: dict[str, Path], text: str) -> None:
-    """Move the files of a run with other settings to earlier/."""
-    if not paths["json"].is_file():
-        return
-    old = paths["json"].read_text(encoding="utf-8", errors="replace")
-    if old == text:
+    """Move the files of a run with other settings to earlier/, and so any that have no settings."""
+    if paths["json"].is_file():
+        old = paths["json"].read_text(encoding="utf-8", errors="replace")
+    else:
+        old = "".join(path.read_bytes().hex() for path in paths.values() if path.is_file())
+    if old in ("", text):
         return
     earlier = paths["json"].parent / "earlier"
     with writing(earlier, ELSEWHERE):
