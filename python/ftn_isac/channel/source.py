@@ -52,7 +52,7 @@ def load_channel(
     """Complex taps, one per sample: (n_users, n_tx, taps), or (n_rx, n_tx, taps) for the radar.
 
     Equal arguments give equal taps. They may be longer than the link allows: see fit_link.
-    What a file leaves in doubt is refused, or is a warning of the logger "ftn_isac".
+    What a file leaves unclear is refused, or is a warning of the logger "ftn_isac".
 
     Args:
         link: Gives the antennas, the sample rate and the band.

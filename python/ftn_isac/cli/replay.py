@@ -74,10 +74,10 @@ def _as_user(args: argparse.Namespace, recording: Recording, link: Link) -> dict
     channel = checks.integer("--use-channel", args.use_channel, 0, recording.channels - 1)
     packets, counts = replay_user(recording, link, index, channel, not args.json)
     # At the edge of the carrier offsets that the receiver follows, it finds only some frames.
-    amiss = not packets or any(counts[key] for key in faults.COUNTS)
-    if amiss and (found := frame_search.retuned(recording, channel, frame_of(link))):
+    has_losses = not packets or any(counts[key] for key in faults.COUNTS)
+    if has_losses and (found := frame_search.retuned(recording, channel, frame_of(link))):
         retried = replay_user(found, link, index, channel, not args.json)
-        if faults.merit(retried[1]) > faults.merit(counts):
+        if faults.decoded(retried[1]) > faults.decoded(counts):
             recording, (packets, counts) = found, retried
             faults.warn_of_tuning(args, found)
     if not packets or counts["bad_segments"]:
@@ -181,7 +181,7 @@ def summary(result: dict[str, Any]) -> str:
         text = (
             "user {user}: {packets} packets ({bytes} bytes) in {frames} frames, {damaged} damaged"
         )
-        amiss = [f"{result[key]} {words}" for key, words in faults.COUNTS.items() if result[key]]
-        return ", ".join([text.format(**result), *amiss])
+        losses = [f"{result[key]} {words}" for key, words in faults.COUNTS.items() if result[key]]
+        return ", ".join([text.format(**result), *losses])
     head = "{dwells} dwells; the last one's maps are in {files[0]} and {files[1]}".format(**result)
     return "\n".join([head, *describe_targets(result["targets"]), *describe_tracks(result)])

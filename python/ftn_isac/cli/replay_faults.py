@@ -63,8 +63,8 @@ def check_echoes(recording: Recording, link: Link, rate: float) -> None:
         )
 
 
-def merit(counts: dict[str, int]) -> tuple[int, int]:
-    """To compare two ways of reading a recording. One bad header in a thousand passes its check."""
+def decoded(counts: dict[str, int]) -> tuple[int, int]:
+    """Packets and frames, to rank two readings. One bad header in a thousand passes its check."""
     return counts["packets"], max(counts["frames"] - counts["bad_headers"], 0)
 
 

@@ -50,7 +50,7 @@ class Run:
 def timed_runs(
     captures: list[dict[str, Any]], length: int, rate: float, frame: int
 ) -> tuple[list[Run], list[str]]:
-    """The runs of a dataset of this length, each with its time, and all doubts about those times.
+    """The runs of a dataset of this length, each with its time, and the warnings of those times.
 
     Where fewer than two captures have a time, they are taken to follow each other at once.
     """
@@ -62,7 +62,7 @@ def timed_runs(
         for start, stop, capture in zip(starts, [*starts[1:], length], captures, strict=True)
         if max(start, 0) < min(stop, length)
     ]
-    times, doubts = _stated([run.capture for run in runs], rate, frame)
+    times, warnings = _stated([run.capture for run in runs], rate, frame)
     # A capture may have begun before the dataset was cut from a longer one.
     runs = [
         replace(run, time=None if time is None else time + (run.time or 0))
@@ -71,10 +71,10 @@ def timed_runs(
     timed = [(run.start, run.time - run.start) for run in runs if run.time is not None]
     if len(timed) < min(2, len(runs)):
         lead = max(timed[0][1], 0) if timed else 0
-        return [replace(run, time=run.start + lead) for run in runs], [*doubts, NO_TIMES]
+        return [replace(run, time=run.start + lead) for run in runs], [*warnings, NO_TIMES]
     if any(later < lead for (_, lead), (_, later) in itertools.pairwise(timed)):
-        doubts.append(OVERLAP)
-    return _bridged(runs), doubts
+        warnings.append(OVERLAP)
+    return _bridged(runs), warnings
 
 
 def _bridged(runs: list[Run]) -> list[Run]:
@@ -98,9 +98,9 @@ def _stated(
     texts = {at: one[DATE] for at, one in enumerate(captures) if DATE in one}
     seconds, resolution = _dates(list(texts.values()))
     dates = {at: round(time * Fraction(rate)) for at, time in zip(texts, seconds, strict=True)}
-    slack, doubts = resolution * rate + 1, []
+    slack, warnings = resolution * rate + 1, []
     if shifts := [indices[at] - dates[at] for at in indices if at in dates]:
-        doubts += [TWO_TIMES] * (max(shifts) - min(shifts) > max(slack, COARSE * frame))
+        warnings += [TWO_TIMES] * (max(shifts) - min(shifts) > max(slack, COARSE * frame))
         times = {at: time + shifts[0] for at, time in dates.items()} | indices
     elif len(dates) > len(indices):  # Nothing relates the two clocks, so only one can be used.
         first = min(dates.values())
@@ -108,7 +108,7 @@ def _stated(
     else:
         times = indices
     if len(times) > max(len(indices), 1) and slack > COARSE * frame:
-        doubts.append(COARSE_TIMES)
+        warnings.append(COARSE_TIMES)
     # Rounding must not make a capture begin before the last has ended.
     for before, at in itertools.pairwise(sorted(times)):
         between = captures[at]["core:sample_start"] - captures[before]["core:sample_start"]
@@ -116,7 +116,7 @@ def _stated(
             end = times[before] + int(between)
             times[at] = end if 0 < end - times[at] <= slack else times[at]
     earliest = min(0, *times.values()) if times else 0
-    return [times[at] - earliest if at in times else None for at in range(len(captures))], doubts
+    return [times[at] - earliest if at in times else None for at in range(len(captures))], warnings
 
 
 def _dates(texts: list[Any]) -> tuple[list[Fraction], float]:

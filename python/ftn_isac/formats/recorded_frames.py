@@ -40,8 +40,8 @@ class RecordedFrame:
 def frames_in(
     recording: Recording, frame: Frame, rate: float
 ) -> tuple[list[RecordedFrame], list[str], list[str]]:
-    """The whole frames whose time is known or assumed; doubts about them; what was left out."""
-    runs, doubts = timed_runs(recording.captures, len(recording), rate, frame.samples)
+    """The whole frames with a known or assumed time; warnings of those times; what was left out."""
+    runs, warnings = timed_runs(recording.captures, len(recording), rate, frame.samples)
     kept, joined = [run for run in runs if run.time is not None], list[list[Run]]()
     for run in kept:  # A capture may begin in mid-frame for another reason than a pause.
         last = joined[-1][-1] if joined else None
@@ -53,7 +53,7 @@ def frames_in(
     starts = [list(_frame_starts(recording, frame, *span)) for span in spans]
     if not any(starts):
         starts = [[*range(start, stop - frame.samples + 1, frame.samples)] for start, stop in spans]
-        doubts += [NO_FRAMES] * any(starts)
+        warnings += [NO_FRAMES] * any(starts)
     frames = []
     for group, found in zip(joined, starts, strict=True):
         within = np.searchsorted([run.start for run in group], found, "right") - 1
@@ -61,7 +61,11 @@ def frames_in(
             if (delay := run.capture.get("ftn_isac:delay")) is not None:
                 delay = checks.number("ftn_isac:delay", delay, -1, 1)
             frames.append(RecordedFrame(start, start + _lead(run), delay))
-    return frames, [*recording.doubts, *doubts], [SOME_TIMES] * (len(kept) < len(runs))
+    return (
+        frames,
+        [*recording.time_warnings, *warnings],
+        [SOME_TIMES] * (len(kept) < len(runs)),
+    )
 
 
 def shows_frames(recording: Recording, frame: Frame) -> bool:

@@ -30,7 +30,7 @@ class Recording:
         sample_rate: None if it is not stated.
         captures: SigMF's, in order, each with its core:sample_start counted from the dataset's.
         facts: The entries of this module's namespace.
-        doubts: About the captures' places and times.
+        time_warnings: What makes the captures' places and times uncertain.
         warnings: Whatever else the reader should know of how it was read.
         bare: Nothing but a name or the reader said what type its samples have.
         swapped: I and Q are stored the wrong way round, and `read` puts that right.
@@ -42,7 +42,7 @@ class Recording:
     sample_rate: float | None = None
     captures: list[dict[str, Any]] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    time_warnings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     bare: bool = False
     swapped: bool = False

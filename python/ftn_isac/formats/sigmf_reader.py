@@ -112,11 +112,11 @@ def _single(meta: str, table: Any, files: Files) -> Recording:
         raise ValueError(
             f"{name} is shorter than its core:header_bytes and core:trailing_bytes: is it whole?"
         )
-    offset, doubts = _whole(info, "core:offset"), []
+    offset, time_warnings = _whole(info, "core:offset"), []
     # SigMF counts from the first sample of the whole of which this dataset is a part. Some writers
     # count from the dataset's own, which shows in captures that begin before it and all fit in it.
     if captures and captures[0][START] < offset and captures[-1][START] < length:
-        offset, doubts = 0, [BEFORE_OFFSET] * (len(captures) > 1)
+        offset, time_warnings = 0, [BEFORE_OFFSET] * (len(captures) > 1)
     captures = [{**capture, START: capture[START] - offset} for capture in captures]
     starts = [max(capture[START], 0) * stride for capture in captures]
     pieces = _between_headers(content[: len(content) - trailing], starts, headers)
@@ -125,7 +125,7 @@ def _single(meta: str, table: Any, files: Files) -> Recording:
     if captures and captures[-1][START] > len(dataset):
         warnings.append(f"{name} ends before its last capture begins, so it was cut short")
     warnings += _unknown_extensions(meta, info.get("core:extensions"))
-    return Recording([dataset], rate, captures, facts, doubts, warnings)
+    return Recording([dataset], rate, captures, facts, time_warnings, warnings)
 
 
 def _facts(meta: str, info: dict[str, Any]) -> dict[str, Any]:
@@ -210,12 +210,13 @@ def _collection(path: str, table: Any, files: Files) -> Recording:
     if len({len(member) for member in members}) > 1:
         warnings.append(f"the recordings of {path} differ in length, and are cut to the shortest")
     timed = [member for member in members if _times(member)] or members[:1]
+    unaligned = any(_times(member) != _times(timed[0]) for member in timed)
     return replace(
         members[0],
         parts=[member.parts[0] for member in members],
         sample_rate=rates[0] if rates else None,
         captures=timed[0].captures,
-        doubts=timed[0].doubts + [UNALIGNED] * any(_times(it) != _times(timed[0]) for it in timed),
+        time_warnings=timed[0].time_warnings + [UNALIGNED] * unaligned,
         warnings=warnings,
     )
 

@@ -41,13 +41,13 @@ class Order:
         axes: A name for each axis. Names beyond the array's last axis have length 1.
         tool: The program that saves its channels so, if one is recognised.
         delay_axes: The axes that the delays of that program run over.
-        doubt: A warning, if the file allows another reading.
+        ambiguity: A warning, if the file allows another reading.
     """
 
     axes: Axes
     tool: str | None = None
     delay_axes: tuple[int, ...] = ()
-    doubt: str | None = None
+    ambiguity: str | None = None
 
 
 def axis_names(axes: str | Sequence[str]) -> Axes:

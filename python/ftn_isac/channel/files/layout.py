@@ -119,8 +119,8 @@ class Layout:
 def find_layout(contents: Contents, options: Options) -> Layout:
     """The file's channel; what the file leaves open is refused, or warned of in `contents`."""
     clues, order = find_order(find_clues(contents, options))
-    if order.doubt:
-        contents.warn(order.doubt)
+    if order.ambiguity:
+        contents.warn(order.ambiguity)
     axes = order.axes if set(order.axes) & set(ALONG) else (*order.axes, EITHER)
     shape = clues.shape + (1,) * (len(axes) - len(clues.shape))
     clues, order = replace(clues, values=clues.values.reshape(shape)), replace(order, axes=axes)

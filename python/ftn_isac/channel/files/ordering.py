@@ -52,7 +52,11 @@ def _order(clues: Clues) -> Order:
     if order := tool_order(clues):
         return order
     if order := _shown_order(clues):
-        return order if order.doubt else replace(order, doubt=_other_reading(clues, order.axes))
+        return (
+            order
+            if order.ambiguity
+            else replace(order, ambiguity=_other_reading(clues, order.axes))
+        )
     remedy = (
         f"give `axes` with {len(clues.shape)} of snapshot,user,rx,tx,tap,tone,part in their order"
     )
@@ -147,7 +151,7 @@ def _of_few_axes(clues: Clues) -> Order | None:
     if shape[0] > max(shape[1:]) and is_matrix and not (clues.along or clues.options.tap_spacing):
         raise clues.contents.unclear(f"the axis order of {clues.name!r} is unclear", choice)
     return Order(
-        USUAL, doubt=f"{clues.name!r} {shape} is taken for users, antennas, taps: {choice}"
+        USUAL, ambiguity=f"{clues.name!r} {shape} is taken for users, antennas, taps: {choice}"
     )
 
 
@@ -177,8 +181,8 @@ def _of_four_axes(clues: Clues) -> Order | None:
         # DeepMIMO calls its array so, and has users where this has snapshots.
         is_clear = shape[0] in {1, *clues.times} or clues.has_exactly(SNAPSHOTS_FIRST)
         if names.stem(clues.name) in ("channel", "channels") and not is_clear:
-            doubt = _either(clues, SNAPSHOTS_FIRST, ("user", "rx", "tx", EITHER))
-            return Order(SNAPSHOTS_FIRST, doubt=doubt)
+            ambiguity = _either(clues, SNAPSHOTS_FIRST, ("user", "rx", "tx", EITHER))
+            return Order(SNAPSHOTS_FIRST, ambiguity=ambiguity)
         return Order(SNAPSHOTS_FIRST)
     return Order(best[0]) if len(best) == 1 and best[0] != MATLAB_PATHS else None
 
@@ -192,13 +196,13 @@ def _of_cells(clues: Clues) -> Order | None:
         return Order(("user", "rx", "tx", EITHER))
     if max(shape[1:3]) > max(shape[3], USUAL_ANTENNAS):
         return None
-    doubt = None
+    ambiguity = None
     if shape[3] == INTEL_TONES and not clues.frequencies:
-        doubt = (
+        ambiguity = (
             f"the cells of {clues.name!r} are taken for (user, tx, tone): if they are an Intel "
             f"5300's, give {advice(('snapshot', 'tx', 'user', 'tone'))}"
         )
-    return Order(SNAPSHOTS_FIRST, doubt=doubt)
+    return Order(SNAPSHOTS_FIRST, ambiguity=ambiguity)
 
 
 def _without_single_axes(clues: Clues) -> Order | None:
@@ -216,10 +220,10 @@ def _without_single_axes(clues: Clues) -> Order | None:
     in_one_run = long[-1] - long[0] == len(long) - 1 and len(long) > 2 and not clues.cells
     if not (clues.has_exactly(axes) or (in_one_run and clues.has_enough(axes))):
         return None
-    doubt = order.doubt
-    if not doubt and len(clues.cells) == 1 and axes[0] == "user":
-        doubt = f"the cells of {clues.name!r} are taken for users: give `axes` to confirm that"
-    return Order(axes, doubt=doubt)
+    ambiguity = order.ambiguity
+    if not ambiguity and len(clues.cells) == 1 and axes[0] == "user":
+        ambiguity = f"the cells of {clues.name!r} are taken for users: give `axes` to confirm that"
+    return Order(axes, ambiguity=ambiguity)
 
 
 def _by_lengths(clues: Clues) -> Order | None:
@@ -234,15 +238,15 @@ def _by_lengths(clues: Clues) -> Order | None:
             found.add(axes)
     if len(found) != 1:
         return None
-    axes, doubt = found.pop(), None
+    axes, ambiguity = found.pop(), None
     in_turn = "tx" not in axes or "user" not in axes or axes.index("tx") == axes.index("user") + 1
     scales = clues.matching(clues.delays | clues.frequencies, axes)
     if not (in_turn and all(clues.contents.arrays[name].is_vector for name in scales)):
-        doubt = (
+        ambiguity = (
             f"the axes of {clues.name!r} {shape} are told by the link's numbers of users and "
             "antennas alone: give `axes` to confirm them"
         )
-    return Order(axes, doubt=doubt)
+    return Order(axes, ambiguity=ambiguity)
 
 
 def _may_hold_parts(clues: Clues, at: int) -> bool:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...arrays import ComplexArray, RealArray
 from ...claims import claim_input
-from ...link import Link, TapSpacing
+from ...link import Link
 from ...phy.delay import longest_channel
 from .containers.arrays import open_contents
 from .containers.stored import Contents, Refusal
@@ -20,7 +21,7 @@ from .fit import fit_taps
 from .impulse import impulse_taps
 from .layout import Layout, find_layout
 from .leftovers import warn_of_leftovers
-from .options import Domain, Options, ToneOrder, checked_options
+from .options import Options, checked_options
 from .tones import place_tones
 
 POOR_FIT_DB, WORST_FIT_DB = -15.0, -6.0
@@ -51,36 +52,9 @@ class Reading:
     measured: tuple[RealArray, ComplexArray] | None = None
 
 
-def read_channel(
-    link: Link,
-    path: str | Path,
-    *,
-    radar: bool = False,
-    variable: str | None = None,
-    axes: str | Sequence[str] | None = None,
-    domain: Domain | None = None,
-    snapshot: int = 0,
-    sample_rate: float | None = None,
-    tone_spacing: float | None = None,
-    tone_order: ToneOrder | None = None,
-    tap_spacing: TapSpacing | None = None,
-    ports: str | None = None,
-) -> FileChannel:
+def read_channel(link: Link, path: str | Path, **options: Any) -> FileChannel:
     """The first users and antennas of a file, one tap per sample; load_channel has the options."""
-    options = checked_options(
-        link,
-        radar=radar,
-        variable=variable,
-        axes=axes,
-        domain=domain,
-        snapshot=snapshot,
-        sample_rate=sample_rate,
-        tone_spacing=tone_spacing,
-        tone_order=tone_order,
-        tap_spacing=tap_spacing,
-        ports=ports,
-    )
-    return read_file(link, path, options).channel
+    return read_file(link, path, checked_options(link, **options)).channel
 
 
 def read_file(link: Link, path: str | Path, options: Options) -> Reading:

@@ -152,13 +152,13 @@ def _deepmimo(clues: Clues) -> Order | None:
         return None
     if (clues.delays or clues.frequencies) and not clues.is_labelled(axes):
         return None
-    doubt = None
+    ambiguity = None
     if not is_named and not clues.has_exactly(axes):
-        doubt = (
+        ambiguity = (
             f"the first axis of {clues.name!r} {shape} is taken for users, as DeepMIMO has it: "
             "give `axes` to confirm that, or to call it snapshot"
         )
-    return Order(axes, DEEPMIMO, (0, 3), doubt)
+    return Order(axes, DEEPMIMO, (0, 3), ambiguity)
 
 
 def _intel(clues: Clues) -> Order | None:

@@ -132,7 +132,7 @@ def _is_turned(contents: Contents, plan: TonePlan, numbers: RealArray, gain: flo
 
 
 def _likeliest(numbers: RealArray, rows: ComplexArray, masks: list[MaskArray]) -> MaskArray:
-    """The mask whose tones are a channel, and the others noise; in doubt, the first."""
+    """The mask whose tones are a channel, and the others noise; if unclear, the first."""
     distinct = list({mask.tobytes(): mask for mask in masks}.values())
     if len(distinct) == 1:
         return masks[0]

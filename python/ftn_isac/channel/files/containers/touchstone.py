@@ -84,8 +84,8 @@ def touchstone_contents(path: Path, ports: Ports | None, pairs: tuple[int, int])
 
 def _decoded(raw: bytes) -> str:
     """Only comments can hold anything but ASCII, so no code page needs to be known."""
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
     return text.rstrip("\x1a")  # Old instruments end a file with DOS's mark.
 
 
