@@ -47,7 +47,7 @@ class radar(Stage):
         **options: Passed to Radar: taps, frames, false_alarms, remove_static.
 
     Messages: a dictionary for each target on "detections", one for each dwell on "dwells" and on
-    "maps", and a PDU for each estimate on "trm". "status" tells of the calibration and of any doubt
+    "maps", and a PDU for each estimate on "trm". "status" tells of the calibration, and warns
     about the frames' times. A frame's time is that of its "tx_time" tag, if it has one.
 
     Attributes:
@@ -97,7 +97,7 @@ class radar(Stage):
 
     @property
     def warnings(self) -> list[str]:
-        """All that has been amiss with the frames' times."""
+        """All that has been said against the frames' times."""
         return list(self._radar.warnings.values())
 
     @property
@@ -122,6 +122,10 @@ class radar(Stage):
         self._radar.restart()
         self._timed: deque[bool] = deque(maxlen=self._radar.frames)
 
+    def stop(self) -> bool:
+        claims.release(self)
+        return super().stop()
+
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
         sent, echo = chunks
         size = sent.data.shape[2]
@@ -132,11 +136,11 @@ class radar(Stage):
         delays = {
             at: pmt.to_double(value) for at, key, value in sent.tags if pmt.eq(key, DELAY_KEY)
         }
-        for index, (start, doubt) in enumerate(self._clock.times(sent)):
+        for index, (start, time_warning) in enumerate(self._clock.times(sent)):
             before = self.dwells, self.warnings
-            self._timed.append(not doubt)
-            if doubt:
-                self.warn(doubt)
+            self._timed.append(not time_warning)
+            if time_warning:
+                self.warn(time_warning)
             self._radar.delay = delays.get(index * size, self._radar.delay)
             self._take(sent.data[:, index], echo.data[:, index], start)
             if before != (self.dwells, self.warnings):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import claims
 from ..hardware.burst_former import BurstFormer
 from ..hardware.converter import Tuning
 from ..link import Link, check_link
@@ -55,6 +56,7 @@ class ready_base_station(Hierarchy):
         station, echoes, radar, tracker, reports: The blocks inside.
     """
 
+    @claims.released_on_error()
     def __init__(
         self,
         link: Link,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import checks
+from .. import checks, claims
 from ..link import Link
 from ..storage import PathLike
 from .file_receiver import file_receiver
@@ -35,6 +35,7 @@ class ready_user(Hierarchy):
         user, reports: The ISAC User and the ISAC Report Sender inside.
     """
 
+    @claims.released_on_error()
     def __init__(
         self,
         link: Link,

@@ -54,15 +54,16 @@ class RecordingSource(GuardedBlock):
 
 
 class RecordedFrameSource(RecordingSource):
-    """The whole frames of a radar's recording, each tagged with its time and any doubt about it.
+    """The whole frames of a radar's recording, each tagged with its time and any warning of it.
 
     Attributes:
         warnings: All that is amiss with the times.
     """
 
     def __init__(self, recording: Recording, frame: Frame, rate: float) -> None:
-        self._frames, self._doubts, left_out = frames_in(recording, frame, rate)
-        self._size, self._rate, self.warnings = frame.samples, rate, self._doubts + left_out
+        self._frames, self._time_warnings, left_out = frames_in(recording, frame, rate)
+        self._size, self._rate = frame.samples, rate
+        self.warnings = self._time_warnings + left_out
         super().__init__(recording, list(range(recording.channels)))
 
     def reset(self) -> None:
@@ -74,7 +75,7 @@ class RecordedFrameSource(RecordingSource):
             self.played = len(self._recording)
             return None
         tags = [(0, TX_TIME, sample_time(frame.time, self._rate))]
-        tags += [(0, TIME_WARNING_KEY, pmt.intern(text)) for text in self._doubts[:1]]
+        tags += [(0, TIME_WARNING_KEY, pmt.intern(text)) for text in self._time_warnings[:1]]
         if frame.delay is not None:
             tags.append((0, DELAY_KEY, pmt.from_double(frame.delay)))
         self.played = frame.start + self._size
