@@ -38,7 +38,7 @@ def stored():
     """A user's files, some under names that a command might write."""
     np.savez("room.npz", taps=np.ones((3, 4, 3), complex))
     shutil.copy("room.npz", "channel.png")
-    for name in ("link.toml", "link.png", "constellation.csv"):
+    for name in ("link.toml", "link.png"):
         ftn_isac.save_link(LINK, name)
     for name in ("photo.png", "tracks.csv"):
         Path(name).write_text("mine")
@@ -105,6 +105,15 @@ def test_a_command_replaces_its_own_earlier_files_and_the_releases(monkeypatch):
     assert Path("out/tracks.csv").read_text() == Path("empty.csv").read_text()
 
 
+def test_a_study_sets_aside_a_file_that_has_the_name_of_its_table():
+    Path("constellation.csv").write_text("mine")
+    assert (
+        main(["study", "constellation", "--quick", "--draws", "1", "--workers", "1", "--out", "."])
+        == 0
+    )
+    assert [path.read_text() for path in Path("earlier").iterdir()] == ["mine"]
+
+
 def test_a_device_takes_any_number_of_outputs():
     block = Block()
     claims.claim_output(os.devnull, "one", block)
@@ -159,6 +168,12 @@ def test_a_ready_block_refuses_a_clash_among_its_files_and_keeps_no_claim(stored
             *radio, file="photo.png", reference="9,0", calibration="photo.png", taps=8
         )
     assert contents() == stored
+
+
+def test_a_block_refuses_at_once_a_file_that_it_could_not_write(stored):
+    for write in (calibrating, ftn_isac.file_receiver):
+        with pytest.raises(ValueError, match="cannot be written"):
+            write("link.toml/new")
 
 
 def test_a_block_that_has_stopped_leaves_its_file_to_the_next():

@@ -55,7 +55,7 @@ def _set_aside(paths: dict[str, Path], text: str) -> None:
         old = paths["json"].read_text(encoding="utf-8", errors="replace")
     else:
         old = "".join(path.read_bytes().hex() for path in paths.values() if path.is_file())
-    if old in ("", text):
+    if old == text or not any(path.is_file() for path in paths.values()):
         return
     earlier = paths["json"].parent / "earlier"
     with writing(earlier, ELSEWHERE):
