@@ -2,10 +2,12 @@
 // What the kernels' bindings share. Arrays cross as plain buffers, so one build suits NumPy 1 and 2.
 // A binding includes only this folder's headers and the entries in include/.
 #pragma once
+#include <gnuradio/ftn_isac/arrays.h>
 #include <gnuradio/ftn_isac/instruction_set.h>
 #include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -14,6 +16,7 @@
 #include <vector>
 
 namespace py = pybind11;
+using namespace py::literals;
 
 namespace gr::ftn_isac {
 
@@ -96,12 +99,36 @@ std::vector<array<T>> arrays(const char* name,
     return checked;
 }
 
+//! Where each of them begins.
+template <class T>
+std::vector<const T*> pointers(const std::vector<array<T>>& checked, py::ssize_t offset = 0)
+{
+    std::vector<const T*> out;
+    for (const array<T>& one : checked)
+        out.push_back(one.data() + offset);
+    return out;
+}
+
 //! A checked buffer's items, row after row, in a container of their own such as std::vector<float>.
 template <class Container>
 Container copied(const char* name, const py::buffer& buffer, axes shape)
 {
     const array<typename Container::value_type> given(name, buffer, shape);
     return Container(given.data(), given.data() + given.items());
+}
+
+//! A field of a Python record, such as a NamedTuple.
+template <class T>
+T field(const py::handle& record, const char* name)
+{
+    return record.attr(name).cast<T>();
+}
+
+//! Raises ValueError unless it holds.
+inline void require(bool holds, const char* what, const char* remedy = "give what the link's frame has")
+{
+    if (!holds)
+        throw py::value_error(std::string(what) + ": " + remedy);
 }
 
 //! Gives up the GIL, but not for work of microseconds: in a flowgraph, getting it back takes longer.
@@ -118,17 +145,15 @@ private:
     std::optional<py::gil_scoped_release> d_release;
 };
 
-//! `widest` is the widest instruction set that the kernel has code for.
-inline instruction_set isa_named(const std::string& name,
-                                 instruction_set widest = instruction_set::avx2)
+//! By `instruction_set`.
+inline const std::vector<std::string> isa_names{ "baseline", "avx2", "avx512" };
+
+inline instruction_set isa_named(const std::string& name)
 {
-    if (name == "avx512" && widest == instruction_set::avx512)
-        return instruction_set::avx512;
-    if (name != "auto" && name != "avx2" && name != "baseline")
-        throw py::value_error("isa is not known: use auto, avx2 or baseline");
-    return name == "auto"   ? best_instruction_set(widest)
-           : name == "avx2" ? instruction_set::avx2
-                            : instruction_set::baseline;
+    const auto found = std::find(isa_names.begin(), isa_names.end(), name);
+    if (found == isa_names.end() && name != "auto")
+        throw py::value_error("isa is not known: use auto, avx512, avx2 or baseline");
+    return name == "auto" ? best_instruction_set() : static_cast<instruction_set>(found - isa_names.begin());
 }
 
 } // namespace gr::ftn_isac

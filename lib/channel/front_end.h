@@ -6,6 +6,8 @@
 
 #include "noise.h"
 
+#include <gnuradio/ftn_isac/channel.h>
+
 namespace gr::ftn_isac::channel {
 
 //! The most samples that a stage takes at once: a few such rows fit the first-level cache.
@@ -39,15 +41,6 @@ inline void add_image(span row, sample image, int count)
         row.im[i] = im + b * re - a * im;
     }
 }
-
-//! An oscillator's errors. Angles are in turns, and times in samples.
-struct oscillator_settings {
-    double offset = 0;      //!< Of its frequency.
-    double step = 0;        //!< The deviation of w in phase[n] = pole phase[n - 1] + w[n].
-    double pole = 1;        //!< 1 for a free oscillator (Wiener), less for a locked one.
-    double phase = 0;       //!< At the start.
-    std::uint64_t seed = 0; //!< Of w.
-};
 
 class oscillator
 {
@@ -112,14 +105,13 @@ private:
     alignas(64) float d_re[longest_run] = {}, d_im[longest_run] = {};
 };
 
-//! A steady carrier; at frequency 0, a DC offset. Frequency and phase are in turns.
 class tone
 {
 public:
-    tone(double power = 0, double frequency = 0, double phase = 0)
-        : d_amplitude(static_cast<float>(std::sqrt(power))),
-          d_frequency(fine_angle_of(frequency)),
-          d_phase(fine_angle_of(phase))
+    explicit tone(const tone_settings& settings)
+        : d_amplitude(static_cast<float>(std::sqrt(settings.power))),
+          d_frequency(fine_angle_of(settings.frequency)),
+          d_phase(fine_angle_of(settings.phase))
     {
     }
 
@@ -143,22 +135,15 @@ private:
     std::uint64_t d_frequency, d_phase;
 };
 
-//! Others' packets: white Gaussian bursts of one length, with exponential gaps, in samples.
-//!
-//! Receivers with the same timing seed hear them at the same times.
 class bursts
 {
 public:
-    bursts(double power = 0,
-           double length = 1,
-           double mean_gap = 0,
-           std::uint64_t timing_seed = 0,
-           std::uint64_t seed = 0)
-        : d_deviation(static_cast<float>(std::sqrt(power))),
-          d_length(whole(std::max(length, 1.0))),
-          d_mean_gap(mean_gap),
-          d_timing(timing_seed),
-          d_noise(seed),
+    explicit bursts(const burst_settings& settings)
+        : d_deviation(static_cast<float>(std::sqrt(settings.power))),
+          d_length(whole(std::max(settings.length, 1.0))),
+          d_mean_gap(settings.mean_gap),
+          d_timing(settings.timing_seed),
+          d_noise(settings.seed),
           d_start(gap())
     {
     }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "medium.h"
+#include "multipath.h"
+#include "resampler.h"
 
 #include <limits>
 
@@ -14,36 +15,84 @@ void turn(oscillator& by, span row, int count)
     }
 }
 
-} // namespace
+//! One receiver's stages, with their state.
+struct receiver_stages {
+    explicit receiver_stages(const receiver_settings& s)
+        : clock(s.delay, s.drift),
+          offset(s.offset),
+          noise(s.noise_seed),
+          deviation(static_cast<float>(std::sqrt(s.noise_var))),
+          carrier(s.carrier),
+          packets(s.packets),
+          synthesiser(s.synthesiser),
+          image(s.image),
+          dc(s.dc)
+    {
+    }
 
-medium::medium(transmitter tx, std::vector<receiver> rx, interpolator filters, instruction_set isa)
-    : d_transmitter(std::move(tx)),
-      d_receivers(std::move(rx)),
-      d_interpolator(std::move(filters)),
-      d_isa(isa),
-      d_paths(inputs())
+    resampler clock;
+    oscillator offset;
+    gaussian noise;
+    float deviation;
+    tone carrier;
+    bursts packets;
+    oscillator synthesiser;
+    sample image;
+    tone dc;
+};
+
+class staged_medium final : public medium
 {
-}
+public:
+    staged_medium(const transmitter_settings& tx, const std::vector<receiver_settings>& rx, instruction_set isa)
+        : d_transmitter(tx), d_synthesiser(tx.synthesiser), d_receivers(rx.begin(), rx.end()), d_isa(isa), d_paths(inputs())
+    {
+    }
 
-std::vector<std::int64_t> medium::lengths(std::int64_t count) const
+    int inputs() const override { return static_cast<int>(d_transmitter.images.size()); }
+    int outputs() const override { return static_cast<int>(d_receivers.size()); }
+    std::vector<std::int64_t> lengths(std::int64_t count) const override;
+    void send(const std::vector<const sample*>& sent,
+              int piece,
+              const std::vector<leg>& legs,
+              const sample* knots,
+              int taps,
+              std::vector<sample*> out) override;
+
+private:
+    void follow(const leg&, const sample* knots, int taps);
+    void transmit(const std::vector<const sample*>& sent, std::int64_t at, int count);
+    template <int width>
+    void receive(receiver_stages&, span arrived, int count, sample*& out);
+
+    transmitter_settings d_transmitter;
+    oscillator d_synthesiser;
+    std::vector<receiver_stages> d_receivers;
+    instruction_set d_isa;
+    multipath d_paths;
+    std::vector<sample> d_taps;
+    planar::matrix d_resampled{ 1, longest_run };
+};
+
+std::vector<std::int64_t> staged_medium::lengths(std::int64_t count) const
 {
     std::vector<std::int64_t> each;
-    for (const receiver& one : d_receivers)
+    for (const receiver_stages& one : d_receivers)
         each.push_back(one.clock.outputs_after(count));
     return each;
 }
 
-void medium::send(const std::vector<const sample*>& sent,
-                  int piece,
-                  const std::vector<leg>& legs,
-                  const sample* knots,
-                  int taps,
-                  std::vector<sample*> out)
+void staged_medium::send(const std::vector<const sample*>& sent,
+                         int piece,
+                         const std::vector<leg>& legs,
+                         const sample* knots,
+                         int taps,
+                         std::vector<sample*> out)
 {
     std::int64_t at = 0;
     for (const leg& along : legs) {
         follow(along, knots, taps);
-        planar::with_vectors(d_isa, [&](auto width) {
+        vectorised(d_isa, [&](auto width) {
             for (int done = 0, run; done < along.length; done += run, at += run) {
                 const int rest_of_piece = piece - static_cast<int>(at % piece);
                 run = std::min({ along.length - done, rest_of_piece, d_paths.hop() });
@@ -66,7 +115,7 @@ void medium::send(const std::vector<const sample*>& sent,
 }
 
 // Moving taps are twice the outputs: those of the knot, and those of the change to the next.
-void medium::follow(const leg& along, const sample* knots, int taps)
+void staged_medium::follow(const leg& along, const sample* knots, int taps)
 {
     const std::size_t size = static_cast<std::size_t>(outputs()) * inputs() * taps;
     const sample* early = knots + along.knot * size;
@@ -77,21 +126,21 @@ void medium::follow(const leg& along, const sample* knots, int taps)
         d_taps, taps, along.step > 0 ? along.step : std::numeric_limits<double>::infinity());
 }
 
-void medium::transmit(const std::vector<const sample*>& sent, std::int64_t at, int count)
+void staged_medium::transmit(const std::vector<const sample*>& sent, std::int64_t at, int count)
 {
-    transmitter& tx = d_transmitter;
+    const transmitter_settings& tx = d_transmitter;
     for (int first = 0; first < count; first += longest_run) {
         const int run = std::min(count - first, longest_run);
-        const bool turns = !tx.synthesiser.is_ideal();
+        const bool turns = !d_synthesiser.is_ideal();
         if (turns)
-            tx.synthesiser.advance(run);
+            d_synthesiser.advance(run);
         for (int antenna = 0; antenna < inputs(); ++antenna) {
             const span row = d_paths.input(antenna) + first;
             planar::split(sent[antenna] + at + first, row, run);
             if (tx.images[antenna] != sample())
                 add_image(row, tx.images[antenna], run);
             if (turns)
-                tx.synthesiser.mix(row, run);
+                d_synthesiser.mix(row, run);
             if (tx.saturation > 0)
                 amplify(row, tx.saturation, tx.rapp_p, run);
         }
@@ -99,13 +148,13 @@ void medium::transmit(const std::vector<const sample*>& sent, std::int64_t at, i
 }
 
 template <int width>
-void medium::receive(receiver& rx, span arrived, int count, sample*& out)
+void staged_medium::receive(receiver_stages& rx, span arrived, int count, sample*& out)
 {
     const bool resamples = !rx.clock.is_ideal();
     const span row = resamples ? d_resampled[0] : arrived;
     if (resamples) {
         rx.clock.push(arrived, count);
-        count = rx.clock.pull<width>(d_interpolator, row);
+        count = rx.clock.pull<width>(row);
     }
     while (count > 0) {
         turn(rx.offset, row, count);
@@ -119,15 +168,28 @@ void medium::receive(receiver& rx, span arrived, int count, sample*& out)
         rx.dc.add_to(row, count);
         planar::interleave(row, out, count);
         out += count;
-        count = resamples ? rx.clock.pull<width>(d_interpolator, row) : 0;
+        count = resamples ? rx.clock.pull<width>(row) : 0;
     }
+}
+
+} // namespace
+
+std::unique_ptr<medium> medium::make(const transmitter_settings& tx, const std::vector<receiver_settings>& rx, instruction_set isa)
+{
+    return std::make_unique<staged_medium>(tx, rx, isa);
+}
+
+sample noise_sample(std::uint32_t first, std::uint32_t second)
+{
+    const auto [re, im] = box_muller(first, second);
+    return { re, im };
 }
 
 void white_noise(std::uint64_t seed, double variance, sample* out, int count, instruction_set isa)
 {
     gaussian noise(seed);
     planar::matrix row(1, longest_run);
-    planar::with_vectors(isa, [&](auto) {
+    vectorised(isa, [&] {
         for (int first = 0; first < count; first += longest_run) {
             const int run = std::min(count - first, longest_run);
             planar::clear(row[0], run);
@@ -145,7 +207,7 @@ void sum_sinusoids(const sample* weights,
                    sample* out,
                    instruction_set isa)
 {
-    planar::with_vectors(isa, [&](auto) {
+    vectorised(isa, [&] {
         for (std::ptrdiff_t i = 0; i < sums; ++i) {
             const float* weight = reinterpret_cast<const float*>(weights + i * terms);
             float re = 0, im = 0;

@@ -2,9 +2,9 @@
 // MIMO convolution of a stream: tap by tap if the taps are few, and by overlap-save if not.
 #pragma once
 
-#include "../row_fft.h"
 #include "front_end.h"
 
+#include <gnuradio/ftn_isac/fft.h>
 #include <optional>
 
 namespace gr::ftn_isac::channel {
@@ -103,27 +103,25 @@ private:
         dft_state(int size_, int inputs, int outputs_)
             : size(size_),
               outputs(outputs_),
-              fft(size),
-              time(1, size),
-              bins(1, size),
+              plans(size),
+              time(size),
+              bins(size),
               responses(inputs * outputs, size),
               spectra(inputs + 1, size)
         {
         }
-        sample* samples() { return reinterpret_cast<sample*>(time[0]); }
-        sample* spectrum() { return reinterpret_cast<sample*>(bins[0]); }
 
         //! The DFT of the first samples, with zeros after them.
         void forward(int count, span out)
         {
-            std::fill(samples() + count, samples() + size, sample());
-            fft.forward(time, bins, 1);
-            planar::split(spectrum(), out, size);
+            std::fill(time.begin() + count, time.end(), sample());
+            plans.forward(time.data(), bins.data());
+            planar::split(bins.data(), out, size);
         }
 
         int size, outputs;
-        row_fft fft;
-        rows time, bins;
+        fft plans;
+        aligned_vector<sample> time, bins;
         planar::matrix responses, spectra; //!< The spectra are the inputs', then one output's.
     };
 
@@ -134,7 +132,7 @@ private:
         for (int pair = 0; pair < d_inputs * d_outputs; ++pair) {
             const sample* taps = &d_taps[static_cast<std::size_t>(pair) * d_length];
             for (int k = 0; k < d_length; ++k)
-                d_dft->samples()[k] = taps[k] * (1.0f / d_size);
+                d_dft->time[k] = taps[k] * (1.0f / d_size);
             d_dft->forward(d_length, d_dft->responses[pair]);
         }
     }
@@ -142,37 +140,36 @@ private:
     template <int width>
     void overlap_save(int count)
     {
-        using v = planar::vectors<width>;
         dft_state& dft = *d_dft;
         const int overlap = d_length - 1;
         for (int row = 0; row < d_inputs; ++row) {
-            planar::interleave(input(row) + -overlap, dft.samples(), overlap + count);
+            planar::interleave(input(row) + -overlap, dft.time.data(), overlap + count);
             dft.forward(overlap + count, dft.spectra[row]);
         }
         const span sum = dft.spectra[d_inputs];
         for (int output = 0; output < d_outputs; ++output) {
             for (int bin = 0; bin < d_size; bin += planar::unroll * width) {
-                typename v::type re[planar::unroll] = {}, im[planar::unroll] = {};
+                vec<float, width> re[planar::unroll] = {}, im[planar::unroll] = {};
                 for (int row = 0; row < d_inputs; ++row) {
                     const span x = dft.spectra[row] + bin;
                     const span h = dft.responses[output * d_inputs + row] + bin;
 #pragma GCC unroll 4
                     for (int j = 0; j < planar::unroll; ++j) {
-                        const auto a = v::load(h.re + j * width), b = v::load(h.im + j * width);
-                        const auto c = v::load(x.re + j * width), d = v::load(x.im + j * width);
+                        const auto a = load_floats<width>(h.re + j * width), b = load_floats<width>(h.im + j * width);
+                        const auto c = load_floats<width>(x.re + j * width), d = load_floats<width>(x.im + j * width);
                         re[j] = re[j] + a * c - b * d;
                         im[j] = im[j] + a * d + b * c;
                     }
                 }
 #pragma GCC unroll 4
                 for (int j = 0; j < planar::unroll; ++j) {
-                    v::store(sum.re + bin + j * width, re[j]);
-                    v::store(sum.im + bin + j * width, im[j]);
+                    store_floats(re[j], sum.re + bin + j * width);
+                    store_floats(im[j], sum.im + bin + j * width);
                 }
             }
-            planar::interleave(sum, dft.spectrum(), d_size);
-            dft.fft.inverse(dft.bins, dft.time, 1);
-            planar::split(dft.samples() + overlap, d_out[output], count);
+            planar::interleave(sum, dft.bins.data(), d_size);
+            dft.plans.inverse(dft.bins.data(), dft.time.data());
+            planar::split(dft.time.data() + overlap, d_out[output], count);
         }
     }
 

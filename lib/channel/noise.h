@@ -2,12 +2,11 @@
 // White, circular Gaussian noise.
 #pragma once
 
-#include "../planar.h"
-#include "elementary.h"
+#include "simd/elementary.h"
+#include "simd/planar.h"
 
 namespace gr::ftn_isac::channel {
 
-using planar::sample;
 using planar::span;
 
 //! Steele, Lea and Flood's SplitMix64: seeds for other generators, and the odd draw.

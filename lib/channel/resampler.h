@@ -3,25 +3,13 @@
 #pragma once
 
 #include "front_end.h"
+#include "interpolator.h"
 
 namespace gr::ftn_isac::channel {
 
-//! Filters that interpolate at fractions of a sample from -1/16 to 17/16, in even steps.
-struct interpolator {
-    static constexpr int reach = 6, taps = 2 * reach + 2;
-    static constexpr int steps = 128, margin = steps / 16, rows = steps + 2 * margin + 1;
-
-    std::vector<float> table; //!< (rows, taps); the first tap weighs the sample `reach` before.
-
-    void at(double fraction, float* weights) const
-    {
-        const double place = fraction * steps + margin;
-        const int row = static_cast<int>(place);
-        const float share = static_cast<float>(place - row), *below = &table[row * taps];
-        for (int k = 0; k < taps; ++k)
-            weights[k] = below[k] + share * (below[taps + k] - below[k]);
-    }
-};
+//! That of `delay_taps` in phy/delay.py: right to -60 dB over 0.65 of the sample rate.
+using delay_filters = interpolator<6>;
+inline const delay_filters fractional_delays(6.5);
 
 //! Fractional resampling: output n is the input at n (1 + drift) - delay.
 //!
@@ -30,8 +18,6 @@ struct interpolator {
 class resampler
 {
 public:
-    static constexpr double most_drift = 1e-3, most_delay = 1e6;
-
     resampler(double delay, double drift)
         : d_delay(delay),
           d_drift(drift),
@@ -44,7 +30,7 @@ public:
     //! The outputs that `more` inputs would allow. The last few wait for the inputs after them.
     std::int64_t outputs_after(std::int64_t more) const
     {
-        const double last = static_cast<double>(d_first + d_held + more - interpolator::reach - 3);
+        const double last = static_cast<double>(d_first + d_held + more - delay_filters::reach - 3);
         const auto end = static_cast<std::int64_t>((last + d_delay) / (1 + d_drift));
         return is_ideal() ? more : std::max<std::int64_t>(end - d_made, 0);
     }
@@ -62,7 +48,7 @@ public:
 
     //! Writes up to a run of outputs, and gives their number.
     template <int width>
-    int pull(const interpolator& filters, span out)
+    int pull(span out)
     {
         const int past = static_cast<int>(d_made % d_stretch);
         const int count = static_cast<int>(std::min<std::int64_t>(outputs_after(0), d_stretch - past));
@@ -71,20 +57,20 @@ public:
         const std::int64_t start = d_made - past;
         const double shift = static_cast<double>(start) * d_drift - d_delay, whole = std::floor(shift);
         const std::int64_t first =
-            d_made + static_cast<std::int64_t>(whole) - interpolator::reach - d_first;
+            d_made + static_cast<std::int64_t>(whole) - delay_filters::reach - d_first;
         d_made += count;
         if (first < 0) { // All of it lies before the stream began.
             planar::clear(out, count);
             return count;
         }
-        constexpr int taps = interpolator::taps;
+        constexpr int taps = delay_filters::taps;
         float weights[2 * taps]; // Those at the stretch's start, and their change up to its end.
         const span rows[] = { out, d_slope[0] };
-        filters.at(shift - whole, weights);
+        fractional_delays.at(shift - whole, weights);
         if (d_drift == 0) {
             planar::correlate<width, 1>(d_history[0] + first, weights, taps, rows, count);
         } else {
-            filters.at(shift - whole + d_stretch * d_drift, weights + taps);
+            fractional_delays.at(shift - whole + d_stretch * d_drift, weights + taps);
             for (int k = 0; k < taps; ++k)
                 weights[taps + k] -= weights[k];
             planar::correlate<width, 2>(d_history[0] + first, weights, taps, rows, count);
@@ -97,13 +83,13 @@ private:
     //! In samples: while the delay moves less, the filters of a stretch's ends can be blended.
     static constexpr double blended = 0.05;
     //! More inputs than the next output can reach back.
-    static constexpr int kept = 2 * interpolator::taps;
+    static constexpr int kept = 2 * delay_filters::taps;
     static constexpr int silence = longest_run + kept, capacity = silence + longest_run;
 
     double d_delay, d_drift;
     int d_stretch, d_held = silence;
     std::int64_t d_first = -silence, d_made = 0;
-    planar::matrix d_history{ 1, capacity + interpolator::taps }, d_slope{ 1, longest_run };
+    planar::matrix d_history{ 1, capacity + delay_filters::taps }, d_slope{ 1, longest_run };
 };
 
 } // namespace gr::ftn_isac::channel

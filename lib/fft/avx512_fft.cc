@@ -8,7 +8,8 @@
 // first pass stores each vector at its digit-reversed place.
 #include "avx512_fft.h"
 
-#include <gnuradio/ftn_isac/instruction_set.h>
+#include "simd/dispatch.h"
+#include "simd/vectors.h"
 
 #if defined(__x86_64__)
 
@@ -16,7 +17,7 @@
 #include <cstring>
 #include <vector>
 
-#define FTN_ISAC_AVX512 __attribute__((target("avx512f,avx512dq,fma")))
+#define FTN_ISAC_AVX512 __attribute__((target(FTN_ISAC_AVX512_FEATURES)))
 #ifdef FTN_ISAC_NO_FLATTEN
 #define FTN_ISAC_PART FTN_ISAC_AVX512 inline
 #else
@@ -26,8 +27,7 @@
 namespace gr::ftn_isac {
 namespace {
 
-using sample = fft::sample;
-using eight = float __attribute__((vector_size(64)));
+using eight = vec<float, 16>;
 constexpr int width = 8;
 constexpr int shortest = 256, longest = 8192;
 
@@ -86,7 +86,7 @@ FTN_ISAC_PART void butterfly(eight* x)
 //! Of eight by eight samples.
 FTN_ISAC_PART void transpose(eight* x)
 {
-    using pairs = double __attribute__((vector_size(64)));
+    using pairs = vec<double, 8>;
     pairs a[width], b[width];
 #pragma GCC unroll 4
     for (int i = 0; i < width; i += 2) {
@@ -214,7 +214,7 @@ private:
 std::unique_ptr<fft::plan> avx512_plan(int length, bool inverse)
 {
     const bool suits = length >= shortest && length <= longest && (length & (length - 1)) == 0;
-    if (!suits || best_instruction_set(instruction_set::avx512) != instruction_set::avx512)
+    if (!suits || best_instruction_set() != instruction_set::avx512)
         return nullptr;
     if (inverse)
         return std::make_unique<by_avx512<1>>(length);

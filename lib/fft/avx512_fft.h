@@ -2,8 +2,7 @@
 // DFTs of a power of two in AVX-512. Debian's FFTW stops at AVX, and takes 1.5 to 2 times as long.
 #pragma once
 
-#include "fft.h"
-
+#include <gnuradio/ftn_isac/fft.h>
 #include <memory>
 
 namespace gr::ftn_isac {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "fft.h"
+// FFTW does the work, except where avx512_fft.h has a plan. It is our own copy: see lib/CMakeLists.txt.
 #include "avx512_fft.h"
 
 #include <fftw3.h>
@@ -16,7 +16,6 @@ class by_fftw final : public fft::plan
 public:
     by_fftw(int length, bool inverse)
     {
-        fftwf_make_planner_thread_safe(); // GNU Radio calls the same planner.
         using array = std::unique_ptr<fftwf_complex[], decltype(&fftwf_free)>;
         const array in(fftwf_alloc_complex(length), fftwf_free), out(fftwf_alloc_complex(length), fftwf_free);
         d_plan = fftwf_plan_dft_1d(length, in.get(), out.get(), inverse ? FFTW_BACKWARD : FFTW_FORWARD, FFTW_ESTIMATE);
@@ -25,18 +24,19 @@ public:
     }
     ~by_fftw() override { fftwf_destroy_plan(d_plan); }
 
-    void run(const fft::sample* in, fft::sample* out) const override
+    void run(const sample* in, sample* out) const override
     {
-        fftwf_execute_dft(d_plan, cast(const_cast<fft::sample*>(in)), cast(out));
+        fftwf_execute_dft(d_plan, cast(const_cast<sample*>(in)), cast(out));
     }
 
 private:
-    static fftwf_complex* cast(fft::sample* values) { return reinterpret_cast<fftwf_complex*>(values); }
+    static fftwf_complex* cast(sample* values) { return reinterpret_cast<fftwf_complex*>(values); }
 
     fftwf_plan d_plan;
 };
 
 //! Plans last as long as the process, so a new channel or frame plans nothing.
+//! The lock also guards FFTW's planner, which nobody else can reach.
 const fft::plan* plan_for(int length, bool inverse)
 {
     static std::mutex mutex;
@@ -50,8 +50,29 @@ const fft::plan* plan_for(int length, bool inverse)
     return found.get();
 }
 
+void run_rows(const fft::plan& plan, const table& in, table& out, int count)
+{
+    for (int row = 0; row < count; ++row)
+        plan.run(samples_of(in[row]), samples_of(out[row]));
+}
+
+aligned_vector<sample> transformed(const fft::plan& plan, std::size_t size, const aligned_vector<sample>& in)
+{
+    if (in.size() != size)
+        throw std::logic_error("a DFT was given an array of another size");
+    aligned_vector<sample> out(size);
+    plan.run(in.data(), out.data());
+    return out;
+}
+
 } // namespace
 
-fft::fft(int length) : d_forward(plan_for(length, false)), d_inverse(plan_for(length, true)) {}
+fft::fft(int length) : d_size(length), d_forward(plan_for(length, false)), d_inverse(plan_for(length, true)) {}
+
+void fft::forward(const table& in, table& out, int count) const { run_rows(*d_forward, in, out, count); }
+void fft::inverse(const table& in, table& out, int count) const { run_rows(*d_inverse, in, out, count); }
+
+aligned_vector<sample> fft::forward(const aligned_vector<sample>& in) const { return transformed(*d_forward, d_size, in); }
+aligned_vector<sample> fft::inverse(const aligned_vector<sample>& in) const { return transformed(*d_inverse, d_size, in); }
 
 } // namespace gr::ftn_isac

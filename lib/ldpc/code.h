@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A quasi-cyclic LDPC code of IEEE 802.11n's form, and its encoder. phy/ldpc.py is the reference.
+// A quasi-cyclic LDPC code of IEEE 802.11n's form, and its encoder. phy/coding/ldpc.py is the reference.
 #pragma once
 
+#include <gnuradio/ftn_isac/ldpc.h>
 #include <algorithm>
 #include <array>
 #include <cstdint>
@@ -10,7 +11,6 @@
 
 namespace gr::ftn_isac::ldpc {
 
-constexpr int columns = 24;
 constexpr int most_layers = 12;
 constexpr int most_lifting = 81;
 //! The longest column, rounded up to whole vectors of any width.

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Layered min-sum with a correction term, in 16 bits. phy/ldpc.py is the reference, and gives the
+// Layered min-sum with a correction term, in 16 bits. phy/coding/ldpc.py is the reference, and gives the
 // reasons for the constants.
 #pragma once
 
@@ -22,15 +22,12 @@ inline void quantise(const float* ratios, int count, std::int16_t* steps)
     }
 }
 
-using shorts8 = std::int16_t __attribute__((vector_size(16)));
-using shorts16 = std::int16_t __attribute__((vector_size(32)));
-
-/*! Works on the Z checks of a layer at once, in `lanes` lanes: Z rounded up to a multiple of 32.
+/*! Works on the Z checks of a layer at once, in `Lanes` lanes: Z rounded up to a multiple of 32.
  *
  * Lanes past Z repeat the first checks, so that every lane holds a true value and none is masked.
  * A layer stores a column in its own rotation, and the next one reads it from there.
  */
-template <class Shorts, int lanes>
+template <class Shorts, int Lanes>
 class decoder
 {
 public:
@@ -66,7 +63,7 @@ public:
     }
 
 private:
-    static constexpr int width = sizeof(Shorts) / sizeof(std::int16_t), vectors = lanes / width;
+    static constexpr int width = sizeof(Shorts) / sizeof(std::int16_t), vectors = Lanes / width;
     // The alignment is spelt out because a vector's own depends on the instruction set.
     struct alignas(sizeof(Shorts)) aligned {
         Shorts v;

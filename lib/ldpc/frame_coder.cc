@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_coder.h"
+// Shortens, punctures and interleaves a frame's codewords.
+#include "bits.h"
 #include "decoder.h"
-#include "dispatch.h"
+#include "simd/dispatch.h"
+#include "simd/vectors.h"
+
 #include <numeric>
 #include <stdexcept>
 
@@ -60,13 +63,33 @@ private:
     std::array<int, padded_lifting> d_offsets, d_places;
 };
 
-} // namespace
+class frame_coder final : public coder
+{
+public:
+    frame_coder(layout frame, int iterations, instruction_set isa);
+
+    bool has_code() const override { return true; }
+    void encode(const std::uint8_t* payload, std::uint8_t* bits) const override;
+    void decode(const float* soft_bits, std::uint8_t* payload) const override;
+
+private:
+    template <class T, class Visit>
+    void each_sent_column(std::size_t codeword, word<T>& bits, const Visit& visit) const;
+    void encode_frame(const std::uint8_t* payload, std::uint8_t* bits) const;
+    template <class Decoder>
+    void decode_with(const float* soft_bits, std::uint8_t* payload) const;
+    template <class Shorts>
+    void decode_frame(const float* soft_bits, std::uint8_t* payload) const;
+
+    const layout d_layout;
+    const int d_iterations;
+    const instruction_set d_isa;
+    code d_code;
+};
 
 frame_coder::frame_coder(layout frame, int iterations, instruction_set isa)
     : d_layout(std::move(frame)), d_iterations(iterations), d_isa(isa), d_code(code_of(d_layout))
 {
-    if (isa != instruction_set::baseline && best_instruction_set() == instruction_set::baseline)
-        throw std::invalid_argument("this processor has no AVX2: use isa='auto'");
     const auto& order = d_layout.column_order;
     std::array<int, columns> all;
     std::iota(all.begin(), all.end(), 0);
@@ -166,20 +189,20 @@ void frame_coder::decode_frame(const float* soft_bits, std::uint8_t* payload) co
 
 void frame_coder::encode(const std::uint8_t* payload, std::uint8_t* bits) const
 {
-#if defined(__x86_64__)
-    if (d_isa != instruction_set::baseline)
-        return on_avx2([&] { encode_frame(payload, bits); });
-#endif
-    on_baseline([&] { encode_frame(payload, bits); });
+    vectorised<instruction_set::avx2>(d_isa, [&] { encode_frame(payload, bits); });
 }
 
 void frame_coder::decode(const float* soft_bits, std::uint8_t* payload) const
 {
-#if defined(__x86_64__)
-    if (d_isa != instruction_set::baseline)
-        return on_avx2([&] { decode_frame<shorts16>(soft_bits, payload); });
-#endif
-    on_baseline([&] { decode_frame<shorts8>(soft_bits, payload); });
+    vectorised<instruction_set::avx2>(
+        d_isa, [&](auto width) { decode_frame<vec<std::int16_t, 2 * width()>>(soft_bits, payload); });
+}
+
+} // namespace
+
+std::unique_ptr<coder> make_coder(layout frame, int iterations, instruction_set isa)
+{
+    return std::make_unique<frame_coder>(std::move(frame), iterations, isa);
 }
 
 } // namespace gr::ftn_isac::ldpc

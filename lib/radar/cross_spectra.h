@@ -2,14 +2,11 @@
 // Correlations of what was sent with itself and with its echoes, summed over blocks, by FFT.
 #pragma once
 
-#include "../row_fft.h"
+#include "simd/vectors.h"
 
-#include <algorithm>
-#include <complex>
+#include <gnuradio/ftn_isac/fft.h>
 
 namespace gr::ftn_isac::radar {
-
-using sample = std::complex<float>;
 
 //! The sum over blocks and t of conj(x_n[t]) r_m[t + lag]. The rows r are the x, then the echoes.
 class cross_spectra
@@ -57,15 +54,15 @@ public:
         d_fft.inverse(d_bins, d_lags, 1);
     }
 
-    std::complex<double> at(int lag) const
+    complex at(int lag) const
     {
         const float* parts = d_lags[0] + 2 * (lag < 0 ? lag + d_size : lag);
-        return std::complex<double>(parts[0], parts[1]) * (1.0 / d_size);
+        return complex(parts[0], parts[1]) * (1.0 / d_size);
     }
 
 private:
     int d_n_rows, d_samples, d_size, d_tiles, d_blocks = 0;
-    row_fft d_fft;
+    fft d_fft;
     rows d_padded, d_bins, d_lags;
     tiles d_spectra;
 };

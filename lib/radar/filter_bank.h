@@ -8,16 +8,18 @@
 
 #include "real_product.h"
 
+#include <gnuradio/ftn_isac/radar.h>
+
 namespace gr::ftn_isac::radar {
 
-//! One DFT's cosines and sines, each (terms, half), for the half of its grid from 0 upwards.
+//! One DFT's cosines and sines, each (terms, half), in padded rows.
 struct kernel_tables {
-    kernel_tables(const float* values, int terms_, int half_)
-        : terms(terms_), half(half_), cosines(terms, half), sines(terms, half)
+    explicit kernel_tables(const dft_tables& given)
+        : terms(given.terms), half(given.half), cosines(terms, half), sines(terms, half)
     {
         for (std::ptrdiff_t k = 0; k < terms; ++k) {
-            std::copy_n(values + k * half, half, cosines[k]);
-            std::copy_n(values + (terms + k) * half, half, sines[k]);
+            std::copy_n(given.values + k * half, half, cosines[k]);
+            std::copy_n(given.values + (terms + k) * half, half, sines[k]);
         }
     }
 
@@ -51,8 +53,8 @@ public:
     {
         fold_times(samples);
         const int rows = 2 * d_channels, terms = d_doppler.terms;
-        transposed_product<width>(d_sums, rows, terms, d_doppler.cosines[0], d_even[0], d_even.stride);
-        transposed_product<width>(d_differences, rows, terms, d_doppler.sines[0], d_odd[0], d_odd.stride);
+        transposed_product<width>(d_sums, rows, terms, d_doppler.cosines[0], d_even[0], d_even.stride());
+        transposed_product<width>(d_differences, rows, terms, d_doppler.sines[0], d_odd[0], d_odd.stride());
         fold_channels();
         for (int part = 0; part < 4; ++part)
             transposed_product<width>(part < 2 ? d_beams.cosines : d_beams.sines,
@@ -60,7 +62,7 @@ public:
                                       d_beams.terms,
                                       d_folded[part * d_beams.terms],
                                       beam_part(part, 0),
-                                      d_folded.stride);
+                                      d_folded.stride());
     }
 
     //! That range's output at one angle: C + j sign S, for each velocity.

@@ -3,29 +3,23 @@
 // Several systems of one size are solved at once, each in its own lane.
 #pragma once
 
-#include <algorithm>
-#include <complex>
-#include <cstring>
-#include <vector>
+#include "simd/vectors.h"
 
 namespace gr::ftn_isac::radar {
 
 constexpr int systems = 4;
-using reals = double __attribute__((vector_size(systems * sizeof(double))));
+using reals = vec<double, systems>;
 
 //! One complex number of each system.
-struct alignas(sizeof(reals)) entry {
-    reals re, im;
+using entry = complex_vec<reals>;
 
-    std::complex<double> get(int lane) const { return { re[lane], im[lane] }; }
-    //! By memcpy, for the reason that lanes.h gives at set_lane.
-    void set(int lane, std::complex<double> value)
-    {
-        const double parts[] = { value.real(), value.imag() };
-        std::memcpy(reinterpret_cast<double*>(&re) + lane, parts, sizeof(double));
-        std::memcpy(reinterpret_cast<double*>(&im) + lane, parts + 1, sizeof(double));
-    }
-};
+inline complex in_lane(const entry& all, int lane) { return { all.re[lane], all.im[lane] }; }
+
+inline void put(entry& all, int lane, complex value)
+{
+    set_lane(all.re, lane, value.real());
+    set_lane(all.im, lane, value.imag());
+}
 
 //! A matrix, or the part of one that begins at some row and column.
 struct view {

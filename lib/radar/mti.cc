@@ -1,68 +1,36 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A dwell's mean snapshot, the snapshots without it, and their Python bindings.
-#include "../bindings/binding.h"
-#include "../planar.h"
+// Moving-target indication: a dwell's mean snapshot, and the snapshots without it.
+#include "simd/dispatch.h"
 
-namespace gr::ftn_isac {
-namespace {
+#include <gnuradio/ftn_isac/radar.h>
+#include <algorithm>
 
-using planar::sample;
-using wide = std::complex<double>;
+namespace gr::ftn_isac::radar {
 
-//! The mean of arrays (a, b, length).
-void mean_of(const std::vector<py::buffer>& parts_, const py::buffer& out_)
+void mean_of(const std::vector<const complex*>& parts, std::ptrdiff_t count, complex* out)
 {
-    const array<wide> out("out", out_, { any, any, any }, true);
-    const auto parts = arrays<wide>("an array", parts_, parts_.size(), { out.size(0), out.size(1), out.size(2) });
-    double* sums = reinterpret_cast<double*>(out.data());
-    const std::ptrdiff_t count = 2 * out.items();
+    double* const sums = reinterpret_cast<double*>(out);
     const double share = 1.0 / std::max<std::size_t>(parts.size(), 1);
+    std::fill_n(out, count, 0.0);
+    for (const complex* part : parts)
+        for_each_index(2 * count, [=, values = reinterpret_cast<const double*>(part)](auto i) { sums[i] += share * values[i]; });
+}
 
-    const py::gil_scoped_release unlocked;
-    planar::with_vectors(isa_named("auto", planar::widest), [&](auto) {
-        std::fill_n(sums, count, 0.0);
-        for (const auto& part : parts) {
-            const double* values = reinterpret_cast<const double*>(part.data());
-#pragma omp simd
-            for (std::ptrdiff_t i = 0; i < count; ++i)
-                sums[i] += share * values[i];
+void subtract_mean(const std::vector<const complex*>& snapshots,
+                   const complex* removed,
+                   double scale,
+                   int pairs,
+                   int modes,
+                   int kept_modes,
+                   sample* out)
+{
+    for (const complex* snapshot : snapshots)
+        for (std::ptrdiff_t pair = 0; pair < pairs; ++pair, out += kept_modes) {
+            const std::ptrdiff_t first = (pair + 1) * modes - kept_modes;
+            const double* from = reinterpret_cast<const double*>(snapshot + first);
+            const double* mean = reinterpret_cast<const double*>(removed + first);
+            for_each_index(2 * kept_modes, [=, to = parts_of(out)](auto i) { to[i] = static_cast<float>(scale * (from[i] - mean[i])); });
         }
-    });
 }
 
-//! out[t] = scale (snapshots[t] - removed), of each row's last modes, as many as `out` has.
-//! The difference is taken in double precision, since leakage may be 100 dB over the noise.
-void subtract_mean(const std::vector<py::buffer>& snapshots_, const py::buffer& removed_, double scale, const py::buffer& out_)
-{
-    const array<wide> removed("removed", removed_, { any, any, any });
-    const int n_rx = removed.size(0), n_tx = removed.size(1), count = snapshots_.size();
-    const auto snapshots = arrays<wide>("a snapshot", snapshots_, count, { n_rx, n_tx, removed.size(2) });
-    const array<sample> out("out", out_, { count, n_rx, n_tx, any }, true);
-    const std::ptrdiff_t all = 2 * removed.size(2), kept = 2 * out.size(3);
-    if (kept > all)
-        throw py::value_error("out has more modes than the snapshots: take both from one estimator");
-
-    const py::gil_scoped_release unlocked;
-    planar::with_vectors(isa_named("auto", planar::widest), [&](auto) {
-        float* to = reinterpret_cast<float*>(out.data());
-        for (const auto& snapshot : snapshots)
-            for (int row = 1; row <= n_rx * n_tx; ++row, to += kept) {
-                const std::ptrdiff_t first = row * all - kept;
-                const double* from = reinterpret_cast<const double*>(snapshot.data()) + first;
-                const double* mean = reinterpret_cast<const double*>(removed.data()) + first;
-#pragma omp simd
-                for (std::ptrdiff_t i = 0; i < kept; ++i)
-                    to[i] = static_cast<float>(scale * (from[i] - mean[i]));
-            }
-    });
-}
-
-} // namespace
-
-void bind_radar_mti(py::module_& m)
-{
-    m.def("mean_of", &mean_of);
-    m.def("subtract_mean", &subtract_mean);
-}
-
-} // namespace gr::ftn_isac
+} // namespace gr::ftn_isac::radar

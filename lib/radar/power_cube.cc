@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The output power of the radar's matched filters, and its Python binding.
-#include "../bindings/binding.h"
+// The output power of the radar's matched filters.
 #include "filter_bank.h"
 
-namespace gr::ftn_isac {
-namespace {
+#include <gnuradio/ftn_isac/radar.h>
 
-using namespace radar;
-using planar::sample;
+namespace gr::ftn_isac::radar {
+namespace {
 
 //! One range and angle's output y, over velocities, and the energy of the echo that it matches.
 //! Rows are worked on in whole vectors, whose padding stays zero.
@@ -23,7 +21,7 @@ public:
     {
         float *out = power(), scale = 1 / energy;
 #pragma omp simd
-        for (int v = 0; v < d_rows.stride; ++v)
+        for (int v = 0; v < d_rows.stride(); ++v)
             out[v] = (y.re(v) * y.re(v) + y.im(v) * y.im(v)) * scale;
     }
 
@@ -32,7 +30,7 @@ public:
     {
         float *re = d_rows[0], *im = d_rows[1], *energy = d_rows[2], *out = power();
 #pragma omp simd
-        for (int v = 0; v < d_rows.stride; ++v) {
+        for (int v = 0; v < d_rows.stride(); ++v) {
             re[v] = y.re(v);
             im[v] = y.im(v);
             energy[v] = whole;
@@ -42,7 +40,7 @@ public:
                 cancel(overlaps[j], nulls + j * 3 * d_velocities);
         const float least = least_share * whole;
 #pragma omp simd
-        for (int v = 0; v < d_rows.stride; ++v)
+        for (int v = 0; v < d_rows.stride(); ++v)
             out[v] = (re[v] * re[v] + im[v] * im[v]) / (energy[v] > least ? energy[v] : least);
     }
 
@@ -50,21 +48,20 @@ public:
     template <int width>
     void summarise(float& highest, float& mean, float* envelope)
     {
-        using vectors = planar::vectors<width>;
-        typename vectors::type tops = {}, sums = {};
-        for (int v = 0; v < d_rows.stride; v += width) {
-            const auto now = vectors::load(power() + v), before = vectors::load(envelope + v);
-            vectors::store(envelope + v, now > before ? now : before);
+        vec<float, width> tops = {}, sums = {};
+        for (int v = 0; v < d_rows.stride(); v += width) {
+            const auto now = load_floats<width>(power() + v), before = load_floats<width>(envelope + v);
+            store_floats(now > before ? now : before, envelope + v);
             tops = now > tops ? now : tops;
             sums += now;
         }
-        float lanes[width], top = 0;
-        vectors::store(lanes, tops);
+        float each[width], top = 0;
+        store_floats(tops, each);
 #pragma omp simd reduction(max : top)
         for (int i = 0; i < width; ++i)
-            top = lanes[i] > top ? lanes[i] : top;
+            top = each[i] > top ? each[i] : top;
         highest = top;
-        mean = vectors::total(sums) / d_velocities;
+        mean = static_cast<float>(total(sums)) / d_velocities;
     }
 
 private:
@@ -86,74 +83,35 @@ private:
     table d_rows;
 };
 
-//! See sensing/filter_bank.py for the arguments. An overlap of exactly zero costs nothing.
-//! Writing a whole cube to memory costs as much as computing it, so only every `step`-th is kept.
-void power_cube(const py::buffer& samples_,
-                const py::buffer& doppler_,
-                const py::buffer& beams_,
-                const py::buffer& energies_,
-                const py::buffer& overlaps_,
-                const py::buffer& nulls_,
-                float least_share,
-                std::ptrdiff_t step,
-                const py::buffer& kept_,
-                const py::buffer& range_velocity_,
-                const py::buffer& range_angle_,
-                const py::buffer& means_,
-                const std::string& isa_name)
-{
-    const array<sample> samples("samples", samples_, { any, any, any });
-    const int ranges = samples.size(0), snapshots = samples.size(1), channels = samples.size(2);
-    const array<float> doppler("doppler", doppler_, { 2, any, any });
-    const array<float> beams("beams", beams_, { 2, (channels + 1) / 2, any });
-    if (doppler.size(1) != snapshots && doppler.size(1) != (snapshots + 1) / 2)
-        throw py::value_error("doppler does not fit the samples: take both from one dwell");
-    filter_bank bank(snapshots,
-                     channels,
-                     { doppler.data(), doppler.size(1), doppler.size(2) },
-                     { beams.data(), beams.size(1), beams.size(2) });
-    const int angles = bank.angles, velocities = bank.velocities;
-    const array<float> energies("energies", energies_, { ranges, angles });
-    const array<sample> overlaps("overlaps", overlaps_, { ranges, angles, any });
-    const array<float> nulls("nulls", nulls_, { overlaps.size(2), 3, velocities });
-    if (step < 1)
-        throw py::value_error("step is not positive: give 1 for the whole cube");
-    const std::ptrdiff_t cells = std::ptrdiff_t{ ranges } * angles * velocities;
-    const array<float> kept("kept", kept_, { (cells - 1) / step + 1 }, true);
-    const array<float> range_velocity("range_velocity", range_velocity_, { ranges, velocities }, true);
-    const array<float> range_angle("range_angle", range_angle_, { ranges, angles }, true);
-    const array<float> means("means", means_, { ranges, angles }, true);
-    const instruction_set isa = isa_named(isa_name, planar::widest);
+} // namespace
 
-    const py::gil_scoped_release unlocked;
+void power_cube(const cube_input& in, const cube_output& out, instruction_set isa)
+{
+    filter_bank bank(in.snapshots, in.channels, kernel_tables(in.doppler), kernel_tables(in.beams));
+    const int angles = bank.angles, velocities = bank.velocities, count = in.null_count;
     output y(velocities);
     table envelope(1, velocities);
-    const int count = overlaps.size(2);
-    float* keep = kept.data();
+    float* keep = out.kept;
     std::ptrdiff_t next = 0; // The next cell to keep, counted from this angle's first velocity.
-    planar::with_vectors(isa, [&](auto width) {
-        for (std::ptrdiff_t r = 0; r < ranges; ++r) {
-            bank.filter<width()>(reinterpret_cast<const float*>(samples.data() + r * snapshots * channels));
-            std::fill_n(envelope[0], envelope.stride, 0.0f);
+    vectorised(isa, [&](auto width) {
+        for (std::ptrdiff_t r = 0; r < in.ranges; ++r) {
+            bank.filter<width()>(parts_of(in.samples + r * in.snapshots * in.channels));
+            std::fill_n(envelope[0], envelope.stride(), 0.0f);
             for (int angle = 0; angle < angles; ++angle) {
                 const std::ptrdiff_t at = r * angles + angle;
-                const sample* along = overlaps.data() + at * count;
+                const sample* along = in.overlaps + at * count;
                 if (std::all_of(along, along + count, [](sample one) { return one == sample{}; }))
-                    y.match(bank.at(angle), energies.data()[at]);
+                    y.match(bank.at(angle), in.energies[at]);
                 else
-                    y.match(bank.at(angle), energies.data()[at], along, nulls.data(), count, least_share);
-                y.summarise<width()>(range_angle.data()[at], means.data()[at], envelope[0]);
-                for (; next < velocities; next += step)
+                    y.match(bank.at(angle), in.energies[at], along, in.nulls, count, in.least_share);
+                y.summarise<width()>(out.range_angle[at], out.means[at], envelope[0]);
+                for (; next < velocities; next += out.step)
                     *keep++ = y.power()[next];
                 next -= velocities;
             }
-            std::copy_n(envelope[0], velocities, range_velocity.data() + r * velocities);
+            std::copy_n(envelope[0], velocities, out.range_velocity + r * velocities);
         }
     });
 }
 
-} // namespace
-
-void bind_radar_cube(py::module_& m) { m.def("power_cube", &power_cube); }
-
-} // namespace gr::ftn_isac
+} // namespace gr::ftn_isac::radar

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "acquisition.h"
-
 #include "bursts.h"
+
+#include <gnuradio/ftn_isac/receiver/acquisition.h>
 
 namespace gr::ftn_isac::receiver {
 namespace {
@@ -49,7 +49,7 @@ private:
 //! Until the signal is taken out, a second search would find no carrier where the first found none.
 double least_under_signal(const acquired& frame) { return frame.carriers.frequencies.size() > 1 ? 0 : only_dc; }
 
-samples without_image(samples rx, wide image)
+samples without_image(samples rx, complex image)
 {
     add_scaled(rx, -image, conjugate(rx));
     return rx;

@@ -2,7 +2,7 @@
 // Others' bursts in the preamble, training and header, told by their local power.
 #pragma once
 
-#include "vectors.h"
+#include "arithmetic.h"
 
 #include <algorithm>
 

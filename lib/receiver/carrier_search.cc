@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "carrier_search.h"
+#include "arithmetic.h"
 
+#include <gnuradio/ftn_isac/receiver/carrier_search.h>
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -18,7 +19,7 @@ constexpr double scalloping = 0.75;
 constexpr int most_steps = 8;
 constexpr double ridge = 1e-7; //!< keeps the fit solvable where two carriers coincide
 
-using column = std::vector<wide>;
+using column = std::vector<complex>;
 using matrix = std::vector<column>;
 
 //! Gauss-Jordan elimination. The matrix is positive definite but for rounding, so needs no pivoting.
@@ -29,7 +30,7 @@ column solved(matrix a, column b)
         for (int row = 0; row < size; ++row) {
             if (row == i || !(a[i][i].real() > 0))
                 continue;
-            const wide factor = a[row][i] / a[i][i].real();
+            const complex factor = a[row][i] / a[i][i].real();
             for (int j = i; j < size; ++j)
                 a[row][j] -= factor * a[i][j];
             b[row] -= factor * b[i];
@@ -60,7 +61,7 @@ public:
     {
         column out;
         for (const auto& weighted : d_weighted) {
-            const wide value = inner(weighted, x);
+            const complex value = inner(weighted, x);
             out.push_back(d_real ? value.real() : value);
         }
         return out;
@@ -80,7 +81,7 @@ std::optional<double> standing_peak(const samples& weighted, int sps, double lea
     int size = 2;
     while (size < least_padding * length_of(weighted))
         size *= 2;
-    reals power = powers(dft(size).forward(wrapped(weighted, size)));
+    reals power = powers(fft(size).forward(wrapped(weighted, size)));
     const int half_band = std::max(size / (2 * sps), 1);
     reals in_band(power.begin(), power.begin() + half_band);
     in_band.insert(in_band.end(), power.end() - half_band, power.end());
@@ -88,7 +89,7 @@ std::optional<double> standing_peak(const samples& weighted, int sps, double lea
     if (!(largest(power.data(), size) > scalloping * needed))
         return {};
     size *= 2;
-    power = powers(dft(size).forward(wrapped(weighted, size)));
+    power = powers(fft(size).forward(wrapped(weighted, size)));
     const int top = static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
     if (!(power[top] > needed))
         return {};
@@ -124,7 +125,7 @@ samples refit(const samples& rx, const reals& weights, steady_carriers& found)
             return left;
         for (int k = 1; k < carriers; ++k) {
             samples& slope = slopes.emplace_back(count);
-            add_scaled(slope, wide(0, 1) * found.amplitudes[k], product(waves[k], time));
+            add_scaled(slope, complex(0, 1) * found.amplitudes[k], product(waves[k], time));
             take_waves_from(slope);
         }
         const least_squares of_slopes(slopes, weights, true);
@@ -155,7 +156,7 @@ steady_carriers find_carriers(const samples& rx, const reals& weights, int sps, 
     const double weight = total(weights) + tiny;
     steady_carriers found;
     // Fitting what the mean leaves keeps a large DC out of the sums' rounding.
-    const wide mean = found.amplitudes[0] = weighted_sum(rx, weights) / weight;
+    const complex mean = found.amplitudes[0] = weighted_sum(rx, weights) / weight;
     const samples centred = found.taken_from(rx);
     found.amplitudes[0] = 0;
     samples weighted = product(centred, weights);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "channel_estimator.h"
+#include "arithmetic.h"
 
+#include <gnuradio/ftn_isac/receiver/channel_estimator.h>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -195,7 +196,7 @@ double channel_estimator::delay_between(const samples& now, const samples& then)
     const samples once = product(cross, d_omega), twice = product(once, d_omega);
     for (int step = 0; step < newton_steps; ++step) { // on the size of the correlation
         const samples turn = wave(-2 * pi * delay / size, -(size / 2), size);
-        const wide value = inner(turn, cross), slope = wide(0, 1) * inner(turn, once);
+        const complex value = inner(turn, cross), slope = complex(0, 1) * inner(turn, once);
         const double curve = std::norm(slope) - (std::conj(value) * inner(turn, twice)).real();
         if (curve < 0)
             delay -= std::clamp((std::conj(value) * slope).real() / curve, -0.5, 0.5);

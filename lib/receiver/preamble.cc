@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "preamble.h"
+#include "arithmetic.h"
 
+#include <gnuradio/ftn_isac/receiver/preamble.h>
 namespace gr::ftn_isac::receiver::preamble {
 namespace {
 
@@ -89,7 +90,7 @@ void search::add_row(const sample_buffer& stream)
         const float* const taper = d_taper.data();
         for (int n = 0; n < 2 * size; ++n)
             tapered[n] = from[n] * taper[n];
-        d_dft.forward(d_tapered, d_bins);
+        d_dft.forward(d_tapered.data(), d_bins.data());
         const auto put_powers = [](const sample* first, int count, float* to) {
             const auto* x = reinterpret_cast<const float*>(first);
             for (int n = 0; n < count; ++n)
@@ -136,7 +137,7 @@ detection search::best_of_the_rise() const
 double refined_cfo(const samples& rx, double cfo)
 {
     const int size = finer * length_of(rx);
-    const samples bins = dft(size).forward(wrapped(product(rx, hann(length_of(rx))), size));
+    const samples bins = fft(size).forward(wrapped(product(rx, hann(length_of(rx))), size));
     const int middle = static_cast<int>(std::lround(cfo * size / (2 * pi)));
     int best = middle;
     float most = 0;

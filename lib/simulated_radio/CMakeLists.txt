@@ -7,7 +7,7 @@ endif()
 
 add_library(ftnsim MODULE device.cc)
 target_include_directories(ftnsim SYSTEM PRIVATE ${SOAPY_INCLUDE_DIR})
-target_include_directories(ftnsim PRIVATE ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(ftnsim PRIVATE .. ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(ftnsim PRIVATE ${SOAPY_LIBRARY} ftn_isac_options)
 if(FTN_ISAC_IN_PLACE)
     set_target_properties(ftnsim PROPERTIES

@@ -2,7 +2,7 @@
 // The air between simulated radios: a file that transmitters append to and receivers follow.
 #pragma once
 
-#include "../planar.h"
+#include "simd/planar.h"
 #include "arguments.h"
 #include "settings.h"
 

@@ -49,7 +49,7 @@ public:
         piece::head_t head = in.head;
         head.count += static_cast<int>(d_taps.size()) - 1;
         piece out(head);
-        vectorised([&](auto) {
+        vectorised([&] {
             for (int n = 0; n < head.from.channels; ++n)
                 for (int at = 0; at < in.head.count; at += longest_run)
                     add_response(in.row(n) + at, out.row(n) + at,

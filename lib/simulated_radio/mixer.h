@@ -2,7 +2,7 @@
 // What the transmitter and the receiver share: a mixer's faults, and the work on runs of samples.
 #pragma once
 
-#include "../channel/front_end.h"
+#include "channel/front_end.h"
 #include "settings.h"
 
 #include <optional>
@@ -10,24 +10,18 @@
 
 namespace ftnsim {
 
-namespace channel = gr::ftn_isac::channel;
-namespace planar = gr::ftn_isac::planar;
+namespace isac = gr::ftn_isac;
+namespace channel = isac::channel;
+namespace planar = isac::planar;
 using channel::longest_run;
+using isac::vectorised;
 using planar::span;
 
-//! Runs call(width) with the widest vectors that this processor has.
-template <class F>
-void vectorised(const F& call)
-{
-    static const auto best = gr::ftn_isac::best_instruction_set(planar::widest);
-    planar::with_vectors(best, call);
-}
-
-inline channel::angle angle_of(double turns) { return channel::angle_of(turns - std::floor(turns)); }
+inline isac::angle angle_of(double turns) { return isac::angle_of(turns - std::floor(turns)); }
 
 inline sample turned(double turns)
 {
-    const auto [re, im] = channel::phasor_of(angle_of(turns));
+    const auto [re, im] = isac::phasor_of(angle_of(turns));
     return { re, im };
 }
 
@@ -41,10 +35,10 @@ inline float quantised(float x, float levels)
 //! row[i] *= gain e^(j 2 pi turns (first + i))
 inline void shift(span row, sample gain, double turns, std::int64_t first, int count)
 {
-    const channel::angle start = angle_of(turns * first), step = angle_of(turns);
+    const isac::angle start = angle_of(turns * first), step = angle_of(turns);
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
-        const channel::phasor turn = channel::phasor_of(start + step * i);
+        const isac::phasor turn = isac::phasor_of(start + step * i);
         const float c = turn.re, s = turn.im;
         const float a = gain.real() * c - gain.imag() * s, b = gain.real() * s + gain.imag() * c;
         const float re = row.re[i], im = row.im[i];

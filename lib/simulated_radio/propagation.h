@@ -3,6 +3,7 @@
 #pragma once
 
 #include "band_filter.h"
+#include "channel/interpolator.h"
 #include "room.h"
 
 #include <deque>
@@ -79,6 +80,8 @@ public:
 
 private:
     static constexpr int reach = 8, taps = 2 * reach;
+    //! Longer than the filters by which the radar models a delay, so that it does not meet its own model.
+    static inline const channel::interpolator<reach> fractional_delays{ 8.0 };
     //! Over a run each delay is taken as fixed, and each gain as a straight line. So a run ends
     //! when the clocks have slipped by this many samples, or a path has made this much of a turn.
     static constexpr double most_slip = 0.02, most_turn = 0.02;
@@ -157,18 +160,6 @@ private:
         }
     }
 
-    //! A windowed sinc, for a place this far past the sample that tap `reach - 1` weighs.
-    static void interpolator(double fraction, float* weights)
-    {
-        const float inside = std::clamp(static_cast<float>(fraction), 1e-4f, 1 - 1e-4f);
-        const float sine = turned(inside / 2).imag() / float(M_PI);
-#pragma omp simd
-        for (int k = 0; k < taps; ++k) {
-            const float x = static_cast<float>(k - reach + 1) - inside;
-            weights[k] = (k % 2 ? -sine : sine) / x * blackman(x / reach);
-        }
-    }
-
     template <int width>
     void add_paths(int at, std::int64_t first, int count)
     {
@@ -181,12 +172,12 @@ private:
             const auto needed = static_cast<std::int64_t>(std::floor(place)) - reach + 1;
             if (!gathered || needed < *gathered || needed > *gathered + 2 * shared_span)
                 gather(*(gathered = needed - shared_span), count + taps + 2 * shared_span);
-            float weights[taps];
-            interpolator(place - std::floor(place), weights);
+            float weights[taps + 2]; // The first and the last are zero.
+            fractional_delays.at(place - std::floor(place), weights);
             const span delayed = d_delayed[0];
             for (int n = 0; n < d_from.channels; ++n) {
-                planar::correlate<width, 1>(d_window[n] + (needed - *gathered), weights, taps, &delayed,
-                                            count);
+                planar::correlate<width, 1>(d_window[n] + (needed - *gathered), weights + 1, taps,
+                                            &delayed, count);
                 for (int r = 0; r < d_to.channels; ++r)
                     add_faded(delayed, start.gain[r][n], end.gain[r][n], d_sum[r] + at, count);
             }

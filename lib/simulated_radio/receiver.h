@@ -115,7 +115,7 @@ private:
         head.from.channels = 1, head.count = noise_samples;
         piece white(head);
         channel::gaussian draws(d_picker());
-        vectorised([&](auto) { draws.add_to(white.row(0), 1, noise_samples); });
+        vectorised([&] { draws.add_to(white.row(0), 1, noise_samples); });
         const auto gain = [&](double hertz) { return d_to.tuned.gain_at(hertz); };
         d_noise = band_filter(gain, d_to.tuned.corner, d_to.clock.rate).apply(std::move(white));
     }

@@ -80,7 +80,7 @@ private:
     void check_range(const sample* const* rows, int count) const
     {
         int beyond = 0;
-        vectorised([&](auto) {
+        vectorised([&] {
             for (int n = 0; n < d_transport.channels && count > 0; ++n) {
                 const float* parts = reinterpret_cast<const float*>(rows[n]);
 #pragma omp simd reduction(| : beyond)

@@ -31,7 +31,7 @@ public:
         for (int n = 0; n < channels; ++n)
             level[n] = levels_of(set.channels[n]);
         const double ramp = d_device.ramp_s * set.clock.rate;
-        vectorised([&](auto) {
+        vectorised([&] {
             for (int at = 0; at < sent.head.count; at += longest_run) {
                 const int count = std::min(longest_run, sent.head.count - at);
                 const std::int64_t first = sent.head.first + at;
@@ -96,7 +96,7 @@ private:
         const auto start = static_cast<float>(since / time_constant),
                    step = static_cast<float>(1 / time_constant);
         for (int i = 0; i < count; ++i) {
-            const float gain = 1 - channel::decay(start + step * i);
+            const float gain = 1 - isac::decay(start + step * i);
             row.re[i] *= gain, row.im[i] *= gain;
         }
     }

@@ -7,6 +7,7 @@ from gnuradio.ftn_isac.channel.fading import Fading
 from gnuradio.ftn_isac.channel.impairments import Impairments
 from gnuradio.ftn_isac.channel.medium import Medium
 from gnuradio.ftn_isac.channel.noise import white_noise
+from gnuradio.ftn_isac.channel.paths import Leg
 from gnuradio.ftn_isac.native import kernel
 from scipy import signal, special, stats
 
@@ -15,7 +16,7 @@ from support.references import gaussian
 LINK = Link(n_tx=3, n_users=2)
 EVERYTHING = "amplifier,carrier,bursts,burst_s=2e-5,burst_duty=0.5"
 OFFSETS = {"delay": [0.3, 1700.6], "clock_ppm": [-1000, 3.5], "cfo": 0.01, "phase_noise": 1e-4}
-each_isa = pytest.mark.parametrize("isa", ["baseline", kernel().instruction_set(), "auto"])
+each_isa = pytest.mark.parametrize("isa", kernel().instruction_sets())
 
 
 def medium(taps, noise_var=0, air=None, isa="auto", seed=0, **impairments):
@@ -138,14 +139,14 @@ def test_the_longest_delay_is_silence():
 def test_the_kernel_refuses_what_does_not_fit():
     taps, sent = drawn(3, 10)
     inner, knots, sent = medium(taps)._kernel, taps[None].astype("F"), sent[:, None].astype("F")
-    for legs, room, words in [
-        ([(9, 0, 0, 0)], 10, "add up"),
-        ([(10, 1, 0, 0)], 10, "outside"),
-        ([(10, 0, 0, 50)], 10, "outside"),
-        ([(10, 0, 0, 0)], 9, "shape"),
+    for leg, room, words in [
+        (Leg(9), 10, "add up"),
+        (Leg(10, knot=1), 10, "outside"),
+        (Leg(10, step=50), 10, "outside"),
+        (Leg(10), 9, "shape"),
     ]:
         with pytest.raises(ValueError, match=words):
-            inner.send(list(sent), 1, 10, legs, knots, list(np.empty((2, room), "F")))
+            inner.send(list(sent), 1, 10, [leg], knots, list(np.empty((2, room), "F")))
 
 
 def test_box_and_mullers_transform_is_exact_out_to_seven_deviations():

@@ -8,7 +8,7 @@ from gnuradio.ftn_isac import Link, Precoder, Station, load_channel
 from gnuradio.ftn_isac.mac.allocation import SHARES, _knapsack
 from gnuradio.ftn_isac.mac.energy_model import EnergyModel
 from gnuradio.ftn_isac.mac.link_quality import Quality, measure, threshold_db
-from gnuradio.ftn_isac.mac.rate_control import RateControl
+from gnuradio.ftn_isac.mac.rate_control import RateControl, _Scheme
 from gnuradio.ftn_isac.mac.segments import segment_sizes
 from gnuradio.ftn_isac.native import kernel
 from gnuradio.ftn_isac.phy.boundary import SoftFrame, Sounding
@@ -19,7 +19,7 @@ from gnuradio.ftn_isac.phy.modulation import map_bits
 from gnuradio.ftn_isac.phy.receiver.soft_decisions import soft_bits
 from scipy import special
 
-from support.back_stages import mean_doubt
+from support.back_stages import mean_entropy
 from support.references import db, gaussian, symbols
 
 FRAME = frame_of(Link())
@@ -35,7 +35,7 @@ def in_white_noise(mcs, sinr_db, rng):
     decoded, edges = coding.decode(soft), np.cumsum([0, *segment_sizes(FRAME, mcs)])
     arrived = np.mean([decoded[a:b] == payload[a:b] for a, b in itertools.pairwise(edges)])
     sounding = Sounding(Header(0, (1,), (mcs,)), None, 0, 0, 0)
-    frame = SoftFrame(sounding, soft, gains, ones, ones < 0, rx, 0, mean_doubt(soft))
+    frame = SoftFrame(sounding, soft, gains, ones, ones < 0, rx, 0, mean_entropy(soft))
     return arrived, measure(frame, mcs.modulation, arrived).effective_sinr_db
 
 
@@ -103,7 +103,7 @@ def test_the_kernels_arithmetic_is_numpys():
     expected = [loaded.mean(axis=0), np.median(plain, axis=0)]
     assert np.allclose(kernel().margin_costs(list(responses), 5, [0.1], 0), expected)
 
-    schemes = [(0, 1.0, -1.0, 0.3), (0, 1.5, 2.0, 0.5), (1, 3.0, 4.0, 0.3)]
+    schemes = [_Scheme(0, 1.0, -1.0, 0.3), _Scheme(0, 1.5, 2.0, 0.5), _Scheme(1, 3.0, 4.0, 0.3)]
     margins, levels, weights = np.linspace(-3, 6, 9), rng.normal(size=(2, 4)), rng.random(4)
     curves = [
         bits * (special.expit((margins[:, None] - levels[group] - need) / width) @ weights) ** 1.5

@@ -13,7 +13,7 @@ from gnuradio.ftn_isac.phy.receiver.block_demodulator import Clock, Prior
 from gnuradio.ftn_isac.phy.receiver.soft_decisions import soft_bits
 from scipy import special
 
-from support.back_stages import STAGES, demodulate, filter_block, mean_doubt, without_carriers
+from support.back_stages import STAGES, demodulate, filter_block, mean_entropy, without_carriers
 from support.front_stages import Carriers, single
 from support.references import gaussian, through
 
@@ -50,7 +50,7 @@ def test_soft_bits_are_those_of_numpy(modulation, width):
 @pytest.mark.parametrize("size", [0, 0.01, 0.7, 3, 12, 29])
 def test_the_doubt_is_the_binary_entropy(size):
     entropy = special.entr(special.expit([size, -size])).sum() / np.log(2)
-    assert mean_doubt(np.array([size, -size, 1e30, -31] * 9)) == pytest.approx(
+    assert mean_entropy(np.array([size, -size, 1e30, -31] * 9)) == pytest.approx(
         entropy / 2, rel=1e-4
     )
 
@@ -79,7 +79,7 @@ def test_the_level_does_not_matter_nor_do_other_threads(link):
 
     usual = at(1)
     assert not usual.lost.any() and usual.bit_entropy == pytest.approx(
-        mean_doubt(usual.soft_bits), 1e-3
+        mean_entropy(usual.soft_bits), 1e-3
     )
     with ThreadPoolExecutor(4) as pool:
         for other in pool.map(at, [1e-10, 1e10] * 4):

@@ -18,7 +18,7 @@ LINKS = [
     Link(**SMALL, block_len=64, window="overlap"),
 ]
 each_link = pytest.mark.parametrize("link", LINKS)
-each_isa = pytest.mark.parametrize("isa", ["baseline", kernel().instruction_set(), "auto"])
+each_isa = pytest.mark.parametrize("isa", kernel().instruction_sets())
 
 
 def drawn(*size):

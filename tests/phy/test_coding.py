@@ -18,7 +18,7 @@ FRAME = 31744
 WATERFALL_DB = {"1/3": -1.3, "1/2": 0.8, "2/3": 2.8, "3/4": 3.9, "5/6": 5.1, "9/10": 6.1}
 """QPSK's Es/N0 at which belief propagation loses about a third of the codewords."""
 RATES = list(WATERFALL_DB)
-ISAS = sorted({"baseline", kernel().instruction_set()})
+ISAS = kernel().instruction_sets()
 
 
 def check_matrix(z, rate):

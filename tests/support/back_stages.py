@@ -56,8 +56,8 @@ def block_gains(pilots, variances):
     return map(np.array, STAGES.block_gains(*flat(pilots, variances), pilots.shape[1]))
 
 
-def mean_doubt(soft):
-    return STAGES.mean_doubt(*flat(soft))
+def mean_entropy(soft):
+    return STAGES.mean_entropy(*flat(soft))
 
 
 def demodulate(frame, header, rx, prior, carriers=NO_CARRIERS, image=0j):

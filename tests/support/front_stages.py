@@ -9,7 +9,7 @@ from gnuradio.ftn_isac.phy.receiver.sample_buffer import SampleBuffer
 
 
 class Carriers(NamedTuple):
-    """The first fields of lib/receiver/blocks/interference.h."""
+    """The first fields of the kernel's `interference`."""
 
     frequencies: np.ndarray
     amplitudes: np.ndarray
@@ -28,12 +28,11 @@ def stream_of(samples):
 
 
 def find_carriers(rx, weights, sps):
-    frequencies, amplitudes, deviation = kernel().find_carriers(
-        single(rx), np.float32(weights), sps
-    )
-    return Carriers(np.array(frequencies), np.array(amplitudes), deviation, len(rx))
+    found = kernel().find_carriers(single(rx), np.float32(weights), sps)
+    arrays = np.array(found.frequencies), np.array(found.amplitudes)
+    return Carriers(*arrays, found.deviation, len(rx))
 
 
 def estimate_from(frame, rx):
-    taps, *quality = estimator_of(frame).native.estimate(single(rx))
-    return ChannelEstimate(np.frombuffer(taps, complex).reshape(frame.link.n_tx, -1), *quality)
+    found = estimator_of(frame).native.estimate(single(rx))
+    return ChannelEstimate.from_kernel(found, frame.link.n_tx)

@@ -6,9 +6,9 @@ namespace gr::ftn_isac {
 
 enum class instruction_set { baseline, avx2, avx512 };
 
-//! The widest instruction set that this processor has, up to the widest that a kernel has code for.
+//! The widest instruction set that this processor has, up to `widest`.
 inline instruction_set
-best_instruction_set([[maybe_unused]] instruction_set widest = instruction_set::avx2)
+best_instruction_set([[maybe_unused]] instruction_set widest = instruction_set::avx512)
 {
 #if defined(__x86_64__)
     if (widest >= instruction_set::avx512 && __builtin_cpu_supports("avx512f") &&

@@ -2,7 +2,9 @@
 // From an antenna's symbols, or their bins, to its samples. phy/pulse.py is the reference.
 #pragma once
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/arrays.h>
+#include <gnuradio/ftn_isac/instruction_set.h>
+#include <memory>
 
 namespace gr::ftn_isac {
 

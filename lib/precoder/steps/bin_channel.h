@@ -5,10 +5,10 @@
 
 #include "bin_matrix.h"
 #include "cholesky.h"
-#include "row_fft.h"
 #include "thread_pool.h"
 
 #include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/fft.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
@@ -134,7 +134,7 @@ private:
             for (int half = 0; half < 2; ++half) {
                 system.load(a.at(t), half);
                 const doubles determinant = system.factor(d_mean_floor);
-                const int used = std::min(wide_lanes, d_length - t * lanes - half * wide_lanes);
+                const int used = std::min(double_lanes, d_length - t * lanes - half * double_lanes);
                 for (int lane = 0; lane < used; ++lane)
                     log_sum += std::log(determinant[lane]);
                 system.factor(d_inverse_floor);
@@ -160,7 +160,7 @@ private:
     int d_k, d_n, d_length, d_sps, d_count;
     double d_inverse_floor, d_mean_floor;
     double d_mean = 0; //!< the geometric mean of the eigenvalues of A A^H
-    row_fft d_fft;
+    fft d_fft;
     rows d_path;
     std::mutex d_mutex;
     std::vector<std::unique_ptr<projection>> d_projections;

@@ -21,7 +21,7 @@ public:
           d_norm(d_on_bins ? 1 : 1 / std::sqrt(static_cast<float>(s.block_len))),
           d_fft(s.block_len),
           d_bins(s.users, s.block_len),
-          d_wide(s.antennas, s.block_len),
+          d_antenna_bins(s.antennas, s.block_len),
           d_unweight(d_count)
     {
         for (int bin = 0; bin < s.block_len; ++bin)
@@ -49,7 +49,7 @@ public:
     {
         to_bins(residual);
         with_sizes([&](auto n, auto k) {
-            const bin_rows bins = user_bins(), wide{ d_wide[0], bins.stride, 1 };
+            const bin_rows bins = user_bins(), antenna_bins{ d_antenna_bins[0], bins.stride, 1 };
             for (int t = 0; t < d_count; ++t) {
                 tile rx[room<decltype(k)>], block[room<decltype(n)>];
                 bins.get(rx, t, k);
@@ -59,11 +59,11 @@ public:
                 multiply(d_channel->a.at(t), block, rx, k, n);
                 bins.put(rx, t, k);
                 for (int i = 0; i < n; ++i)
-                    interleave(block[i] * d_unweight[t].v, wide.at(i, t));
+                    interleave(block[i] * d_unweight[t].v, antenna_bins.at(i, t));
             }
         });
         from_bins(y);
-        d_fft.inverse(d_wide, symbols, d_n);
+        d_fft.inverse(d_antenna_bins, symbols, d_n);
     }
 
     //! z = A^H y
@@ -219,8 +219,8 @@ private:
     double d_spread_penalty;
     bool d_on_bins;
     float d_norm;
-    row_fft d_fft;
-    rows d_bins, d_wide;
+    fft d_fft;
+    rows d_bins, d_antenna_bins;
     std::vector<real_tile> d_unweight;
 };
 

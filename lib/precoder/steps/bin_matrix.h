@@ -2,7 +2,8 @@
 // A small matrix for each DFT bin, and its products with vectors, a tile of bins at a time.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
+#include "steps.h"
 
 #include <type_traits>
 

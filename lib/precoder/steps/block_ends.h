@@ -2,7 +2,7 @@
 // What the circulant form counts and the waveform has not: the pulses of a block's two ends meeting.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 
@@ -64,7 +64,7 @@ public:
 private:
     static sample filtered(const float* symbols, const float* taps, int count)
     {
-        using pair = float __attribute__((vector_size(2 * sizeof(sample))));
+        using pair = vec<float, 4>;
         pair sum{}, x, h;
         int i = 0;
         for (; i + 2 <= count; i += 2) {

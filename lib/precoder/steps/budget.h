@@ -3,7 +3,8 @@
 // reference.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
+#include "steps.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 

@@ -2,7 +2,7 @@
 // The linear maps of a short block, as dense matrices that the caller has factored.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 #include <stdexcept>

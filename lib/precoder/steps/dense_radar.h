@@ -2,7 +2,7 @@
 // The Gram matrix of a short block, and the gradient of the radar's cost, by dense matrices.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
 #include "radar_cost.h"
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {

@@ -3,7 +3,7 @@
 // precoding/space.py is the reference.
 #pragma once
 
-#include "wide.h"
+#include "simd/vectors.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 
@@ -16,12 +16,12 @@ public:
         : d_n(antennas),
           d_taps(taps),
           d_size(d_n * d_taps),
-          d_width((d_size + wide_lanes - 1) / wide_lanes),
+          d_width((d_size + double_lanes - 1) / double_lanes),
           d_lags(d_taps * d_n * d_n),
           d_inverse(std::size_t(d_size) * d_width),
-          d_unit_rows(wide_lanes)
+          d_unit_rows(double_lanes)
     {
-        for (int lane = 0; lane < wide_lanes; ++lane)
+        for (int lane = 0; lane < double_lanes; ++lane)
             set(d_unit_rows[lane], lane, 1);
     }
 
@@ -61,9 +61,9 @@ public:
     //! summed along that block diagonal, at some positive scale.
     complex weight(int lag, int i, int j) const
     {
-        wide_tile sum{};
+        double_tile sum{};
         for (int q = 0; q + lag < d_taps; ++q) {
-            const wide_tile *left = row((q + lag) * d_n + i), *right = row(q * d_n + j);
+            const double_tile *left = row((q + lag) * d_n + i), *right = row(q * d_n + j);
             for (int m = 0; m < d_width; ++m)
                 add_conj_product(sum, left[m], right[m]);
         }
@@ -75,14 +75,14 @@ protected:
     std::vector<complex> d_lags;
 
 private:
-    wide_tile* row(int i) { return &d_inverse[std::size_t(i) * d_width]; }
-    const wide_tile* row(int i) const { return &d_inverse[std::size_t(i) * d_width]; }
+    double_tile* row(int i) { return &d_inverse[std::size_t(i) * d_width]; }
+    const double_tile* row(int i) const { return &d_inverse[std::size_t(i) * d_width]; }
     complex entry(int i, unsigned j) const
     {
-        const wide_tile& holder = row(i)[j / wide_lanes];
-        return { holder.re[j % wide_lanes], holder.im[j % wide_lanes] };
+        const double_tile& holder = row(i)[j / double_lanes];
+        return { holder.re[j % double_lanes], holder.im[j % double_lanes] };
     }
-    static void set(wide_tile& holder, unsigned lane, complex value)
+    static void set(double_tile& holder, unsigned lane, complex value)
     {
         const double parts[] = { value.real(), value.imag() };
         std::memcpy(reinterpret_cast<char*>(&holder.re) + lane * sizeof(double), parts, 8);
@@ -94,15 +94,15 @@ private:
         const int n = d_n;
         for (int p = 0; p < d_taps; ++p)
             for (int i = 0; i < n; ++i) {
-                wide_tile* to = row(p * n + i);
-                to[d_width - 1] = wide_tile{};
+                double_tile* to = row(p * n + i);
+                to[d_width - 1] = double_tile{};
                 unsigned column = 0;
                 for (int q = 0; q < d_taps; ++q)
                     for (int j = 0; j < n; ++j, ++column) {
                         const complex lag = p >= q ? d_lags[((p - q) * n + i) * n + j]
                                                    : std::conj(d_lags[((q - p) * n + j) * n + i]);
                         const double loading = p == q && i == j ? ridge : 0;
-                        set(to[column / wide_lanes], column % wide_lanes, gain * lag + loading);
+                        set(to[column / double_lanes], column % double_lanes, gain * lag + loading);
                     }
             }
     }
@@ -112,8 +112,8 @@ private:
     {
         const int width = d_width;
         for (int pivot = 0; pivot < d_size; ++pivot) {
-            wide_tile *top = row(pivot), &holder = top[pivot / wide_lanes];
-            const doubles unit = d_unit_rows[pivot % wide_lanes].re;
+            double_tile *top = row(pivot), &holder = top[pivot / double_lanes];
+            const doubles unit = d_unit_rows[pivot % double_lanes].re;
             const double scale = 1 / std::max(entry(pivot, pivot).real(), ridge);
             holder = holder * (1.0 - unit);
             for (int m = 0; m < width; ++m)
@@ -124,8 +124,8 @@ private:
                 if (i == pivot)
                     continue;
                 const complex value = entry(i, pivot);
-                const wide_tile factor{ -value.real() - doubles{}, -value.imag() - doubles{} };
-                wide_tile* to = row(i);
+                const double_tile factor{ -value.real() - doubles{}, -value.imag() - doubles{} };
+                double_tile* to = row(i);
                 for (int m = 0; m < width; ++m)
                     add_product(to[m], factor, top[m]);
             }
@@ -133,8 +133,8 @@ private:
         }
     }
 
-    std::vector<wide_tile> d_inverse; //!< each row is d_width tiles
-    std::vector<wide_tile> d_unit_rows;
+    std::vector<double_tile> d_inverse; //!< each row is d_width tiles
+    std::vector<double_tile> d_unit_rows;
     double d_relative = 0;
 };
 

@@ -3,7 +3,7 @@
 // between samples only around the high ones. See FinePulse in precoding/peak_limiter.py.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 
@@ -195,7 +195,7 @@ private:
         return static_cast<int>(next - d_periods.data());
     }
 
-    using around = float __attribute__((vector_size(points * sizeof(float))));
+    using around = vec<float, points>;
 
     //! The highest of the points around each sample that was listed.
     void add_peaks(int phase, int count)

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "peak_finder.h"
-#include "row_fft.h"
+
+#include <gnuradio/ftn_isac/fft.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
@@ -88,7 +89,7 @@ private:
     int d_n, d_length, d_count;
     double d_cap_per_budget;
     peak_finder d_finder;
-    row_fft d_fft;
+    fft d_fft;
     rows d_in, d_out;
     std::vector<real_tile> d_unweight;
     std::vector<double> d_inverse_root; //!< empty for a link in bins

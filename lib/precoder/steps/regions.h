@@ -2,7 +2,7 @@
 // The symbols' regions. precoding/regions.py is the reference.
 #pragma once
 
-#include "lanes.h"
+#include "simd/vectors.h"
 
 #include <gnuradio/ftn_isac/admm.h>
 

@@ -16,22 +16,21 @@ struct filter_outputs {
 class block_filter
 {
 public:
-    //! `matched` and `beside` are DFTs over the block's period; `scale` gives each symbol unit noise.
-    block_filter(int sps, int block_samples, int first_peak, const sample* matched, const sample* beside, const reals& scale)
-        : d_sps(sps), d_symbols(length_of(scale)), d_samples(block_samples), d_first_peak(first_peak),
-          d_forward(sps * d_symbols), d_inverse(d_symbols), d_bands(tiles_for(d_symbols) * sps)
+    explicit block_filter(const filter_tables& tables)
+        : d_sps(tables.sps), d_symbols(tables.symbols()), d_samples(tables.block_samples), d_first_peak(tables.first_peak),
+          d_forward(d_sps * d_symbols), d_inverse(d_symbols), d_bands(tiles_for(d_symbols) * d_sps)
     {
-        const int period = sps * d_symbols;
+        const int period = d_sps * d_symbols;
         for (int bin = 0; bin < period; ++bin) {
             const int folded = bin % d_symbols, lane = folded % lanes;
-            band& to = d_bands[folded / lanes * sps + bin / d_symbols];
-            set_lane(to.matched.re, lane, matched[bin].real());
-            set_lane(to.matched.im, lane, matched[bin].imag());
-            set_lane(to.beside.re, lane, beside[bin].real());
-            set_lane(to.beside.im, lane, beside[bin].imag());
+            band& to = d_bands[folded / lanes * d_sps + bin / d_symbols];
+            set_lane(to.matched.re, lane, tables.matched[bin].real());
+            set_lane(to.matched.im, lane, tables.matched[bin].imag());
+            set_lane(to.beside.re, lane, tables.beside[bin].real());
+            set_lane(to.beside.im, lane, tables.beside[bin].imag());
             set_lane(to.omega.v, lane, float(2 * pi * (2 * bin < period ? bin : bin - period) / period));
         }
-        for (const float factor : scale)
+        for (const float factor : tables.scale)
             d_scale.insert(d_scale.end(), 2, factor / d_symbols);
         tune(0, 0);
     }
@@ -75,8 +74,8 @@ public:
             resample_and_fold<2>();
         else
             resample_and_fold<4>();
-        d_forward.forward(d_folded, d_bins);
         d_bins.resize(period + lanes);
+        d_forward.forward(d_folded.data(), d_bins.data());
         filter_bins(float(start - whole), sample(std::polar(1.0, -d_cfo * first)));
         to_symbols(d_spectra.values, out.values);
         to_symbols(d_spectra.slopes, out.slopes);
@@ -179,15 +178,15 @@ private:
         });
     }
 
-    void to_symbols(samples& spectrum, samples& out) const
+    void to_symbols(const samples& spectrum, samples& out) const
     {
-        spectrum.resize(d_symbols);
-        d_inverse.inverse(spectrum, out);
+        out.resize(d_symbols);
+        d_inverse.inverse(spectrum.data(), out.data());
         for_each_index(2 * d_symbols, [to = parts_of(out.data()), by = d_scale.data()](auto n) { to[n] *= by[n]; });
     }
 
     int d_sps, d_symbols, d_samples, d_first_peak;
-    dft d_forward, d_inverse;
+    fft d_forward, d_inverse;
     std::vector<band> d_bands; //!< [tile][alias]
     reals d_scale, d_fractions; //!< each value twice, for a sample's two parts
     double d_cfo = 0, d_most_shift = 0;

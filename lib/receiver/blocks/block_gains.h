@@ -52,8 +52,8 @@ inline gains_found block_gains(const numbers& pilots, const numbers& variances, 
     for (int b = 0; b < blocks; ++b) {
         const double trust = surprise[b] > clear * clear ? 1 : spread * precision[b] / (1 + spread * precision[b]);
         out.gains[b] = trend[b] + trust * (own[b] - trend[b]);
-        const bool doubted = around(present, b, witnesses / count / 2) < 0 || present[b] < -clear * clear / 2;
-        const bool absent = doubted && own[b] * std::sqrt(precision[b]) < clear;
+        const bool unlikely = around(present, b, witnesses / count / 2) < 0 || present[b] < -clear * clear / 2;
+        const bool absent = unlikely && own[b] * std::sqrt(precision[b]) < clear;
         const bool faint = squared(std::max(out.gains[b], 0.0)) * precision[b] / (2 * count) < least_sinr;
         out.lost[b] = absent || faint;
     }

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Takes steady carriers, DC among them, and the mixer's image out of the blocks.
 //
-// The carriers were found in the training (carrier_search.h), where the signal does not hide them,
+// The carriers were found in the training (receiver/carrier_search.cc), where the signal does not hide them,
 // and are followed from there. Nothing is kept from frame to frame, so a carrier's phase may jump
 // between bursts.
 #pragma once
 
 #include "common.h"
-#include "interference.h"
 
 #include <array>
 
@@ -63,7 +62,7 @@ private:
         sample* rx;
         int count;
         double frequency;
-        wide start;
+        complex start;
     };
 
     void remove_carriers(samples& rx, double scale, const interference& known)
@@ -85,7 +84,7 @@ private:
                 const int index = turn % carriers;
                 const double frequency = index ? frequencies[index] : 0;
                 const tuned here{ &rx[at], length, frequency, std::polar(1.0, frequency * (known.first + at)) };
-                const wide expected = index ? known.amplitudes[index] * scale : 0;
+                const complex expected = index ? known.amplitudes[index] * scale : 0;
                 add(here, taken[index], 1);
                 taken[index] = follow(chunk_means(here), expected, index ? std::abs(expected) : dc_size * scale, reach);
                 add(here, taken[index], -1);
@@ -102,8 +101,8 @@ private:
         // Re and Im of conj(w) x are the products of x's parts with those of w and of j w.
         const samples along = wave(at.frequency, 0, chunk), across = wave(at.frequency, 0, chunk, { 0, 1 });
         vectorised([&] {
-            const wide step = std::polar(1.0, -at.frequency * chunk);
-            wide back = std::conj(at.start) / double(chunk);
+            const complex step = std::polar(1.0, -at.frequency * chunk);
+            complex back = std::conj(at.start) / double(chunk);
             const float *x = parts_of(at.rx), *a = parts_of(along.data()), *b = parts_of(across.data());
             for (sample& mean : means) {
                 floats re{}, im{};
@@ -111,7 +110,7 @@ private:
                     re += load_floats(x + n) * load_floats(a + n);
                     im += load_floats(x + n) * load_floats(b + n);
                 }
-                mean = sample(wide(ftn_isac::total(re), ftn_isac::total(im)) * back);
+                mean = sample(complex(ftn_isac::total(re), ftn_isac::total(im)) * back);
                 back *= step;
                 x += 2 * chunk;
             }
@@ -131,8 +130,8 @@ private:
             jtw[n] *= (n + 0.5f) / chunk;
         }
         vectorised([&] {
-            const wide step = std::polar(1.0, frequency * chunk);
-            wide turn = sign * at.start * std::polar(1.0, -frequency * chunk / 2);
+            const complex step = std::polar(1.0, frequency * chunk);
+            complex turn = sign * at.start * std::polar(1.0, -frequency * chunk / 2);
             const int last = length_of(shape.smooth) - 1;
             const float *a = parts_of(w.data()), *b = parts_of(jw.data());
             const float *c = parts_of(tw.data()), *d = parts_of(jtw.data());
@@ -156,7 +155,7 @@ private:
         samples sums(bins);
         for (int n = 0; n < length_of(means); ++n)
             sums[n / group] += means[n];
-        const samples spectrum = dft(bins).forward(sums);
+        const samples spectrum = fft(bins).forward(sums);
         const double width = 2 * pi / (double(bins) * chunk * group);
         return width * highest_bin(int(std::min(reach / width, bins / 2.0)),
                                    [&](int bin) { return power(spectrum[bin & (bins - 1)]); });
@@ -166,7 +165,7 @@ private:
     // by Mallows's Cp. A fit takes some of the signal with it, so the `expected` constant stands unless
     // the fit is clearly better. A fit far larger than the carrier's `size` is a line in the signal's
     // own spectrum.
-    envelope follow(const samples& means, wide expected, double size, double reach)
+    envelope follow(const samples& means, complex expected, double size, double reach)
     {
         const int count = length_of(means);
         const double offset = strongest_frequency(means, reach);
@@ -200,7 +199,7 @@ private:
             mean -= sample(expected);
         if (energy(unexpected) - energy(centred) > cost * (kept + 1) && energy(smooth) <= most_growth * size * size * count)
             return { std::move(smooth), offset };
-        return { samples(expected == wide(0) ? 0 : 1, sample(expected)), 0 };
+        return { samples(expected == complex(0) ? 0 : 1, sample(expected)), 0 };
     }
 
     //! Gram's, orthonormal on `count` points, by their three-term recurrence.

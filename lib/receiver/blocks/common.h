@@ -3,56 +3,21 @@
 // Both are scaled so that the training's noise has unit variance, whatever the input's level.
 #pragma once
 
-#include "../../lanes.h"
-#include "../vectors.h"
+#include "receiver/arithmetic.h"
+#include "simd/vectors.h"
 
+#include <gnuradio/ftn_isac/receiver/block_demodulator.h>
 #include <algorithm>
 #include <cmath>
 
 namespace gr::ftn_isac::receiver::blocks {
 
-using numbers = std::vector<double>;
-using phasors = std::vector<wide>;
-
 //! Keeps a division by a power, or by its square, finite in silence.
 inline constexpr double negligible = 1e-150;
-inline constexpr int pilot_spacing = 32, first_pilot = pilot_spacing / 2;
 
 inline double squared(double x) { return x * x; }
-inline double power(wide x) { return x.real() * x.real() + x.imag() * x.imag(); }
-inline wide unit(wide x) { return power(x) > 0 ? x * (1 / std::sqrt(power(x))) : 1; }
-
-// Compilers vectorise loops over real and imaginary parts, and seldom those over std::complex.
-inline const float* parts_of(const sample* x) { return reinterpret_cast<const float*>(x); }
-inline float* parts_of(sample* x) { return reinterpret_cast<float*>(x); }
-
-//! body(n) for each n below the count, in vectors. No call may read what another writes.
-template <class F>
-void for_each_index(int count, const F& body)
-{
-    vectorised([&] {
-        const F local = body;
-        const std::ptrdiff_t end = count;
-#pragma GCC ivdep
-        for (std::ptrdiff_t n = 0; n < end; ++n)
-            local(n);
-    });
-}
-
-//! The sum of term(n), likewise.
-template <class Real, class F>
-Real sum_of(int count, const F& term)
-{
-    return vectorised([&] {
-        const F local = term;
-        const std::ptrdiff_t end = count;
-        Real sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (std::ptrdiff_t n = 0; n < end; ++n)
-            sum += local(n);
-        return sum;
-    });
-}
+inline double power(complex x) { return x.real() * x.real() + x.imag() * x.imag(); }
+inline complex unit(complex x) { return power(x) > 0 ? x * (1 / std::sqrt(power(x))) : 1; }
 
 inline int power_of_two_from(int least)
 {

@@ -6,11 +6,6 @@
 
 namespace gr::ftn_isac::receiver::blocks {
 
-//! How much faster the frame's samples come than the user's (1e-6 is 1 ppm), and how surely.
-struct sample_clock {
-    double offset, deviation;
-};
-
 //! Delay in samples as a straight line in time, by recursive least squares. Time 0 is amid the training.
 class delay_line
 {

@@ -15,13 +15,13 @@ inline double frequency_left(const phasors& pilots, const numbers& times, double
     const auto cell = [&](double time) { return int((time - times[0]) * rate + 0.5); };
     const int bins = power_of_two_from(padding * std::max(cell(times.back()), least_cells));
     double most = negligible;
-    for (const wide& pilot : pilots)
+    for (const complex& pilot : pilots)
         most = std::max(most, power(pilot));
     const double size = std::sqrt(most), shrink = 1 / size, width = 2 * pi * rate / bins;
     samples grid(bins);
     for (int n = 0; n < length_of(pilots); ++n)
         grid[cell(times[n])] += sample(pilots[n] * shrink);
-    reals heights = powers(dft(bins).forward(grid));
+    reals heights = powers(fft(bins).forward(grid));
     for_each_index(bins, [to = heights.data()](auto n) { to[n] = std::sqrt(to[n]); });
     // Further out, the prior takes more than the highest peak could give.
     const double cost = squared(width / deviation) / 2;
@@ -48,7 +48,7 @@ inline smoothed smoothed_phase(const phasors& pilots)
     // Running sums, held level past both ends.
     numbers real_sums(count + 2 * margin + 1), imaginary_sums(real_sums.size());
     double *const re = &real_sums[margin], *const im = &imaginary_sums[margin];
-    wide sum = 0;
+    complex sum = 0;
     for (int n = 0; n < count + margin; ++n) {
         if (n < count)
             sum += pilots[n];
@@ -69,7 +69,7 @@ inline smoothed smoothed_phase(const phasors& pilots)
     }
     smoothed out{ phasors(count), phasors(count) };
     for (int n = 0; n < count; ++n) {
-        const wide near(re[n + chosen + 1] - re[n - chosen], im[n + chosen + 1] - im[n - chosen]);
+        const complex near(re[n + chosen + 1] - re[n - chosen], im[n + chosen + 1] - im[n - chosen]);
         out.phase[n] = unit(near);
         out.others[n] = unit(near - pilots[n]);
     }

@@ -9,13 +9,6 @@
 
 namespace gr::ftn_isac::receiver::blocks {
 
-//! What is known before the first pilot.
-struct prior {
-    double delay;              //!< how many samples later the precoder believed the frame's start to be
-    double cfo, cfo_deviation; //!< in radians per sample
-    sample_clock clock;        //!< what earlier frames showed
-};
-
 //! Pilots and their slopes over their points, with the times, delays and offsets at which they were filtered.
 struct filtered_pilots {
     int per_row, sps;
@@ -27,9 +20,9 @@ struct filtered_pilots {
     phasors turns_to(double other_cfo) const
     {
         phasors turns(times.size());
-        const wide step = std::polar(1.0, (cfo - other_cfo) * pilot_spacing * sps);
+        const complex step = std::polar(1.0, (cfo - other_cfo) * pilot_spacing * sps);
         for (int first = 0; first < length_of(turns); first += per_row) {
-            wide turn = std::polar(1.0, (cfo - other_cfo) * times[first]);
+            complex turn = std::polar(1.0, (cfo - other_cfo) * times[first]);
             for (int n = first; n < first + per_row; ++n, turn *= step)
                 turns[n] = turn;
         }
@@ -37,7 +30,7 @@ struct filtered_pilots {
     }
 
     //! As if filtered at this line's delay.
-    wide at(const delay_line& line, int n) const { return values[n] + (line.at(times[n]) - delays[n]) * slopes[n]; }
+    complex at(const delay_line& line, int n) const { return values[n] + (line.at(times[n]) - delays[n]) * slopes[n]; }
 };
 
 struct pilot_fit {
@@ -73,7 +66,7 @@ inline phasors weighted(phasors values, const numbers& variances)
         values[n] *= weight;
     }
     const double size = std::sqrt(std::max(powers - count, powers / 10) / weights);
-    for (wide& value : values)
+    for (complex& value : values)
         value *= size;
     return values;
 }

@@ -14,12 +14,6 @@
 
 namespace gr::ftn_isac::receiver::blocks {
 
-//! Places count from the first of the samples that the tracker is given.
-struct frame_layout {
-    int blocks, blocks_at;
-    double training_middle, pilot_boost;
-};
-
 class pilot_tracker
 {
 public:
@@ -34,7 +28,7 @@ public:
     int data_per_block() const { return d_whole.symbols() - pilots_per_block(); }
 
     //! `points` are the user's pilots, (blocks, pilots).
-    const pilot_fit& track(const samples& rx, const wide* points, const prior& known)
+    const pilot_fit& track(const samples& rx, const complex* points, const prior& known)
     {
         const frame_input in{ rx, points, known };
         d_fit = fit(first_pass(in), known);
@@ -105,7 +99,7 @@ private:
 
     struct frame_input {
         const samples& rx;
-        const wide* points;
+        const complex* points;
         const prior& known;
     };
     //! A filtered block, with the time of its middle and the delay at which that was taken.
@@ -134,7 +128,7 @@ private:
         const double start = d_layout.blocks_at + double(block) * d_whole.block_samples() + symbol * filter.sps();
         const double time = start + filter.middle() - d_layout.training_middle, delay = line.at(time);
         filter.run(in.rx, start + in.known.delay + delay, d_outputs);
-        const wide* const points = in.points + block * pilots_per_block() + symbol / pilot_spacing;
+        const complex* const points = in.points + block * pilots_per_block() + symbol / pilot_spacing;
         const std::size_t first = d_pilots.times.size(), size = first + d_pilots.per_row;
         d_pilots.values.resize(size);
         d_pilots.slopes.resize(size);
@@ -142,10 +136,10 @@ private:
         d_pilots.delays.resize(size);
         for (std::size_t n = first, pilot = whole ? 0 : piece_edge; n < size; ++n, ++pilot) {
             const int at = first_pilot + int(pilot) * pilot_spacing;
-            const wide back = std::conj(points[pilot]) * (1 / d_layout.pilot_boost);
+            const complex back = std::conj(points[pilot]) * (1 / d_layout.pilot_boost);
             const double after = filter.peak(at) - filter.middle();
-            d_pilots.values[n] = wide(d_outputs.values[at]) * back;
-            d_pilots.slopes[n] = wide(d_outputs.slopes[at]) * back;
+            d_pilots.values[n] = complex(d_outputs.values[at]) * back;
+            d_pilots.slopes[n] = complex(d_outputs.slopes[at]) * back;
             d_pilots.times[n] = time + after;
             d_pilots.delays[n] = delay + d_pilots.drift * after;
         }
@@ -179,7 +173,7 @@ private:
         const int count = d_pilots.per_row, first = length_of(d_pilots.times) - count;
         phasors errors(d_pilots.values.end() - count, d_pilots.values.end());
         phasors slopes(d_pilots.slopes.end() - count, d_pilots.slopes.end());
-        wide mean = 0, mean_slope = 0;
+        complex mean = 0, mean_slope = 0;
         for (int n = 0; n < count; ++n) {
             mean += errors[n] * (1.0 / count);
             mean_slope += slopes[n] * (1.0 / count);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // From decision samples to log-likelihood ratios, log P(0) / P(1), by the max-log rule.
-// phy/soft_decisions.py has the same in NumPy, and the reasons.
+// phy/receiver/soft_decisions.py has the same in NumPy, and the reasons.
 #pragma once
 
 #include "common.h"
+#include "simd/elementary.h"
 
 #include <cstdint>
-#include <cstring>
 
 namespace gr::ftn_isac::receiver::blocks {
 
@@ -50,30 +50,18 @@ inline void descramble(float* soft, const std::uint8_t* scrambler, int count)
     for_each_index(count, [=](auto n) { soft[n] *= float(1 - 2 * int(scrambler[n])); });
 }
 
-//! exp(-x) for x from 0 to 80, to 1e-5: a power of two times a short series. The library's has no vector form.
-inline float decay(float x)
-{
-    constexpr float ln2 = 0.69314718f;
-    const int halvings = int(x * (1 / ln2) + 0.5f);
-    const float r = float(halvings) * ln2 - x;
-    const std::int32_t bits = (127 - halvings) << 23;
-    float scale;
-    std::memcpy(&scale, &bits, sizeof scale);
-    return scale * (1 + r * (1 + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120))))));
-}
-
 //! The sum over soft bits L of the binary entropy of 1 / (1 + exp|L|), in bits.
-inline double total_doubt(const float* soft, int count)
+inline double total_entropy(const float* soft, int count)
 {
-    // A soft bit of this size leaves a doubt of 4e-12, which counts as none.
+    // A soft bit of this size leaves an entropy of 4e-12, which counts as none.
     constexpr float certain = 30;
     // With o = exp(-|L|) it is log(1 + o) + |L| o / (1 + o), and log(1 + o) = 2 atanh(o / (2 + o)).
     return sum_of<float>(count, [=](auto n) {
         const float given = std::fabs(soft[n]), size = given < certain ? given : certain, odds = decay(size);
         const float shared = odds / ((1 + odds) * (2 + odds)), z = shared * (1 + odds);
         const float square = z * z;
-        const float doubt = z * (2 + square * (2.f / 3 + square * (2.f / 5 + square * (2.f / 7)))) + size * shared * (2 + odds);
-        return doubt * (given < certain ? 1.f : 0.f);
+        const float entropy = z * (2 + square * (2.f / 3 + square * (2.f / 5 + square * (2.f / 7)))) + size * shared * (2 + odds);
+        return entropy * (given < certain ? 1.f : 0.f);
     }) / std::log(2.0);
 }
 

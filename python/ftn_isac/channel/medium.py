@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from ..arrays import ComplexArray, RealArray
+from ..arrays import ComplexArray
 from ..link import Link
 from ..native import kernel
-from ..phy.delay import REACH, delay_taps
 from .air import AirLike, air_of
 from .front_end import receiver_of, transmitter_of
 from .impairments import Impairments
 from .propagation import Propagation
-
-FRACTIONS = np.arange(-8, 128 + 8 + 1) / 128
-"""Of a sample: where the kernel's resampler wants a filter. It interpolates between them."""
-
-
-@cache
-def _interpolators() -> RealArray:
-    return delay_taps(REACH + FRACTIONS, 2 * REACH + 2).astype(np.float32)
 
 
 class Medium:
@@ -52,7 +42,7 @@ class Medium:
         self._propagation = Propagation(link, air, taps, noise_var, dopplers, seed)
         receivers = [receiver_of(link, air, one, noise_var, seed, i) for i, one in enumerate(each)]
         transmitter = transmitter_of(link, air, taps.shape[1], seed)
-        self._kernel = kernel().Medium(transmitter, receivers, _interpolators(), isa)
+        self._kernel = kernel().Medium(transmitter, receivers, isa)
 
     def mark(self, offset: int, time: int) -> None:
         """The sample `offset` into the next call is sent at this time, in samples of air.rate."""

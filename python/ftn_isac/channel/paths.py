@@ -4,14 +4,29 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import ComplexArray
 
-Leg = tuple[int, int, int, int]
-"""Samples between two knots: how many, the first knot, the samples since it, and those between
-knots, which are 0 if the taps stand still."""
+
+class Leg(NamedTuple):
+    """Samples over which the taps go in a straight line from one knot to the next.
+
+    Attributes:
+        length: How many samples.
+        knot: The first of the two knots.
+        past: The samples since that knot.
+        step: The samples between knots, or 0 if the taps stand still.
+    """
+
+    length: int
+    knot: int = 0
+    past: int = 0
+    step: int = 0
+
+
 Route = tuple[list[Leg], ComplexArray]
 """The legs of some samples, and their knots (knots, outputs, inputs, taps) in single precision."""
 
@@ -77,7 +92,7 @@ class MovingPaths:
                 if not times or times[-1] != at - past:
                     times.append(at - past)
                 times.append(at - past + self._step)
-                legs.append((min(end, times[-1]) - at, len(times) - 2, past, self._step))
+                legs.append(Leg(min(end, times[-1]) - at, len(times) - 2, past, self._step))
                 at = times[-1]
         if times != self._times:
             self._times = times

@@ -10,7 +10,7 @@ from ..phy.frame import frame_of
 from .air import Air
 from .fading import WIDEST, Fading
 from .impairments import LIMITS
-from .paths import MovingPaths, Route, Timeline
+from .paths import Leg, MovingPaths, Route, Timeline
 
 KNOT_TURN = 0.05
 """Radians that the fastest path turns between knots; a straight line then errs by -70 dB."""
@@ -55,7 +55,7 @@ class Propagation:
         if taps is not self._taps:
             self._start_from(taps)
         runs = list(self.timeline.runs(count))
-        return self._moving.route(runs) if self._moving else ([(count, 0, 0, 0)], self._still)
+        return self._moving.route(runs) if self._moving else ([Leg(count)], self._still)
 
     def _start_from(self, taps: ComplexArray) -> None:
         air, gains = self._air, self.gains(taps)

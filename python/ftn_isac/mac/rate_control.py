@@ -167,7 +167,7 @@ class RateControl:
         high_db = mean_db + HEADROOM_DEVIATIONS * deviation_db
         wanted_db = max(gamma_db + max(high_db, 0) + correction_db, floor_db)
         schemes = [
-            (group, bits, threshold + self._corrections_db[uncoded], width)
+            _Scheme(group, bits, threshold + self._corrections_db[uncoded], width)
             for (group, bits, threshold, width), uncoded in zip(
                 self._schemes, self._uncoded, strict=True
             )

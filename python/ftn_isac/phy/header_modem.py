@@ -73,7 +73,7 @@ def header_waveform(frame: Frame, header: Header) -> ComplexArray:
 
 
 class HeaderReader:
-    """Demodulates (lib/receiver/header_demodulator.h) and decodes the headers of one link.
+    """Demodulates (lib/receiver/header_demodulator.cc) and decodes the headers of one link.
 
     Attributes:
         native: The kernel's stage.

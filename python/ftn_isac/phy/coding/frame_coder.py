@@ -84,7 +84,7 @@ def layout_of(coded_bits: int, code_rate: CodeRate) -> Layout:
 
 def native_coder(layout: Layout, isa: str = "auto") -> Any:
     """The kernel's encoder and decoder. It keeps no state, so threads may share it."""
-    return kernel().LdpcCoder(
+    return kernel().ldpc_coder(
         base=layout.code.base,
         lifting=layout.code.lifting,
         columns=layout.columns,
@@ -110,7 +110,7 @@ class Coding:
         if self.code_rate == "none":
             whole = self.coded_bits // 8
             self.codeword_bytes = _shares(whole, math.ceil(whole / UNCODED_BYTES))
-            self.native = kernel().NoCode(self.coded_bits)
+            self.native = kernel().no_code(self.coded_bits)
         else:
             layout = layout_of(self.coded_bits, self.code_rate)
             self.codeword_bytes = tuple(size for size in layout.codeword_bytes if size)

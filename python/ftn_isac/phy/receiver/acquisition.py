@@ -1,13 +1,11 @@
 """From a detected preamble to a frame's timing, offsets and channel.
 
-The method is in lib/receiver/acquisition.h.
+The method is in include/gnuradio/ftn_isac/receiver/acquisition.h.
 """
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ...native import kernel
 from ..frame import Frame
@@ -48,7 +46,7 @@ class Acquisition:
 
     def __init__(self, frame: Frame) -> None:
         link = frame.data
-        self._taps_shape = link.n_tx, link.n_taps * link.sps
+        self._n_tx = link.n_tx
         periodic_at = (link.pulse_span + link.n_taps // 2) * link.sps
         estimator = estimator_of(frame).native
         self.native = kernel().Acquisition(estimator, frame.training_at, periodic_at)
@@ -57,8 +55,7 @@ class Acquisition:
 
     def acquire(self, stream: SampleBuffer, detection: Detection, headers: Any) -> Acquired | None:
         """None if no training follows. `headers` is a HeaderReader's `native`."""
-        if (found := self.native.acquire(stream.native, *detection, headers)) is None:
+        if (head := self.native.acquire(stream.native, *detection, headers)) is None:
             return None
-        head, sync, (taps, *quality) = found
-        estimate = ChannelEstimate(np.ndarray(self._taps_shape, complex, taps), *quality)
-        return Acquired(Synchronisation(*sync), estimate, head)
+        sync = Synchronisation(head.start, head.cfo, head.interference)
+        return Acquired(sync, ChannelEstimate.from_kernel(head.estimate(), self._n_tx), head)

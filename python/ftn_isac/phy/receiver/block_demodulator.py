@@ -66,12 +66,12 @@ class BlockDemodulator:
         pieces = replace(data, block_len=PIECE) if data.block_len > 2 * PIECE else None
         self._data_per_block = frame.data_symbols // data.frame_blocks
         self._native = kernel().BlockDemodulator(
-            data.frame_blocks,
-            frame.blocks_at - frame.header_at,
-            frame.training_middle - frame.header_at,
-            PILOT_BOOST,
-            block_filter(data),
-            block_filter(pieces) if pieces else None,
+            blocks=data.frame_blocks,
+            blocks_at=frame.blocks_at - frame.header_at,
+            training_middle=frame.training_middle - frame.header_at,
+            pilot_boost=PILOT_BOOST,
+            whole=block_filter(data),
+            pieces=block_filter(pieces) if pieces else None,
         )
 
     def demodulate(
@@ -88,25 +88,23 @@ class BlockDemodulator:
         soft = np.empty((blocks, self._data_per_block * width), np.float32)
         symbols = np.empty((blocks, self._data_per_block), np.complex64)
         gains, noise_vars = np.empty(blocks), np.empty(blocks)
-        came, entropy, *shown = self._native.run(
-            rx[frame.header_at :],
-            sync.interference,
-            *prior,
-            self._pilot_points(header.version),
-            width,
-            frame.scrambler(header.number, self._user, mcs.modulation),
-            soft,
-            symbols,
-            gains,
-            noise_vars,
+        found = self._native.run(
+            rx=rx[frame.header_at :],
+            interference=sync.interference,
+            prior=prior,
+            pilot_points=self._pilot_points(header.version),
+            width=width,
+            scrambler=frame.scrambler(header.number, self._user, mcs.modulation),
+            soft_bits=soft,
+            symbols=symbols,
+            gains=gains,
+            noise_vars=noise_vars,
         )
-        if not came:
+        if not found.came:
             return self.without_blocks(sounding), prior.clock
-        clock, lost = Clock(*shown), np.isinf(noise_vars)
-        ppm = 1e6 * clock.offset
-        return SoftFrame(
-            sounding, soft, gains, noise_vars, lost, symbols[:came], ppm, entropy
-        ), clock
+        clock, lost = Clock(found.clock_offset, found.clock_deviation), np.isinf(noise_vars)
+        came, ppm = symbols[: found.came], 1e6 * clock.offset
+        return SoftFrame(sounding, soft, gains, noise_vars, lost, came, ppm, found.entropy), clock
 
     def _pilot_points(self, version: int) -> ComplexArray:
         frame = frame_of(self._frame.link, 1) if version == 1 else self._frame

@@ -16,12 +16,12 @@ def block_filter(link: Link) -> object:
     """The kernel's filter for this link's blocks."""
     window, first_peak = fold_window(link), (link.pulse_span + link.window_delay) * link.sps
     return kernel().BlockFilter(
-        link.sps,
-        link.block_samples,
-        first_peak,
-        (window.filter.ravel() / link.sps).astype(np.complex64),
-        _beside_band(link, first_peak).astype(np.complex64),
-        (1 / window.deviation).astype(np.float32),
+        sps=link.sps,
+        block_samples=link.block_samples,
+        first_peak=first_peak,
+        matched=(window.filter.ravel() / link.sps).astype(np.complex64),
+        beside=_beside_band(link, first_peak).astype(np.complex64),
+        scale=(1 / window.deviation).astype(np.float32),
     )
 
 

@@ -1,9 +1,12 @@
-"""What a user learns from the training. The method is in lib/receiver/channel_estimator.h."""
+"""What a user learns from the training.
+
+The method is in include/gnuradio/ftn_isac/receiver/channel_estimator.h.
+"""
 
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -35,6 +38,14 @@ class ChannelEstimate(NamedTuple):
     cfo: float
     cfo_deviation: float
 
+    @classmethod
+    def from_kernel(cls, found: Any, n_tx: int) -> ChannelEstimate:
+        """From the kernel's record, which has the same fields."""
+        taps = np.frombuffer(found.taps, complex).reshape(n_tx, -1)
+        return cls(
+            taps, found.noise_var, found.csi_error, found.snr, found.cfo, found.cfo_deviation
+        )
+
 
 class ChannelEstimator:
     """For the training of one link's frames: X^H X and its eigenvectors are worked out once.
@@ -51,13 +62,15 @@ class ChannelEstimator:
         autocorrelation = fft.ifft(np.abs(sent) ** 2).real
         values, vectors = linalg.eigh(autocorrelation[np.subtract.outer(delays, delays) % period])
         reach = min(spacing - length, length + 2 * TIMING_UNCERTAINTY * link.sps) // 2
-        tables = (vectors.T, np.maximum(values, 0), _centring_window(length, link.sps))
         self.native = kernel().ChannelEstimator(
-            link.sps,
-            spacing,
-            reach,
-            *(np.ascontiguousarray(table, np.complex64) for table in (sent, training)),
-            *(np.ascontiguousarray(table, np.float32) for table in tables),
+            sps=link.sps,
+            spacing=spacing,
+            reach=reach,
+            sent=np.ascontiguousarray(sent, np.complex64),
+            lead=np.ascontiguousarray(training, np.complex64),
+            vectors=np.ascontiguousarray(vectors.T, np.float32),
+            values=np.maximum(values, 0).astype(np.float32),
+            centring=_centring_window(length, link.sps).astype(np.float32),
         )
 
     def delay_between(self, now: ComplexArray, then: ComplexArray) -> float:

@@ -1,4 +1,7 @@
-"""Preamble detection by its six spectral lines. The method is in lib/receiver/preamble.h."""
+"""Preamble detection by its six spectral lines.
+
+The method is in include/gnuradio/ftn_isac/receiver/preamble.h.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The stretch of a received stream that is still needed (lib/receiver/sample_buffer.h)."""
+"""The stretch of a received stream that is still needed (lib/receiver/sample_buffer.cc)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Where within a symbol a user decides. The reasons are in lib/receiver/timing_phase.h."""
+"""Where within a symbol a user decides.
+
+The reasons are in include/gnuradio/ftn_isac/receiver/timing_phase.h.
+"""
 
 from __future__ import annotations
 

@@ -149,9 +149,21 @@ class FilterBank:
         shapes = (len(energy), velocities), energy.shape, energy.shape
         maps = [np.empty(shape, np.float32) for shape in shapes]
         sample = np.empty(-(-energy.size * velocities // step), np.float32)
-        known = samples, self._doppler, self._beams, energy.astype(np.float32), overlaps
-        rows = np.ascontiguousarray(rows, np.float32)
-        kernel().power_cube(*known, rows, LEAST_KEPT, step, sample, *maps, self._isa)
+        kernel().power_cube(
+            samples=samples,
+            doppler=self._doppler,
+            beams=self._beams,
+            energies=energy.astype(np.float32),
+            overlaps=overlaps,
+            nulls=np.ascontiguousarray(rows, np.float32),
+            least_share=LEAST_KEPT,
+            step=step,
+            kept=sample,
+            range_velocity=maps[0],
+            range_angle=maps[1],
+            means=maps[2],
+            isa=self._isa,
+        )
         return Summary(maps[0], maps[1], maps[2], sample)
 
     def _echo_energy(self) -> RealArray:

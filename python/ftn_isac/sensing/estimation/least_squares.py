@@ -141,7 +141,16 @@ class LeastSquaresEstimator:
         rows = [np.ascontiguousarray(row, np.complex64) for row in (*sent, *echo)]
         taps = np.empty((len(times), link.n_rx, link.n_tx, length), complex)
         lags = np.empty((len(times), link.n_tx, link.n_tx, 2 * length - 1), complex)
-        sizes = link.block_samples, self._size, REACH
-        kernel().trm_snapshots(rows, edges, *sizes, RIDGE, taps, lags, isa)
+        kernel().trm_snapshots(
+            signals=rows,
+            edges=edges,
+            block_samples=link.block_samples,
+            fft_size=self._size,
+            reach=REACH,
+            ridge=RIDGE,
+            taps=taps,
+            lags=lags,
+            isa=isa,
+        )
         modes = (taps.reshape(-1, length) @ self._to_modes).reshape(*taps.shape[:3], -1)
         return [TrmSnapshot(*each) for each in zip(modes, lags, listed(times), strict=True)]
