@@ -28,10 +28,6 @@ class file_receiver(GuardedBlock):
         self.listen("packets", self._on_packet)
         self._progress, self._done = self.publisher("progress"), self.publisher("done")
 
-    def stop(self) -> bool:
-        claims.release(self)
-        return super().stop()
-
     def _on_packet(self, message: Any) -> None:
         before = self._assembler.progress
         if (content := self._assembler.add(pdu_bytes(message) or b"")) is not None:

@@ -40,10 +40,6 @@ class file_sender(PacedSource):
         self._delivery = FileDelivery(len(pieces)) if link.retransmit else None
         self._progress, self._done = self.publisher("progress"), self.publisher("done")
 
-    def stop(self) -> bool:
-        claims.release(self)
-        return super().stop()
-
     def _on_status(self, status: Any) -> None:
         if (delivery := self._delivery) is None:
             super()._on_status(status)

@@ -122,10 +122,6 @@ class radar(Stage):
         self._radar.restart()
         self._timed: deque[bool] = deque(maxlen=self._radar.frames)
 
-    def stop(self) -> bool:
-        claims.release(self)
-        return super().stop()
-
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
         sent, echo = chunks
         size = sent.data.shape[2]

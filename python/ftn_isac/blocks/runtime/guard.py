@@ -17,6 +17,7 @@ import pmt
 import threadpoolctl
 from gnuradio import gr
 
+from ... import claims
 from ...arrays import StreamArray
 from .internals import WORK_DONE, PythonBlock, flowgraph_starting, force_exit_status, forget_ends
 from .watcher import Watcher, end_flowgraphs, watch
@@ -188,6 +189,7 @@ class GuardedBlock(PythonBlock):
 
     def stop(self) -> bool:
         _blas.leave()
+        claims.release(self)
         if self._stopper is not None:  # If it came late, it would stop the next run.
             self._stopper.join(STOP_PATIENCE_S)
         if self._watcher is not None:

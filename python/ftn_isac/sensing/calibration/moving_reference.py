@@ -52,6 +52,10 @@ SEVERAL = "several things move at the reference's range: let only one, along the
 FAINT = "something moves at the reference's range, but is not yet clear: keep it moving"
 
 
+class _NothingMoves(CalibrationError):
+    """Any other reason tells the user more."""
+
+
 @dataclass(frozen=True)
 class _DwellCells:
     """One dwell.
@@ -104,8 +108,10 @@ class MovingReference:
         for count in sorted({min(2**power, len(kept)) for power in range(len(kept))}):
             try:
                 found = _signature(kept[-count:], self._cell)
+            except _NothingMoves:
+                continue
             except CalibrationError as error:
-                reason = reason if str(error) == NOTHING else str(error)
+                reason = str(error)
                 continue
             leakage = np.mean([dwell.leakage for dwell in kept], axis=0)
             return found.reshape(link.n_rx, link.n_tx), leakage.reshape(link.n_rx, link.n_tx)
@@ -128,7 +134,7 @@ def _signature(dwells: list[_DwellCells], cell: int) -> ComplexArray:
     beam = outside @ np.linalg.eigh(clean.T @ clean.conj())[1][:, -1].conj()
     echo = series @ beam
     if not _is_mover(echo, even):
-        raise CalibrationError(NOTHING)
+        raise _NothingMoves(NOTHING)
     moving = (dwell.moving for dwell in dwells)
     by_range = np.sum([np.tensordot(*both, 1) for both in zip(echo.conj(), moving, strict=True)], 0)
     if abs(np.linalg.norm(by_range.T @ outside, axis=1).argmax() - cell) > 1:
