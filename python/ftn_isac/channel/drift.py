@@ -37,9 +37,9 @@ class Oscillator:
 
 
 def droop(droop_db: float, length: float, elapsed: int, count: int) -> RealArray:
-    """The gain of an amplifier that warms up, from `elapsed` samples into a burst.
+    """The gain of an amplifier that warms up, from `elapsed` samples into a burst, (count,).
 
-    It falls evenly in dB over `length` samples, and then holds.
+    At sample n it is -droop_db min(n / length, 1) in dB: it falls evenly, and then holds.
     """
     warmth = np.minimum((elapsed + np.arange(count)) / length, 1)
     return np.exp(-droop_db * np.log(10) / 20 * warmth).astype(np.float32)

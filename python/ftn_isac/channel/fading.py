@@ -67,13 +67,17 @@ class Fading:
         return moving + remembered * self._surplus
 
     def _sinusoids(self, times: list[float]) -> ComplexArray:
+        """s(t) = sum of weight exp(2j pi frequency t) for each tap, (times, *the taps' shape)."""
         sums = np.empty((len(times), len(self._weights)), np.complex64)
         kernel().sum_sinusoids(self._weights, self._frequencies, times, sums)
         return sums.reshape(len(times), *self._shape)
 
 
 def _bell_correlation(angles: RealArray) -> RealArray:
-    """The cosine transform of the bell, at angles of 2 pi doppler t."""
+    """R = integral of S(f) cos(angle f) df, by quadrature, at angles of 2 pi doppler t.
+
+    S is the bell with unit area, and f is in Doppler frequencies.
+    """
 
     def density(shift: float) -> float:
         return BELL_SLOPE / BELL_ANGLE / (1 + (BELL_SLOPE * shift) ** 2)

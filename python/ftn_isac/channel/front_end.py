@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import ComplexArray
 from ..link import Link
+from ..phy.peaks import even_power
 from .air import Air
 from .impairments import Impairments
 from .noise import kernel_seed
@@ -88,8 +89,7 @@ def transmitter_of(link: Link, air: Air, antennas: int, seed: list[int]) -> Tran
     if air.tx_phase_deg:
         made.synthesiser = _locked(air.tx_phase_deg, air.tx_loop_hz / air.rate, oscillator)
     if air.backoff_db is not None:
-        share = link.energy / (link.n_tx * link.block_len * link.sps)
-        made.saturation = share * _power(air.backoff_db)
+        made.saturation = even_power(link) * _power(air.backoff_db)
     return made
 
 

@@ -50,7 +50,7 @@ def tdl(
 
 
 def _lines_of_sight(rng: np.random.Generator, rows: int, n_tx: int) -> ComplexArray:
-    """Plane waves from a half-wavelength array, each with its own phase: (rows, n_tx)."""
+    """Plane waves exp(j (pi n sin(angle) + phase)) from a half-wavelength array: (rows, n_tx)."""
     # Each row gets its own slice of the sector: two users in one direction cannot be separated.
     place = (rng.permutation(rows) + rng.uniform(0.25, 0.75, rows)) / rows
     sines = SECTOR_SINE * (2 * place - 1)

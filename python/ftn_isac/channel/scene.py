@@ -209,6 +209,7 @@ class Scene:
         return self._scattering.echo(sent, out, back, phases)
 
     def _legs_of(self, lengths: RealArray, gains: ComplexArray | float = 1.0) -> Legs:
+        """A length d gives the delay d sample_rate / c and the phase -2 pi d / wavelength."""
         turns: ComplexArray = np.exp(-2j * np.pi * lengths / self._geometry.wavelength)
         return Legs(lengths * self._geometry.sample_rate / LIGHT, np.multiply(gains, turns))
 

@@ -26,7 +26,10 @@ class Track:
     taps: ComplexArray
 
     def at(self, time_s: float) -> ComplexArray:
-        """The taps at any time. Past its end the track runs backwards, so it never jumps."""
+        """The taps at any time, (users, n_tx, taps), by linear interpolation.
+
+        Past its end the track runs backwards, so it never jumps.
+        """
         length = self.time_s[-1]
         folded = length - abs(time_s % (2 * length) - length)
         place = float(np.interp(folded, self.time_s, np.arange(len(self.time_s))))

@@ -15,7 +15,7 @@ from scipy import fft
 
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
-from .peaks import OVERSAMPLING, SILENCE, peak_powers
+from .peaks import OVERSAMPLING, SILENCE, peak_powers, zero_padded
 from .pulse import modulate, pulse_taps
 
 AIM = 0.93
@@ -33,10 +33,7 @@ def _fine_pulse(link: Link, dtype: np.dtype) -> ComplexArray:
     """The DFT of the interpolated pulse, with one row for each alias of a bin."""
     size = fft.next_fast_len((link.block_samples + SILENCE) // link.sps)
     bins = fft.fft(pulse_taps(link), size * link.sps)
-    padded, positive = np.zeros(OVERSAMPLING * len(bins), dtype), (len(bins) + 1) // 2
-    padded[:positive], padded[positive - len(bins) :] = bins[:positive], bins[positive:]
-    padded *= OVERSAMPLING
-    return padded.reshape(-1, size)
+    return (OVERSAMPLING * zero_padded(bins.astype(dtype))).reshape(-1, size)
 
 
 def _energies(rows: ComplexArray) -> RealArray:
@@ -45,20 +42,21 @@ def _energies(rows: ComplexArray) -> RealArray:
 
 
 def _fine_waveform(link: Link, symbols: ComplexArray) -> ComplexArray:
-    """P s."""
+    """P s: (rows, block_len) -> (rows, samples at OVERSAMPLING times the rate)."""
     pulse = _fine_pulse(link, symbols.dtype)
     images = fft.fft(symbols, pulse.shape[1])[:, None] * pulse
     return fft.ifft(images.reshape(len(symbols), -1), overwrite_x=True)
 
 
 def _filtered(link: Link, fine: ComplexArray) -> ComplexArray:
-    """P^H e."""
+    """P^H e: (rows, samples at OVERSAMPLING times the rate) -> (rows, block_len)."""
     pulse = _fine_pulse(link, fine.dtype)
     bins = np.sum(fft.fft(fine).reshape(-1, *pulse.shape) * pulse.conj(), axis=1)
     return fft.ifft(bins)[:, : link.block_len] / len(pulse)
 
 
 def _excess(fine: ComplexArray, sizes: RealArray, level: float) -> ComplexArray:
+    """e = x max(1 - level / |x|, 0), for the `sizes` |x|."""
     return fine * (1 - level / np.maximum(sizes, level))
 
 
@@ -95,7 +93,9 @@ def turned(link: Link, sequence: ComplexArray, weights: ComplexArray, cap: float
     """A unit-modulus sequence near this one, whose waveforms stay under the cap if they can.
 
     Row n has the symbols IDFT(sequence * weights[n]). Only phases change, and alike for all rows,
-    so the spectrum and all correlations between the rows stay exactly as they were.
+    so the spectrum and all correlations between the rows stay exactly as they were. Each round
+    takes Polyak's step -g |e|^2 / |g|^2, where g is the gradient of |e|^2 / 2 by the phases.
+    The sequence is (block_len,), and the weights are (rows, block_len).
     """
     for _ in range(PHASE_ROUNDS):
         fine = _fine_waveform(link, fft.ifft(sequence * weights, norm="ortho"))

@@ -15,7 +15,7 @@ KAISER_BETA = 6.5
 
 
 def occupied_band(link: Link) -> float:
-    """The two-sided width of the link's spectrum, as a share of the sample rate."""
+    """(1 + rolloff) tau / sps: the two-sided width of the spectrum, over the sample rate."""
     return (1 + link.rolloff) * link.tau / link.sps
 
 
@@ -25,7 +25,9 @@ def longest_channel(link: Link) -> int:
 
 
 def delay_taps(delays: ArrayLike, length: int) -> RealArray:
-    """Real windowed-sinc filters for delays in samples: (paths,) -> (paths, length).
+    """Kaiser-windowed sinc filters for delays d in samples: (paths,) -> (paths, length).
+
+        h[n] = sinc(n - d) I0(beta sqrt(1 - ((n - d) / REACH)^2)) / I0(beta)
 
     A whole delay gives an exact impulse. Any other needs REACH taps on each side, and is right to
     -60 dB over a band of 0.65 of the sample rate.
@@ -67,7 +69,10 @@ def path_taps(link: Link, gains: ComplexArray, delays: RealArray) -> ComplexArra
 
 
 def band_gain(link: Link, taps: ComplexArray) -> float:
-    """The power gain of sample-spaced taps, averaged over the link's band and all antenna pairs."""
+    """The power gain of taps (..., taps), averaged over the link's band B and all antenna pairs.
+
+    The mean of |H(f)|^2 over that band is the sum of h[i] conj(h[j]) sinc(B (i - j)).
+    """
     lags = np.arange(taps.shape[-1])
     overlap = np.sinc(occupied_band(link) * (lags[:, None] - lags))
     return float(np.mean(np.sum((taps @ overlap) * taps.conj(), axis=-1).real))

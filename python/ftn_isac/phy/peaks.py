@@ -20,7 +20,7 @@ TINY = 1e-150
 
 
 def even_power(link: Link) -> float:
-    """The power of a sample when each antenna spreads an even share of the budget over a block."""
+    """E / (n_tx block_len sps): a sample's power, if the budget is spread evenly over a block."""
     return link.energy / link.n_tx / (link.block_len * link.sps)
 
 
@@ -30,18 +30,25 @@ def peak_cap(link: Link) -> float:
 
 
 def interpolated(rows: ComplexArray) -> ComplexArray:
-    """Band-limited interpolation of the last axis, with silence after it.
+    """Band-limited interpolation of the last axis, by zero-padding its DFT, with silence after it.
 
     Sample n becomes sample n * OVERSAMPLING, and the precision is kept.
     """
     size = fft.next_fast_len(rows.shape[-1] + SILENCE)
-    bins, positive = fft.fft(rows, size, norm="forward"), (size + 1) // 2
-    padded = np.zeros((*rows.shape[:-1], OVERSAMPLING * size), bins.dtype)
-    padded[..., :positive], padded[..., positive - size :] = (
-        bins[..., :positive],
-        bins[..., positive:],
+    bins = zero_padded(fft.fft(rows, size, norm="forward"))
+    return fft.ifft(bins, norm="forward", overwrite_x=True)
+
+
+def zero_padded(bins: ComplexArray) -> ComplexArray:
+    """A DFT with zeros between its two halves: (..., size) -> (..., OVERSAMPLING * size)."""
+    size = bins.shape[-1]
+    padded, positive = (
+        np.zeros((*bins.shape[:-1], OVERSAMPLING * size), bins.dtype),
+        (size + 1) // 2,
     )
-    return fft.ifft(padded, norm="forward", overwrite_x=True)
+    padded[..., :positive] = bins[..., :positive]
+    padded[..., positive - size :] = bins[..., positive:]
+    return padded
 
 
 def peak_powers(rows: ComplexArray) -> RealArray:

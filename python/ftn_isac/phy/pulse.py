@@ -14,7 +14,12 @@ from ..link import Link, check_link
 
 
 def root_raised_cosine(t: RealArray, rolloff: float) -> RealArray:
-    """The ideal unit-energy pulse at times t, in T0; written in sincs, so it has no 0/0."""
+    """The ideal unit-energy pulse at times t, in T0. For a roll-off b it is
+
+        (sin(pi t (1 - b)) + 4 b t cos(pi t (1 + b))) / (pi t (1 - (4 b t)^2)),
+
+    which is written in sincs here, so that it has no 0/0.
+    """
     turn, skew = np.pi * t, rolloff * t
     edges = np.sinc(skew + 0.25) * np.cos(turn + np.pi / 4)
     edges += np.sinc(skew - 0.25) * np.cos(turn - np.pi / 4)
@@ -22,7 +27,10 @@ def root_raised_cosine(t: RealArray, rolloff: float) -> RealArray:
 
 
 def raised_cosine(t: RealArray, rolloff: float) -> RealArray:
-    """The ideal pulse's autocorrelation (phi) at times t, in T0."""
+    """The ideal pulse's autocorrelation, phi(t) = sinc(t) cos(pi b t) / (1 - (2 b t)^2).
+
+    The times t are in T0, and b is the roll-off.
+    """
     return np.sinc(t) * np.pi / 4 * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5))
 
 
@@ -48,7 +56,10 @@ def _pulse_spectrum(link: Link, dtype: np.dtype) -> ComplexArray:
 
 
 def modulate(link: Link, rows: RealArray | ComplexArray) -> ComplexArray:
-    """A pulse on every symbol, in their precision: (rows, block_len) -> (rows, block_samples)."""
+    """x[n] = sum over i of s[i] p[n - i sps], by FFT: (rows, block_len) -> (rows, block_samples).
+
+    The symbols' precision is kept.
+    """
     pulse = _pulse_spectrum(link, np.result_type(rows, np.complex64))
     images = fft.fft(rows, pulse.shape[1])[:, None, :] * pulse
     return fft.ifft(images.reshape(len(rows), -1), overwrite_x=True)[:, : link.block_samples]

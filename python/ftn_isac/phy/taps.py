@@ -48,7 +48,10 @@ def spread_taps(given: ComplexArray, step: int) -> ComplexArray:
 
 
 def convolve(taps: ComplexArray, waveform: ComplexArray) -> ComplexArray:
-    """Causal MIMO convolution, cut to the input's length: (out, in, taps), (in, n) -> (out, n)."""
+    """Causal MIMO convolution, y_o[t] = sum over i and d of h[o, i, d] x_i[t - d].
+
+    It is cut to the input's length: (out, in, taps), (in, n) -> (out, n).
+    """
     inputs, size = waveform.shape
     received = np.zeros((len(taps), size), np.result_type(taps, waveform))
     delays = np.flatnonzero(taps[..., :size].any(axis=(0, 1)))

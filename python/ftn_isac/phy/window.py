@@ -18,13 +18,13 @@ EIGENVALUE_FLOOR = 1e-8
 
 
 def matrix_power(matrix: RealArray, power: float) -> RealArray:
-    """A power of a symmetric matrix that rounding may have left slightly indefinite."""
+    """V L^power V^T, for a symmetric V L V^T that rounding may have left slightly indefinite."""
     values, vectors = linalg.eigh(matrix)
     return (vectors * np.maximum(values, EIGENVALUE_FLOOR) ** power) @ vectors.T
 
 
 def wrap(rows: NDArray[Any], period: int) -> NDArray[Any]:
-    """Add up the last axis modulo the period."""
+    """Time aliasing, y[n] = sum over k of x[n + k period]: (..., length) -> (..., period)."""
     total = np.zeros((*rows.shape[:-1], period), rows.dtype)
     for start in range(0, rows.shape[-1], period):
         piece = rows[..., start : start + period]
@@ -65,6 +65,10 @@ class FoldWindow:
         self.gain = (size**-0.5 if link.whitening == "eigen" else 1) / (sps * self.deviation)
 
     def __call__(self, rx: ComplexArray) -> ComplexArray:
+        """IDFT(filter * DFT(folded rx)) at whole symbols.
+
+        (rows, block_samples) -> (rows, block_len). The "eigen" whitening leaves out the IDFT.
+        """
         link = self._link
         aliases = fft.fft(wrap(rx, link.block_len * link.sps), overwrite_x=True)
         aliases *= self._filters[aliases.dtype]
@@ -101,6 +105,7 @@ class DenseWindow:
         return rx @ self._matrix
 
     def _window(self, link: Link) -> RealArray:
+        """The paper's G^T, (block_len, L1): a 1 where an instant adds to a decision sample."""
         size = link.block_len
         slot: IndexArray = self.instants - link.window_delay
         if link.window == "fold":
@@ -110,12 +115,14 @@ class DenseWindow:
         return (slot == np.arange(size)[:, None]).astype(float)
 
     def _matched_filter(self, link: Link) -> RealArray:
+        """The pulse at each instant, as rows, (L1, block_samples)."""
         taps = np.append(pulse_taps(link), 0.0)
         index = np.arange(link.block_samples) - self.instants[:, None] * link.sps
         return taps[np.where((index >= 0) & (index < len(taps)), index, -1)]
 
 
 def _whitener(noise: RealArray, whitening: Whitening) -> RealArray:
+    """For the noise's covariance Phi = U L U^T: Phi^-1/2 if symmetric, or else U^T."""
     if whitening == "symmetric":
         return matrix_power(noise, -0.5)
     # Phi's eigenvectors are unique neither in sign nor, where eigenvalues crowd, in direction.

@@ -40,7 +40,7 @@ def delay_profile(link: Link, taps: ComplexArray, is_fitted: bool) -> tuple[Real
 
 
 def response(taps: ComplexArray, frequencies: RealArray) -> ComplexArray:
-    """At these frequencies, in cycles per sample."""
+    """H(f) = sum of h[n] exp(-2j pi f n), f in cycles per sample: (..., taps) -> (..., f)."""
     return taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[-1]), frequencies))
 
 

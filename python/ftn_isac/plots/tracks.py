@@ -33,12 +33,17 @@ def _colour(number: int) -> str:
 
 
 def _in_plane(range_m: Any, angle_deg: Any) -> tuple[RealArray, RealArray]:
+    """(x, y) = range (sin(angle), cos(angle))."""
     angles = np.radians(angle_deg)
     return range_m * np.sin(angles), range_m * np.cos(angles)
 
 
 def _outline(track: Track) -> tuple[RealArray, RealArray]:
-    """Of the region that holds the target 95 times in 100."""
+    """The (x, y) of the error ellipse that holds the target 95 times in 100.
+
+    In range and angle it is the mean + OUTLINE_SIGMAS L (cos t, sin t), for the Cholesky factor L
+    of their covariance.
+    """
     turns = np.linspace(0, 2 * np.pi, 49)
     root = np.linalg.cholesky(track.covariance[::2, ::2])
     ranges, angles = OUTLINE_SIGMAS * root @ [np.cos(turns), np.sin(turns)]

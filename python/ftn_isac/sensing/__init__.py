@@ -1,1 +1,4 @@
-"""The radar: from echoes to the target response matrix."""
+"""The radar, by stage: `estimation`, `calibration` and `detection`, then `tracking`.
+
+No stage imports a later one. radar.py and calibrated_radar.py join those before the tracker.
+"""

@@ -42,7 +42,7 @@ class Axis:
 
 
 def phasor_table(phases: RealArray, grid: RealArray) -> ComplexArray:
-    """exp(j phase x) for each phase and each x of an even grid."""
+    """exp(j phase x) for each phase and each x of an even grid, (phases, grid)."""
     coarse, fine = _factors(phases, grid)
     return (coarse[:, :, None] * fine[:, None]).reshape(len(phases), -1)[:, : len(grid)]
 
@@ -83,7 +83,11 @@ def _symmetric(phases: RealArray, most: float = np.inf) -> Axis:
 
 
 def axes_of(link: Link, geometry: Geometry, taps: int, times: RealArray) -> tuple[Axis, Axis, Axis]:
-    """Range in metres, velocity in metres per second, and the sine of the angle."""
+    """Range in metres, velocity in metres per second, and the sine of the angle.
+
+    With the wavenumber k, a unit of velocity turns the snapshot at time t by 2 k t, and a unit of
+    sine turns the virtual element at x_rx + x_tx by k (x_rx + x_tx). A range cell is one symbol.
+    """
     cell, wavenumber = geometry.range_cell(link), 2 * np.pi / geometry.wavelength
     return (
         Axis(cell, 0.0, taps * cell, 2 * np.pi / cell / 12**0.5),

@@ -14,9 +14,10 @@ def antenna_covariance(waveform: ComplexArray) -> ComplexArray:
 
 
 def beam_gains(covariance: ComplexArray, steering: ComplexArray) -> RealArray:
-    """a R a^H / tr R for each row a: the power there over that of orthogonal waveforms.
+    """The transmit beampattern a R a^H / tr R: the power over that of orthogonal waveforms.
 
-    For rows of unit-modulus entries it is at most n_tx.
+    (n_tx, n_tx) and (angles, n_tx) -> (angles,). For rows a of unit-modulus entries it is at most
+    n_tx.
     """
     powers = np.sum((steering @ covariance) * steering.conj(), axis=1).real
     return np.maximum(powers / (np.trace(covariance).real + TINY), TINY)

@@ -85,7 +85,10 @@ def _centred(count: int) -> RealArray:
 def distances(
     positions: RealArray, range_m: RealArray | float, sine: RealArray | float
 ) -> RealArray:
-    """From each antenna to a point at this range and sine of the angle."""
+    """From each antenna at p to a point at range r, by the law of cosines.
+
+    d = sqrt(r^2 - 2 r p sin(angle) + p^2). The arguments broadcast against each other.
+    """
     return np.sqrt(np.maximum(range_m**2 - 2 * range_m * sine * positions + positions**2, 0))
 
 

@@ -208,7 +208,7 @@ class Radar:
         return self.maps(dwell, detect(dwell, self.false_alarms))
 
     def maps(self, dwell: Dwell, found: list[Detection]) -> RadarMaps:
-        """A dwell's maps, with these detections."""
+        """A dwell's maps, 10 log10(power / noise + MAP_FLOOR), with these detections."""
         power = shown_power(dwell)
         # Noise power is exponential, so its median is ln 2 of its mean; targets hardly move it.
         noise = np.median(power.sample) / np.log(2) + 1e-30

@@ -26,7 +26,10 @@ def block_filter(link: Link) -> object:
 
 
 def _beside_band(link: Link, first_peak: int) -> ComplexArray:
-    """A smooth filter for the frequencies that the signal leaves empty, if there are any."""
+    """A smooth filter for the frequencies that the signal leaves empty, if there are any.
+
+    It is a quarter of a sine from the band's edge to half the sample rate, (block_len * sps,).
+    """
     omega = 2 * np.pi * fft.fftfreq(link.block_len * link.sps)
     empty = np.pi * (1 - occupied_band(link))
     if empty <= 0:

@@ -79,7 +79,7 @@ class ChannelEstimator:
 
 
 def _centring_window(length: int, sps: int) -> RealArray:
-    """Flat but for its padded ends, with a slight peak that settles ties in the middle."""
+    """A Tukey window, (length,), with a slight peak that settles ties in the middle."""
     edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     return np.sin(np.pi / 2 * np.minimum(edge / (PAD * sps), 1)) ** 2 + 1e-3 * edge
 

@@ -22,13 +22,19 @@ def soft_bits(
     variances: RealArray,
     jitter: float = 0.0,
 ) -> RealArray:
-    """(blocks, symbols) -> (blocks, bits), for each block's gain.
+    """Max-log ratios, (blocks, symbols) -> (blocks, bits).
 
-    `variances` has the noise of each block, or of each symbol.
+        LLR = slope |gain| across / (variance + 2 jitter along^2)
 
-    Each ratio grows with the sample's distance from its bit's boundary. The distance from the
-    nominal point does not count, since the precoder may put a symbol anywhere in its region.
-    Phase noise of variance `jitter` carries a sample across a boundary as far as it lies along it.
+    `across` is the sample's distance from its bit's boundary, and `along` its place along it. The
+    distance from the nominal point does not count, since the precoder may put a symbol anywhere in
+    its region.
+
+    Args:
+        gains: Of each block.
+        variances: The noise of each block, or of each symbol.
+        jitter: The variance of phase noise, which carries a sample across a boundary as far as it
+            lies along it.
     """
     re, im, gain = symbols.real, symbols.imag, np.abs(gains)[:, None]
     variances = variances.reshape(len(symbols), -1)

@@ -39,7 +39,8 @@ class Calibration:
     def renewed(self, leakage: ComplexArray) -> Calibration:
         """For a radio that has started again with new phases, from its leakage as it is now.
 
-        The leakage belongs to the antennas, so whatever has changed in it belongs to the chains.
+        The leakage belongs to the antennas, so whatever has changed in it belongs to the chains:
+        now[i, n] / before[i, n] = rx_gains[i] tx_gains[n].
         """
         rx, tx, fit = _chains(leakage / self.leakage)
         if fit < LEAST_FIT:
@@ -51,7 +52,10 @@ class Calibration:
 
 
 def _chains(ratio: ComplexArray) -> tuple[ComplexArray, ComplexArray, float]:
-    """The best rank-one fit by SVD, its factors at unit mean power, and the share it explains."""
+    """The least-squares fit ratio[i, n] ~ rx[i] tx[n], by the SVD's first pair of vectors.
+
+    Returns rx (n_rx,) and tx (n_tx,) at unit mean power, and the share s_1^2 / sum s^2 explained.
+    """
     left, values, right = np.linalg.svd(np.nan_to_num(ratio))
     fit = values[0] ** 2 / (np.sum(values**2) + 1e-300)
     return left[:, 0] * len(left) ** 0.5, right[0] * len(right) ** 0.5, float(fit)
@@ -60,7 +64,7 @@ def _chains(ratio: ComplexArray) -> tuple[ComplexArray, ComplexArray, float]:
 def leakage_of(
     estimator: LeastSquaresEstimator, snapshots: Sequence[TrmSnapshot], delay: float
 ) -> ComplexArray:
-    """The static TRM at range 0, (n_rx, n_tx)."""
+    """The static TRM at range 0, m(delay)^H mean(h), (n_rx, n_tx)."""
     return (
         np.mean([snapshot.modes for snapshot in snapshots], axis=0)
         @ estimator.echo_modes(delay).conj()
@@ -70,7 +74,10 @@ def leakage_of(
 def _without_leakage(
     estimator: LeastSquaresEstimator, modes: ComplexArray, delay: float
 ) -> ComplexArray:
-    """Project out the direct path and its first two derivatives in delay: a broad null on it."""
+    """Project out the direct path and its first two derivatives in delay: a broad null on it.
+
+    That is (I - Q Q^H) m, (modes,), for an orthonormal basis Q of the three.
+    """
     direct = [estimator.echo_modes(delay, estimator.frequencies**power) for power in range(3)]
     basis = np.linalg.qr(np.transpose(direct))[0]
     return modes - basis @ (basis.conj().T @ modes)
@@ -83,7 +90,11 @@ def from_signature(
     signature: ComplexArray,
     leakage: ComplexArray,
 ) -> Calibration:
-    """From what the pairs of antennas see of a point at (range in m, angle in degrees)."""
+    """From what the pairs of antennas see of a point at (range in m, angle in degrees).
+
+    Over paths of the lengths d, signature[i, n] ~ rx[i] tx[n] exp(-j k (d_i + d_n)). It and the
+    leakage are (n_rx, n_tx).
+    """
     sine, far = np.sin(np.radians(reference[1])), reference[0] or 1e6
     lengths = np.add.outer(*(distances(side, far, sine) for side in geometry.positions(link)))
     rx, tx, fit = _chains(signature * np.exp(2j * np.pi * lengths / geometry.wavelength))
@@ -102,7 +113,10 @@ def still_signature(
     delay: float,
     range_m: float,
 ) -> ComplexArray:
-    """What stands still at this range, (n_rx, n_tx). At 0 it is a cable, or the leakage itself."""
+    """What stands still at this range, m(delay)^H mean(h), (n_rx, n_tx).
+
+    At range 0 it is a cable, or the leakage itself.
+    """
     wanted = estimator.echo_modes(2 * range_m * geometry.sample_rate / LIGHT + delay)
     if range_m > 0:
         if range_m < (nearest := RESOLVED_CELLS * geometry.range_cell(estimator.link)):

@@ -119,6 +119,10 @@ class MovingReference:
 
 
 def _signature(dwells: list[_DwellCells], cell: int) -> ComplexArray:
+    """v, (antenna pairs,), or a CalibrationError that says what is amiss.
+
+    a(t) is the first principal component of x(t), once s is projected out.
+    """
     series = np.array([dwell.moving[:, :, cell] for dwell in dwells], complex)
     stills, even = (
         np.array([dwell.still for dwell in dwells]),
@@ -164,7 +168,7 @@ def _freedom(even: Mask) -> int:
 
 
 def _is_mover(echo: ComplexArray, even: Mask) -> bool:
-    """Whether a(t) is neither noise nor drift."""
+    """Whether a(t), (dwells, snapshots), is neither noise nor drift: coherent, and circular."""
     coherence = min(abs(_correlation(*_pairs(echo, even))), 1)
     return bool(
         coherence > LEAST_COHERENCE
@@ -174,7 +178,11 @@ def _is_mover(echo: ComplexArray, even: Mask) -> bool:
 
 
 def _fit(series: ComplexArray, beam: ComplexArray, even: Mask) -> tuple[float, ComplexArray]:
-    """The relative standard error of v, and v."""
+    """The relative standard error of v, and v, (antenna pairs,), by instrumental variables.
+
+    v = sum of x(t + 1) conj(a(t)) / sum of a(t + 1) conj(a(t)), for a = x . beam.
+    The series x is (dwells, snapshots, antenna pairs).
+    """
     echo = series @ beam
     earlier, later = _pairs(echo, even)
     found = earlier.conj() @ _pairs(series, even)[1] / np.vdot(earlier, later)
@@ -190,7 +198,7 @@ def _fit(series: ComplexArray, beam: ComplexArray, even: Mask) -> tuple[float, C
 
 
 def _without_droop(series: ComplexArray) -> ComplexArray:
-    """(dwells, snapshots, pairs), less the polynomial in time that the dwells have in common."""
+    """(dwells, snapshots, pairs), less the least-squares polynomial in time of the dwells' mean."""
     count = series.shape[1]
     powers = np.vander(np.linspace(-1, 1, count), min(DROOP_DEGREE, count // 4) + 1)
     basis = np.linalg.qr(powers)[0]
@@ -198,5 +206,6 @@ def _without_droop(series: ComplexArray) -> ComplexArray:
 
 
 def _correlation(earlier: ComplexArray, later: ComplexArray) -> complex:
+    """The correlation coefficient x^H y / (|x| |y|)."""
     sizes = np.linalg.norm(earlier) * np.linalg.norm(later)
     return complex(np.vdot(earlier, later) / (sizes + 1e-300))

@@ -23,7 +23,7 @@ EVEN_NOISE = 1.5
 
 
 def reference_count(axes: Sequence[Axis]) -> float:
-    """How many independent cells each estimate of the noise has."""
+    """N, the independent cells behind each estimate of the noise: ranges times velocities."""
     ranges, velocities = (max((axis.high - axis.low) / axis.cell, 1) for axis in axes[:2])
     return min(ranges, REFERENCE_CELLS) * velocities
 
@@ -38,7 +38,10 @@ def noise_map(means: RealArray) -> RealArray:
 
 
 def self_noise(noise: RealArray) -> RealArray:
-    """What strong targets have added to a noise map, by moving within a snapshot."""
+    """What strong targets have added to a noise map, by moving within a snapshot.
+
+    It is max(noise - EVEN_NOISE * its 20th percentile, 0), (range, angle).
+    """
     return np.maximum(noise - EVEN_NOISE * np.percentile(noise, 20), 0)
 
 

@@ -42,7 +42,9 @@ class Detection:
 
 
 def _covariance(dwell: Dwell, target: Target, bodies: list[Fit], noise: float) -> RealArray:
-    """Of (range, velocity, sine): the Cramer-Rao bound, and what the model leaves.
+    """Of (range, velocity, sine), (3, 3): the Cramer-Rao bound B, and what the model leaves.
+
+        C = B (1 + THRESHOLD_SNR / SNR) + diag(cell^2 (MODEL_ERROR^2 + sum of pull^2))
 
     A target that is no point shows it by its parts. Each pulls the body's fit towards or away from
     itself, by its distance times the ratio of their amplitudes.
@@ -65,6 +67,7 @@ def _covariance(dwell: Dwell, target: Target, bodies: list[Fit], noise: float) -
 
 
 def _detection(dwell: Dwell, fit: Fit, noise: float, covariance: RealArray) -> Detection:
+    """A fit in degrees. Its covariance is J C J^T, for J = diag(1, 1, d angle / d sine)."""
     range_m, velocity, sine = map(float, fit.place)
     # Towards endfire the slope of the arcsine has no end, but the angle's error has.
     cosine = np.sqrt(max(1 - sine**2, np.sqrt(covariance[2, 2])))

@@ -49,7 +49,7 @@ class Signature:
     shape: ComplexArray
 
     def match(self, matched: ComplexArray) -> ComplexArray:
-        """s^H G h for each of the four."""
+        """The matched filter s^H G h and its three derivatives, (4,), from Dwell.matched()."""
         terms = self.outer.conj().T @ (self.inner.conj().astype(SINGLE) @ matched.T).T
         return np.sum(self.mixes.conj() * terms, axis=(1, 2))
 
@@ -140,7 +140,7 @@ class Dwell:
         return self.weigh(self.static)
 
     def delays(self, ranges: RealArray) -> RealArray:
-        """Of the echoes from these ranges, in samples."""
+        """Of echoes from the ranges r, in samples: 2 r sample_rate / c, and the radio's own."""
         return 2 * ranges * self._per_metre + self._delay
 
     def doppler_vectors(self, velocities: RealArray, mti: bool) -> ComplexArray:
@@ -149,7 +149,10 @@ class Dwell:
         return vectors - mti * vectors.mean(axis=0)
 
     def tones(self, velocities: RealArray) -> ComplexArray:
-        """Those after MTI, with unit energy; 0 at velocity 0, where MTI leaves nothing."""
+        """The Doppler vectors after MTI, with unit energy, (snapshots, velocities).
+
+        They are 0 at velocity 0, where MTI leaves nothing.
+        """
         return unit_columns(self.doppler_vectors(velocities, mti=True))
 
     @cached_property
@@ -199,7 +202,10 @@ class Dwell:
         return Signature(outer.reshape(5, -1).T, mixes, inner, weighted, shape)
 
     def _extra_paths(self, antennas: RealArray, range_m: float, sine: float) -> list[RealArray]:
-        """How much longer than the centre's each path is; its derivatives by range and sine."""
+        """d - r for each antenna at p and a distance d from the target, and its derivatives.
+
+        They are (r - p sine) / d - 1 by range and -r p / d by sine; all three are (antennas,).
+        """
         # Closer than the arrays are long, a point target has no meaning.
         centre = max(range_m, 2 * self.tx[-1], 2 * self.rx[-1], 1 / self.wavenumber)
         paths = distances(antennas, centre, sine)

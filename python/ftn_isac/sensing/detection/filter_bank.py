@@ -93,9 +93,10 @@ class FilterBank:
             self._energy = self._echo_energy()
 
     def compress(self, matched: ComplexArray, ranges: slice = ALL) -> ComplexArray:
-        """Range compression, with the chains' gains matched, (ranges, snapshots, channels).
+        """Range compression m(delay)^T G h, with the chains' gains matched.
 
-        Those of a whole dwell lie in its `room`, until the next such call.
+        (snapshots * n_rx, n_tx * modes) -> (ranges, snapshots, channels). Those of a whole dwell
+        lie in its `room`, until the next such call.
         """
         replicas = self._replicas[ranges]
         rows = np.ascontiguousarray(matched, SINGLE).reshape(-1, replicas.shape[1])
@@ -121,7 +122,10 @@ class FilterBank:
     def power(
         self, samples: ComplexArray, nulls: Nulls | None = None, ranges: slice | IndexArray = ALL
     ) -> RealArray:
-        """From the compressed samples of these ranges, (ranges, velocities, angles)."""
+        """|s^H G h|^2 / (s^H G s), less the nulls' share of both: (ranges, velocities, angles).
+
+        `samples` are the compressed samples of these ranges.
+        """
         cube = self._run(samples, nulls, ranges, 1).sample
         return cube.reshape(len(samples), self._energy.shape[1], -1).swapaxes(1, 2)
 
@@ -233,6 +237,7 @@ _shared_replicas = functools.lru_cache(maxsize=4)(_replicas)
 
 
 def _doppler_tables(dwell: Dwell, tapered: bool) -> RealArray:
+    """The Doppler filters: exp(-2j k v t) after MTI and the taper, with unit energy, as _tables."""
     times, axis = dwell.times, dwell.axes[1]
     vectors = dwell.grid_vectors - dwell.remove_static * dwell.grid_vectors.mean(axis=0)
     vectors = unit_columns(vectors * _kaiser(times, np.abs(times).max(), tapered)[:, None])

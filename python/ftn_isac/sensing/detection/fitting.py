@@ -39,7 +39,7 @@ class Fit:
 
     @property
     def strength(self) -> float:
-        """The power that it would have without nulls."""
+        """|a|^2 s^H G s: the power that it would have without nulls."""
         return abs(self.amplitude) ** 2 * self.signature.products(self.signature)[0, 0].real
 
     def add_to(self, matched: ComplexArray, sign: float) -> None:
@@ -91,13 +91,21 @@ def fit_near(
 
 
 def bound(dwell: Dwell, curvature: RealArray, noise: float) -> RealArray:
-    """The inverse Fisher information of a place. What is not resolved is anywhere on its axis."""
+    """The Cramer-Rao bound of a place, (2 curvature / noise + diag(12 / width^2))^-1, (3, 3).
+
+    The second term is a uniform prior: what is not resolved is anywhere on its axis.
+    """
     widths = np.array([max(axis.high - axis.low, axis.cell) for axis in dwell.axes])
     return np.linalg.inv(2 * curvature / noise + np.diag(12 / widths**2))
 
 
 def added_by_neighbours(dwell: Dwell, fit: Fit, neighbours: list[Fit], noise: float) -> RealArray:
-    """What a fit's bound gains since its neighbours' amplitudes and places are unknown too."""
+    """What a fit's bound gains since its neighbours' amplitudes and places are unknown too, (3, 3).
+
+    The joint Fisher information is (2 / noise) Re(D^H G D), where D holds the derivatives of all
+    echoes by all unknowns. Its Schur complement onto this fit's place is taken with the neighbours
+    and without them.
+    """
     fits = [fit, *neighbours]
     products = np.block([[a.signature.products(b.signature) for b in fits] for a in fits])
     # For each fit the unknowns are its amplitude's two parts, and then its place.

@@ -50,6 +50,7 @@ class Target:
 
 
 def cells_apart(dwell: Dwell, one: Fit, other: Fit) -> RealArray:
+    """In range, velocity and sine, each over its resolution, (3,)."""
     return np.abs(one.place - other.place) / dwell.cells
 
 

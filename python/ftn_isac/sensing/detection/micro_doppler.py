@@ -51,7 +51,7 @@ def doppler_spectrum(
     remove_static: bool,
     delay: float = 0.0,
 ) -> DopplerSpectrum:
-    """Of these snapshots. It needs no calibration."""
+    """Of these snapshots: IAA on their principal components. It needs no calibration."""
     link, times = estimator.link, np.array([snapshot.time for snapshot in snapshots])
     axis = axes_of(link, geometry, estimator.taps, times - times.mean())[1]
     points = min(2 * round(POINTS_PER_CELL * axis.high / axis.cell) + 3, MOST_POINTS)
@@ -83,7 +83,10 @@ def _strongest(cells: ComplexArray) -> ComplexArray:
 
 
 def _iaa(data: ComplexArray, vectors: ComplexArray) -> RealArray:
-    """Each vector a's power p = |a^H R^-1 data|^2 / (a^H R^-1 a)^2, for R = sum of p a a^H."""
+    """IAA: each vector a's power p = |a^H R^-1 data|^2 / (a^H R^-1 a)^2, for R = sum of p a a^H.
+
+    (snapshots, channels) and (snapshots, velocities) -> (velocities,).
+    """
     data = data / (scale := np.linalg.norm(data) + 1e-150)
     power = np.linalg.norm(vectors.conj().T @ data, axis=1) ** 2
     for _ in range(ITERATIONS):

@@ -80,14 +80,17 @@ class Nulls:
         return along(self.directions, matched)
 
     def share_of(self, signature: Signature) -> float:
-        """How much of an echo's energy lies in these directions."""
+        """sum of |u^H G s|^2 / (s^H G s): how much of an echo's energy lies in these directions."""
         echo = signature.outer @ signature.mixes[0] @ signature.weighted
         return float(
             np.sum(np.abs(self.series(echo)) ** 2) / signature.products(signature)[0, 0].real
         )
 
     def matter_to(self, signature: Signature, velocity: float) -> bool:
-        """Whether the faults at this velocity add to the noise in this echo's fit."""
+        """Whether the faults at this velocity add to the noise in this echo's fit.
+
+        They add sum of q |u^H G s|^2 / (s^H G s) times the noise's power.
+        """
         if not self.depths.size:
             return False
         depths, echo = self._depths_at(velocity), signature.shape.ravel()
@@ -101,7 +104,11 @@ class Nulls:
     def removed(
         self, signature: Signature, velocity: float, series: ComplexArray
     ) -> tuple[ComplexArray, ComplexArray]:
-        """What the nulls at this velocity take from the signature's `match` and `products`."""
+        """What the nulls at this velocity take from the signature's `match` and `products`.
+
+        That is the sum over snapshots and nulls of depth (s^H G u) (u^H G h), (4,), and the same
+        with s' for h, (4, 4). `series` is u^H G h.
+        """
         depths = self._depths_at(velocity)
         if not depths.any():
             return np.zeros(4, complex), np.zeros((4, 4), complex)
@@ -122,7 +129,12 @@ def along(directions: ComplexArray, matched: ComplexArray) -> ComplexArray:
 
 
 def chain_directions(dwell: Dwell, stills: list[ComplexArray]) -> tuple[ComplexArray, ComplexArray]:
-    """The u that a gain for each chain can make of these echoes, orthonormal under G; and G u."""
+    """The u that a gain for each chain can make of these echoes, orthonormal under G; and G u.
+
+    The rows of C are the echoes, (n_rx, n_tx, modes), each cut down to one chain. With the
+    eigendecomposition C^H G C = V L V^H, U = C V L^-1/2.
+    Both results are (directions, n_rx * n_tx * modes).
+    """
     echoes = np.array([one / (np.linalg.norm(one) + 1e-100) for one in stills])
     count, n_rx, n_tx, modes = echoes.shape
     # One transmit chain's part of an echo meets only that chain's columns of G.
@@ -168,7 +180,7 @@ def _mirrored(upper: ComplexArray) -> ComplexArray:
 
 
 class NullEstimator:
-    """Measures the faults of one dwell."""
+    """Estimates the interference that the radio's faults cause in one dwell, and nulls it."""
 
     def __init__(self, dwell: Dwell) -> None:
         self._dwell, self._grid = dwell, dwell.axes[1].grid
@@ -206,12 +218,19 @@ class NullEstimator:
         )
 
     def _probes(self, velocities: RealArray) -> ComplexArray:
-        """Doppler filters that are blind to a ramp, which a slow tone would else take with it."""
+        """Doppler filters that are blind to a ramp r, which a slow tone would else take with it.
+
+        Each is (I - r r^T) times a tone, with unit energy: (snapshots, velocities).
+        """
         tones, ramp = self._dwell.tones(velocities), self._dwell.ramp
         return unit_columns(tones - np.outer(ramp, ramp @ tones))
 
     def _interference(self, series: ComplexArray) -> RealArray:
-        """q, (directions, velocities), from series in units of the noise."""
+        """q, (directions, velocities), from series in units of the noise, (snapshots, directions).
+
+        The periodogram P has the symmetric part min(P(v), P(-v)). With its local maximum or its
+        local mean, whichever is higher, as P_s, q = MARGIN max(P_s - NOISE_PEAKS, 0).
+        """
         power = np.abs(series.T @ self._filters) ** 2
         symmetric = np.minimum(power, power[:, ::-1])
         lines = ndimage.maximum_filter1d(symmetric, 3, mode="wrap")
@@ -221,7 +240,10 @@ class NullEstimator:
         return MARGIN * np.maximum(np.maximum(lines, floor) - NOISE_PEAKS, 0)
 
     def _without_targets(self, series: ComplexArray) -> ComplexArray:
-        """Less the one-sided tones: a slow target's sidelobes would be taken for faults."""
+        """Less the one-sided tones, by matching pursuit; (snapshots, directions) in and out.
+
+        A slow target's sidelobes would be taken for faults.
+        """
         for _ in range(MOST_TONES):
             spectra = series.T @ self._filters
             # The amplitudes of a joint fit at v and -v, but for a common factor.

@@ -36,7 +36,10 @@ LEAST_REST = 1e-3
 
 
 def still_parts(dwell: Dwell, fits: Sequence[Fit]) -> list[ComplexArray]:
-    """The mean without these movers; then the shape of each whose share in it is not known."""
+    """The mean without these movers; then the shape of each whose share in it is not known.
+
+    A mover of amplitude a adds a mean(exp(-2j k v t)) times its shape. All are (n_rx, n_tx, modes).
+    """
     still, unknown = dwell.static, []
     whole = len(dwell.times) * np.vdot(still, dwell.weighted_static).real
     for fit in fits:
@@ -78,7 +81,10 @@ def is_mover(
 
 
 def _still_energy_at(dwell: Dwell, fit: Fit) -> float:
-    """Of the mean, at a fit's range, over all pairs of antennas and all snapshots."""
+    """snapshots * sum of |m^H G h|^2 over the pairs of antennas, for the mean h.
+
+    m is the unit echo from the fit's range.
+    """
     replicas = fit.signature.inner[0].reshape(len(dwell.tx), -1)
     units = replicas / np.linalg.norm(replicas, axis=1, keepdims=True)
     pairs = np.sum(units.conj() * dwell.weighted_static, axis=2)
@@ -86,7 +92,10 @@ def _still_energy_at(dwell: Dwell, fit: Fit) -> float:
 
 
 def _without(dwell: Dwell, still: ComplexArray, shapes: list[ComplexArray]) -> ComplexArray:
-    """What is left of a still echo by the best fit of these shapes."""
+    """h - S (S^H G S)^-1 S^H G h: what weighted least squares on these shapes S leaves of h.
+
+    The still echo h and each shape are (n_rx, n_tx, modes).
+    """
     rows = np.reshape(shapes, (len(shapes), -1))
     weighted = dwell.weigh(np.array(shapes)).reshape(rows.shape).conj()
     amplitudes = np.linalg.lstsq(weighted @ rows.T, weighted @ still.ravel(), rcond=None)[0]
@@ -94,7 +103,11 @@ def _without(dwell: Dwell, still: ComplexArray, shapes: list[ComplexArray]) -> C
 
 
 def _turns_evenly(dwell: Dwell, fit: Fit, matched: ComplexArray, noise: float) -> bool:
-    """Whether a lone echo's phase runs further than droop's, and more evenly than phase noise's."""
+    """Whether a lone echo's phase runs further than droop's, and more evenly than phase noise's.
+
+    The phase is Im(moving part / mean) in each snapshot, for small angles. A least-squares line
+    through it has the RMS `ramp`, and leaves the variance `jitter` beyond the noise's.
+    """
     shape, count = fit.signature.shape, len(dwell.times)
     energy = np.vdot(shape, dwell.weigh(shape)).real
     mean = np.vdot(shape, dwell.weighted_static)

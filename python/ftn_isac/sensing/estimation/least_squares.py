@@ -50,7 +50,11 @@ class TrmSnapshot:
 
 
 class LeastSquaresEstimator:
-    """Least squares over delays from 0 to `taps` symbols.
+    """Least squares over delays from 0 to `taps` symbols, in a Karhunen-Loeve basis.
+
+    A white block gives taps one sample apart the Toeplitz Gram matrix V L V^T. The modes of the
+    taps h are L^1/2 V^T h, over the eigenvalues L that are not negligible. So a white block's Gram
+    matrix over the modes is a multiple of the identity.
 
     Attributes:
         frequencies: In radians per sample, of the bins that carry the band.
@@ -85,23 +89,34 @@ class LeastSquaresEstimator:
         self._strong_responses = parts.reshape(-1, strong.shape[1])
 
     def strong_modes(self, spectra: ComplexArray) -> RealArray:
-        """Those that are not faint, for conjugate-symmetric spectra over `frequencies`."""
+        """The modes that are not faint, of conjugate-symmetric responses over `frequencies`.
+
+        (responses, frequencies) -> (responses, strong modes). They are real: see `echo_modes`.
+        """
         return np.ascontiguousarray(spectra).view(float) @ self._strong_responses
 
     def echo_modes(
         self, delays: RealArray | float, weights: InexactArray | float = 1.0
     ) -> ComplexArray:
-        """The modes of unit echoes at these delays in samples, with the band weighted."""
+        """m(d) = sum over the band of weight(w) S(w) exp(-j w d) conj(B(w)).
+
+        That is a unit echo with a delay of d samples. S is `spectrum`, and B is the DFT of the
+        basis V L^-1/2. (delays,) -> (delays, modes).
+        """
         return (
             weights * np.exp(-1j * np.multiply.outer(delays, self.frequencies))
         ) @ self._responses
 
     def taps_of(self, modes: ComplexArray) -> ComplexArray:
-        """The TRM as taps one sample apart, the first REACH of them before delay 0."""
+        """h = V L^-1/2 modes: taps one sample apart, the first REACH of them before delay 0."""
         return modes @ self._basis.T
 
     def gram(self, lags: ComplexArray) -> ComplexArray:
-        """X^H X over the strong modes, its rows ordered by antenna and then by mode."""
+        """X^H X over the strong modes, its rows ordered by antenna and then by mode.
+
+        Block (n, m) is B^T toeplitz(lags[n, m]) B, for the strong columns B of V L^-1/2.
+        (n_tx, n_tx, lags) -> (n_tx * strong modes, n_tx * strong modes).
+        """
         n_tx, basis = len(lags), self._strong_basis
         gram = np.empty((n_tx, basis.shape[1], n_tx, basis.shape[1]), complex)
         for n in range(n_tx):

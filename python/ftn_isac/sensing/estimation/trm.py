@@ -29,7 +29,12 @@ def estimate_with_error(
 ) -> tuple[ComplexArray, RealArray]:
     """The LMMSE estimate (X^H X + sigma_R^2 / sigma_H^2 I)^-1 X^H y, and its mean squared error.
 
-    The first axis of the arguments and of the results counts blocks.
+    Args:
+        precoded: (blocks, n_tx, block_len). X convolves with their waveforms.
+        echo: y, (blocks, n_rx, block_samples).
+
+    Returns:
+        The TRMs, (blocks, n_rx, n_tx, radar_taps), and their errors, (blocks,).
     """
     sent = modulate(link, precoded.reshape(-1, link.block_len))
     return estimate_from_waveform(link, sent.reshape(len(echo), link.n_tx, -1), echo)
@@ -38,7 +43,7 @@ def estimate_with_error(
 def estimate_from_waveform(
     link: Link, sent: ComplexArray, echo: ComplexArray
 ) -> tuple[ComplexArray, RealArray]:
-    """The same, from the blocks' samples."""
+    """The same, from the samples that were sent, (blocks, n_tx, block_samples)."""
     # Correlating the waveform with itself gives X^H X, and with the echo X^H y.
     return _solve(link, _correlate(link, sent, sent), _correlate(link, sent, echo))
 
@@ -72,7 +77,10 @@ class StreamEstimator:
 
 
 def _solve(link: Link, lags: ComplexArray, matched: ComplexArray) -> tuple[ComplexArray, RealArray]:
-    """Each block's estimate and error, from its blocks of X^H X and its X^H y."""
+    """h = T T^H X^H y and its error sigma_R^2 n_rx |T|_F^2, for each block's inverse root T.
+
+    `lags` is (blocks, taps, n_tx, n_tx), and `matched` is X^H y, (blocks, taps, n_tx, n_rx).
+    """
     count, roots = len(lags), _inverse_roots(lags, gram.regulariser(link))
     solved = roots @ (roots.conj().swapaxes(1, 2) @ matched.reshape(count, -1, link.n_rx))
     estimates = solved.reshape(count, link.radar_taps, link.n_tx, -1).transpose(0, 3, 2, 1)
@@ -82,19 +90,20 @@ def _solve(link: Link, lags: ComplexArray, matched: ComplexArray) -> tuple[Compl
 
 def _inverse_roots(lags: ComplexArray, ridge: float) -> ComplexArray:
     """gram.inverse_root of each block's X^H X."""
-    count, taps, n_tx, _ = lags.shape
+    _, taps, n_tx, _ = lags.shape
     if taps * n_tx <= MOST_BATCHED:
-        both = np.concatenate([lags[:, :0:-1].conj().swapaxes(2, 3), lags], axis=1)
-        grams = both.swapaxes(1, 2).reshape(count, -1)[:, gram.gram_index(taps, n_tx)]
         # Rounding may leave a singular matrix indefinite, which inverse_root mends.
         with suppress(np.linalg.LinAlgError):
-            lower = np.linalg.cholesky(grams + ridge * np.eye(taps * n_tx))
+            lower = np.linalg.cholesky(gram.gram_matrix(lags) + ridge * np.eye(taps * n_tx))
             return np.asarray(np.linalg.inv(lower), complex).conj().swapaxes(1, 2)
     return np.array([gram.inverse_root(gram.gram_matrix(one), ridge) for one in lags])
 
 
 def _correlate(link: Link, sent: ComplexArray, rows: ComplexArray) -> ComplexArray:
-    """(blocks, taps, n_tx, rows): each row, advanced by each tap, against each antenna."""
+    """c[d, n, r] = sum over t of conj(sent_n[t]) rows_r[t + d sps], directly or by FFT.
+
+    (blocks, n_tx, samples) and (blocks, rows, samples) -> (blocks, taps, n_tx, rows).
+    """
     lags = range(0, link.radar_taps * link.sps, link.sps)
     if len(lags) <= gram.MOST_DIRECT_LAGS:
         size = link.block_samples - lags[-1]

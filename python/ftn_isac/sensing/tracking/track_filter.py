@@ -43,7 +43,11 @@ def folds(max_velocity_mps: float) -> RealArray:
 
 
 def _moved(states: RealArray, step_s: float) -> RealArray:
-    """States, (..., 4), after this long on a straight line at a steady speed."""
+    """States, (..., 4), after a time T on a straight line at a steady speed.
+
+    With x along the present line of sight, the target goes from (r, 0) to (r + r' T, r angle' T).
+    Range, angle and their rates are those of that point.
+    """
     range_m, radial, angle, turn = np.moveaxis(states, -1, 0)
     arm = np.maximum(range_m, NEAREST_M)
     across = arm * turn
@@ -64,7 +68,11 @@ def _outer(vectors: RealArray) -> RealArray:
 
 @dataclass(frozen=True)
 class GaussianSum:
-    """A Gaussian sum, likeliest term first: (terms,), (terms, 4) and (terms, 4, 4)."""
+    """A track's density, sum of w N(mean, P), likeliest term first.
+
+    Attributes:
+        weights, means, covariances: (terms,), (terms, 4) and (terms, 4, 4).
+    """
 
     weights: RealArray
     means: RealArray
@@ -77,7 +85,10 @@ class GaussianSum:
 
     @classmethod
     def first(cls, unfolded: RealArray, noise: RealArray) -> GaussianSum:
-        """From one detection in each of its folds, (folds, 3), and its covariance."""
+        """One-point initiation, from a detection in each fold, (folds, 3), and its covariance.
+
+        The rate of angle starts at 0, and a fold has the weight exp(-speed / USUAL_SPEED_MPS).
+        """
         speeds = np.abs(unfolded[:, 1])
         covariances = np.zeros((len(unfolded), 4, 4))
         covariances[:, :3, :3] = noise
@@ -87,7 +98,10 @@ class GaussianSum:
         return cls._of_likeliest(weights, np.pad(unfolded, ((0, 0), (0, 1))), covariances)
 
     def mean_square_error(self) -> RealArray:
-        """Of the likeliest term's mean, with the chance that another fold is right, (4, 4)."""
+        """Of the likeliest term's mean m_0: sum of w (P + (m - m_0) (m - m_0)^T), (4, 4).
+
+        So it counts the chance that another fold is right.
+        """
         spreads = self.covariances + _outer(self.means - self.means[0])
         return np.einsum("t,tij->ij", self.weights, spreads)
 
@@ -110,7 +124,10 @@ class GaussianSum:
         return GaussianSum(self.weights, means, covariances)
 
     def inflated(self) -> GaussianSum:
-        """After the echo may have jumped to another point of the target's body."""
+        """After the echo may have jumped to another point of the target's body.
+
+        P gains BODY_M^2 in range and (BODY_M / range)^2 in angle.
+        """
         covariances = self.covariances.copy()
         covariances[:, 0, 0] += BODY_M**2
         covariances[:, 2, 2] += (BODY_M / self._lever_arms()) ** 2
@@ -144,7 +161,11 @@ class GaussianSum:
         return self._innovations(unfolded, noise, gate)[2].min(axis=(1, 2))
 
     def updated(self, unfolded: RealArray, noise: RealArray) -> GaussianSum:
-        """With a detection, (folds, 3), in the gate. Terms that end in one fold are merged."""
+        """The Kalman update with a detection in the gate, (folds, 3), and its covariance R.
+
+        For each term and fold, with K = P H^T S^-1, the mean gains K y, and P becomes
+        (I - K H) P (I - K H)^T + K R K^T. Terms that end in one fold are merged by moment matching.
+        """
         errors, inverses, costs = (x[0] for x in self._innovations(unfolded[None], noise[None]))
         gains = self.covariances[:, :, :3] @ inverses
         # Joseph's form stays positive definite when a detection is far surer than the prediction.

@@ -42,6 +42,15 @@ class Measurement:
 
 @dataclass(eq=False)
 class TrackState:
+    """The tracker's record of one target, tentative or confirmed.
+
+    Attributes:
+        estimate: Its state now; `when_seen` is that at its last detection.
+        last, seen_s: That detection, and its time.
+        snr_db: Its detections' level, exponentially smoothed.
+        hits: How many detections it has had.
+    """
+
     estimate: GaussianSum
     last: Measurement
     snr_db: float
@@ -62,6 +71,7 @@ class TrackState:
 
     @property
     def may_walk(self) -> bool:
+        """Whether it is slow enough to be some part of a walker."""
         return bool(abs(self.when_seen.means[0, 1]) < FOOT_MPS)
 
     def steady_priors(self) -> list[Prior]:
@@ -76,7 +86,10 @@ class TrackState:
         return [(turned.inflated(), JUMP_COST)]
 
     def costs(self, priors: list[Prior], found: list[Measurement]) -> RealArray:
-        """(priors, detections)."""
+        """-2 ln likelihood of each detection under each prior, (priors, detections).
+
+        It is the filter's cost, the prior's, and ((SNR - the track's SNR) / FADING_DB)^2.
+        """
         unfolded = np.array([one.unfolded for one in found])
         noise = np.array([one.noise for one in found])
         fading = ((np.array([one.snr_db for one in found]) - self.snr_db) / FADING_DB) ** 2
@@ -84,6 +97,7 @@ class TrackState:
         return np.array(costs) + fading
 
     def update(self, one: Measurement, prior: GaussianSum, time_s: float) -> None:
+        """Take a detection, under the prior that explains it best."""
         self.estimate = self.when_seen = prior.updated(one.unfolded, one.noise)
         self.snr_db += (1 - LEVEL_MEMORY) * (one.snr_db - self.snr_db)
         change = np.abs(one.unfolded[:, 1, None] - self.last.unfolded[:, 1]).min()

@@ -165,7 +165,10 @@ class Tracker:
         found: list[Measurement],
         priors_of: Callable[[TrackState], list[Prior]],
     ) -> list[Measurement]:
-        """Make the most pairs within the gates, at the least cost; the detections left over."""
+        """Make the most pairs within the gates, at the least cost; the detections left over.
+
+        This is the linear assignment problem on the (targets, detections) matrix of costs.
+        """
         if not (targets and found):
             return found
         priors = [priors_of(target) for target in targets]
