@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import time
 
 import pytest
@@ -121,11 +122,22 @@ def test_no_changed_byte_of_a_tasks_line_changes_the_table(run, tmp_path, caplog
         assert resumed >= TASKS - 2
 
 
-def test_a_damaged_header_loses_no_task(run, tmp_path, caplog):
+@pytest.mark.parametrize("number", [b'"revision": 1', b'"format_version": 2', b'"seed": 0'])
+def test_a_damaged_header_loses_no_task(number, run, tmp_path, caplog):
     _, table = run()
     path = only_journal(tmp_path)
-    path.write_bytes(path.read_bytes().replace(b'"revision": 1', b'"revision": 7'))
+    path.write_bytes(path.read_bytes().replace(number, number[:-1] + b"7"))
     assert run() == (TASKS, table) and "line 1, is damaged" in caplog.text
+
+
+@pytest.mark.parametrize("end", [b"?\n", b"?"])
+def test_damage_is_told_in_the_run_that_mends_it_and_no_later(end, run, tmp_path, caplog):
+    _, table = run()
+    path = only_journal(tmp_path)
+    path.write_bytes(path.read_bytes()[:-1] + end)
+    assert run() == (TASKS - 1, table) and f"line {TASKS + 1}, is damaged" in caplog.text
+    caplog.clear()
+    assert run() == (TASKS, table) and not caplog.text
 
 
 def test_a_journal_is_locked_versioned_and_set_aside_when_fresh(tmp_path, caplog):
@@ -158,12 +170,31 @@ def format_1(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("word", [b'"x"', b'"rows"', b'"infeasible"', b'"warnings"', b'"task"'])
-def test_a_damaged_line_of_format_1_is_run_again(word, format_1, run, caplog):
-    format_1.write_bytes(damaged := format_1.read_bytes().replace(word, word.upper(), 1))
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [
+        *((word, word.upper()) for word in b'"x" "rows" "infeasible" "warnings" "task"'.split()),
+        (rb'"x": [\d.]+', b'"x": "?"'),
+        (rb"\[\{.*?\}\]", b"[]"),
+    ],
+)
+def test_a_damaged_line_of_format_1_is_run_again(pattern, damage, format_1, run, caplog):
+    format_1.write_bytes(damaged := re.sub(pattern, damage, format_1.read_bytes(), count=1))
     resumed, table = run()
     assert resumed == TASKS - 1 and "line 2, is damaged" in caplog.text
     assert run(fresh=True) == (0, table) and format_1.read_bytes() == damaged
+
+
+def test_a_line_of_format_1_that_names_another_draw_does_not_replace_it(format_1, run, caplog):
+    head, _, tail = format_1.read_bytes().rpartition(b'-1"')
+    format_1.write_bytes(head + b'-0"' + tail)
+    resumed, table = run()
+    assert resumed == TASKS - 2 and f"line {TASKS + 1}, is damaged" in caplog.text
+    assert run(fresh=True) == (0, table)
+
+
+def test_format_1_says_once_that_its_lines_have_no_check(format_1, run, caplog):
+    assert run()[0] == run()[0] == TASKS and caplog.text.count("have no check") == 1
 
 
 def test_format_1_is_of_the_first_revision(format_1, run, caplog):

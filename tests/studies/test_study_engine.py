@@ -142,6 +142,12 @@ def test_other_settings_neither_mix_with_old_results_nor_destroy_them(tmp_path):
     assert (more["tasks"], more["resumed"]) == (3, 2)
 
 
+def test_a_users_file_with_an_outputs_name_is_set_aside(tmp_path):
+    (tmp_path / f"{STUDY.name}.csv").write_text("mine")
+    run_study(STUDY, dataclasses.replace(SMALL, draws=1), tmp_path, in_process)
+    assert [path.read_text() for path in tmp_path.glob("earlier/*")] == ["mine"]
+
+
 def test_a_failed_task_is_named_and_a_solvers_warning_is_kept(tmp_path, monkeypatch):
     def measure(task, real=STUDY.measure):
         logging.getLogger("ftn_isac").warning("it stalled")

@@ -2,6 +2,7 @@
 
 It is JSON Lines: a header with the format's version and the settings, then a line for each task.
 Each line ends in a "check", the digest of the rest of it. Format 1 had none: see journal_1.py.
+A damaged line stays where it is, and a later line names it as "reported", so it is told of once.
 """
 
 from __future__ import annotations
@@ -71,14 +72,24 @@ class Journal:
         *lines, torn = self._file.read().split(b"\n")
         if lines:
             self._read_header(lines[0])
+        damaged, reported = {}, set()
         for number, line in enumerate(lines[1:], 2):
-            if (entry := _checked(line)).keys() == {"task", "result"}:
-                self.done[entry["task"]] = entry["result"]
-            else:
-                report_damage(self.path, number)
-        self._file.truncate(self._file.tell() - len(torn))
+            match _checked(line):
+                case {"task": key, "result": result}:
+                    self.done[key] = result
+                case {"reported": name}:
+                    reported.add(name)
+                case _:
+                    damaged[number] = digest(line.hex())
+        if torn:
+            report_damage(self.path, len(lines) + 1)
+            self._file.truncate(self._file.tell() - len(torn))
         if not lines:
             self._append(self.header)
+        for number, name in damaged.items():
+            if name not in reported:
+                report_damage(self.path, number)
+                self._append({"reported": name})
 
     def add(self, key: str, result: Row) -> None:
         """Keep a result. Once this returns, no kill can lose it."""
@@ -102,7 +113,9 @@ class Journal:
                 line = line[self._file.write(line) :]
 
     def _read_header(self, line: bytes) -> None:
-        if (version := parsed(line).get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        version = parsed(line).get("format_version", FORMAT_VERSION)
+        # If the check holds once the version is ours, then only that number is damaged.
+        if version != FORMAT_VERSION and not _checked(line, format_version=FORMAT_VERSION):
             raise ValueError(
                 f"{self.path} has journal format version {version!r}, not {FORMAT_VERSION}: "
                 "give `fresh=True` to set it aside, or another `out`"
@@ -113,9 +126,9 @@ class Journal:
             log.warning("%s, line 1, is damaged; the lines after it are still used", self.path)
 
 
-def _checked(line: bytes) -> Row:
+def _checked(line: bytes, **corrections: Any) -> Row:
     """The line's entry without its check; empty if the two do not agree."""
-    entry = parsed(line)
+    entry = parsed(line) | corrections
     return entry if entry.pop("check", None) == digest(entry) else {}
 
 

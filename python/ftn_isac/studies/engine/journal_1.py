@@ -50,7 +50,11 @@ def _read(path: Path, keys: Mapping[str, str]) -> Journal1:
             case {"task": str(task), "result": {"rows": [*rows], "warnings": [*_]} as result} if (
                 all(isinstance(row, dict) for row in rows)
             ):
-                if key := keys.get(task):
+                if (key := keys.get(task)) in journal.line_numbers:
+                    # No task was written twice, so one of the two lines has a damaged key.
+                    journal.results.pop(key, None)
+                    report_damage(path, number)
+                elif key:
                     journal.results[key], journal.line_numbers[key] = result, number
             case _:
                 report_damage(path, number)

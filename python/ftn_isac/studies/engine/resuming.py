@@ -51,10 +51,17 @@ def take_over(
             journal.add(key, result)
         else:
             report_damage(old.path, old.line_numbers[key])
+    log.warning(
+        "%d tasks are taken from %s, and %d of them were run again and agree. Its lines have no "
+        "check, so a changed digit in the others would not show: give `fresh=True` to run them all",
+        *(len(whole), old.path, len(controls)),
+    )
 
 
-def _columns(result: Row) -> set[frozenset[str]]:
-    return set(map(frozenset, result["rows"]))
+def _columns(result: Row) -> set[frozenset[tuple[str, bool]]]:
+    """Each row's names, and which of them hold text. No row at all counts as an empty one."""
+    rows = result["rows"] or [{}]
+    return {frozenset((name, isinstance(row[name], str)) for name in row) for row in rows}
 
 
 def _revised(study: Study, revision: int) -> str:
