@@ -65,7 +65,7 @@ def _cost_db(link: Link, seed: int, design_taps: int) -> float:
 
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
-    wide, rate = dataclasses.replace(link, radar_taps=TAPS), "symbols/s"
+    many_taps, rate = dataclasses.replace(link, radar_taps=TAPS), "symbols/s"
     with threadpoolctl.threadpool_limits(1):
         looking, picture = _dwell(link, seed, max(4, round(32 * effort)))
         rows = [
@@ -74,13 +74,13 @@ def measure(link: Link, seed: int, effort: float) -> list[Row]:
             Row(
                 "trm_symbols_per_second",
                 "MMSE TRM Estimator, block by block",
-                _single_blocks(wide, seed),
+                _single_blocks(many_taps, seed),
                 rate,
             ),
         ]
         for taps in (1, 3, 8, 16, TAPS)[: 5 if effort >= 1 else 3]:
             cost = np.median(
-                [_cost_db(wide, seed + i, taps) for i in range(max(1, round(3 * effort)))]
+                [_cost_db(many_taps, seed + i, taps) for i in range(max(1, round(3 * effort)))]
             )
             rows.append(
                 Row(f"design_{taps}_taps_db", f"cost of design_taps={taps}", float(cost), "dB")

@@ -17,7 +17,11 @@ QAM_STEP = 1 / np.sqrt(10)
 
 @cache
 def points(modulation: Modulation) -> ComplexArray:
-    """The points, indexed by their bits read with the first as the most significant."""
+    """The points, indexed by their bits read with the first as the most significant.
+
+    All are Gray-coded. From QPSK up, point k around the circle of M-PSK is exp(j pi (2 k + 1) / M),
+    and has the bits k xor (k >> 1).
+    """
     if modulation == "bpsk":
         return np.array([1, -1], complex)
     if modulation == "16qam":

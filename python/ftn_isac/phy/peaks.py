@@ -39,13 +39,10 @@ def interpolated(rows: ComplexArray) -> ComplexArray:
     return fft.ifft(bins, norm="forward", overwrite_x=True)
 
 
-def zero_padded(bins: ComplexArray) -> ComplexArray:
-    """A DFT with zeros between its two halves: (..., size) -> (..., OVERSAMPLING * size)."""
+def zero_padded(bins: ComplexArray, factor: int = OVERSAMPLING) -> ComplexArray:
+    """A DFT with zeros between its two halves: (..., size) -> (..., factor * size)."""
     size = bins.shape[-1]
-    padded, positive = (
-        np.zeros((*bins.shape[:-1], OVERSAMPLING * size), bins.dtype),
-        (size + 1) // 2,
-    )
+    padded, positive = np.zeros((*bins.shape[:-1], factor * size), bins.dtype), (size + 1) // 2
     padded[..., :positive] = bins[..., :positive]
     padded[..., positive - size :] = bins[..., positive:]
     return padded

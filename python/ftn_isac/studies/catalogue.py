@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from .. import checks
 from .paper.constellation import Constellation
 from .paper.convergence import BpsVsPdip, Convergence
 from .paper.energy import MmseVsEnergy
@@ -41,8 +40,3 @@ STUDIES: dict[str, Study] = {
         DetectionVsSnr(),
     )
 }
-
-
-def find(name: str) -> Study:
-    """The study of this name."""
-    return STUDIES[checks.choice("study", name, STUDIES)]

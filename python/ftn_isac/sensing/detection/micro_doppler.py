@@ -51,7 +51,11 @@ def doppler_spectrum(
     remove_static: bool,
     delay: float = 0.0,
 ) -> DopplerSpectrum:
-    """Of these snapshots: IAA on their principal components. It needs no calibration."""
+    """Of these snapshots: IAA on their principal components. It needs no calibration.
+
+    The data are the range cells, (snapshots, antenna pairs, ranges). A velocity v has the vector
+    a(t) = exp(-4 pi j v t / wavelength), and its power is given in dB over the median of all.
+    """
     link, times = estimator.link, np.array([snapshot.time for snapshot in snapshots])
     axis = axes_of(link, geometry, estimator.taps, times - times.mean())[1]
     points = min(2 * round(POINTS_PER_CELL * axis.high / axis.cell) + 3, MOST_POINTS)

@@ -189,7 +189,11 @@ class NullEstimator:
         self._mirror_overlaps = np.sum(self._filters**2, axis=0)
 
     def nulls(self, matched: ComplexArray, noise: float, stills: list[ComplexArray]) -> Nulls:
-        """For what is left of a dwell's `matched`, given its noise and its still echoes."""
+        """For what is left of a dwell's `matched`, given its noise and its still echoes.
+
+        A null's depth is the Wiener gain r / (1 + r), (nulls, velocities), where r is the ratio
+        of interference to noise along one principal direction of the chains' faults.
+        """
         dwell = self._dwell
         directions, weighted = chain_directions(dwell, stills)
         if not len(directions):

@@ -18,6 +18,9 @@ from .sweeps import QUICK, Sweep, by_tau
 def throughput(sent: ComplexArray, soft_symbols: ComplexArray, tau: float) -> float:
     """The paper's expected correct bits per T0 and user, for QPSK samples with unit noise.
 
+    It is the mean over (users, L) of (2 (1 - p1) (1 - p2) + (1 - p1) p2 + p1 (1 - p2)) / tau,
+    where p1 = erfc(Re y) / 2 and p2 = erfc(Im y) / 2 are the two bits' chances of an error.
+
     The paper takes |Re y| and |Im y|. Signing them by the data is the same for every sample in
     its own quadrant, and counts a sample outside it as the error that it is.
     """

@@ -126,7 +126,11 @@ def _decimated(fine: ComplexArray) -> ComplexArray:
 
 
 def _radar_error(task: Task) -> float:
-    """The TRM's squared error over its energy, but for a common gain, which calibration removes."""
+    """The TRM's squared error over its energy, but for a common gain, which calibration removes.
+
+    For the TRM H and its estimate E, both (n_rx, n_tx, radar_taps), it is |E / g - H|^2 / |H|^2,
+    with the least-squares gain g = <H, E> / <H, H>.
+    """
     link, rng = task.link, draws.stream(task, "echo")
     precoded = draws.precoder(task)(draws.symbols(task)).precoded
     sent = _decimated(_amplified(task, modulate(link, precoded)))[:, : link.block_samples]

@@ -50,6 +50,10 @@ class DetectionVsSnr(Study):
         frame_of(link)
 
     def measure(self, task: Task) -> list[Row]:
+        """Whether one target is found within a cell of its place, at each SNR after integration.
+
+        For an echo of amplitude a, SNR = a^2 n_rx E frame_blocks / radar_noise_var.
+        """
         link, options, rng = task.link, task.options, draws.stream(task, "scene")
         radar = Radar(
             link, GEOMETRY, options["taps"], 1, options["false_alarms"], remove_static=False

@@ -11,6 +11,7 @@ from scipy import fft, special
 from ...arrays import ComplexArray
 from ...link import Link
 from ...phy.modulation import BITS_PER_SYMBOL
+from ...phy.peaks import zero_padded
 from ...phy.pulse import shape
 from ...phy.taps import convolve
 from .. import draws, figures
@@ -46,7 +47,11 @@ def same_band_rolloff(tau: float, rolloff: float) -> float:
 
 
 def occupied_bandwidth(waveform: ComplexArray, sample_rate: float, share: float = 0.99) -> float:
-    """The width of the band that leaves equal parts of the remaining energy on both sides."""
+    """The width of the band that leaves equal parts of the remaining energy on both sides.
+
+    It is C^-1((1 + share) / 2) - C^-1((1 - share) / 2), where C(f) is the share of the energy
+    below f, summed over the rows of (n_tx, samples).
+    """
     size = fft.next_fast_len(max(4 * waveform.shape[1], 4096))
     energy = np.cumsum(fft.fftshift(np.sum(np.abs(fft.fft(waveform, size)) ** 2, axis=0)))
     edges = np.searchsorted(energy, energy[-1] * np.array([1 - share, 1 + share]) / 2)
@@ -54,10 +59,13 @@ def occupied_bandwidth(waveform: ComplexArray, sample_rate: float, share: float 
 
 
 def peak_to_average(link: Link, waveform: ComplexArray) -> float:
-    """The worst antenna's peak power over its mean power while the block's symbols last."""
-    factor, size = -(-PEAK_SPS // link.sps), waveform.shape[1]
-    spectrum = np.insert(fft.fft(waveform), [(size + 1) // 2] * (size * (factor - 1)), 0, axis=1)
-    power = np.abs(fft.ifft(spectrum)) ** 2
+    """The worst antenna's peak power over its mean power while the block's symbols last.
+
+    PAPR = max |x|^2 / (sum |x|^2 / samples in L symbols), for each row x of (n_tx, samples),
+    interpolated to at least PEAK_SPS samples per symbol.
+    """
+    factor = -(-PEAK_SPS // link.sps)
+    power = np.abs(fft.ifft(zero_padded(fft.fft(waveform), factor))) ** 2
     mean = power.sum(axis=1) / (link.block_len * link.sps * factor)
     return float((power.max(axis=1) / mean).max())
 
