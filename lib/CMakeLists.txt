@@ -67,7 +67,7 @@ pybind11_add_module(_kernel NO_EXTRAS
     bindings/module.cc
     bindings/channel.cc bindings/convolutional.cc bindings/fft.cc bindings/ldpc.cc bindings/radar.cc
     bindings/receiver_blocks.cc bindings/receiver_front.cc bindings/scheduler.cc bindings/waveform.cc
-    bindings/precoder.cc bindings/precoder_frame.cc)
+    bindings/frame_builder.cc bindings/solver.cc)
 target_link_libraries(_kernel PRIVATE kernels)
 # Most of a binding's compile time is pybind11's, which files that are compiled together share.
 set_target_properties(_kernel PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)

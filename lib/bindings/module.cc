@@ -6,12 +6,13 @@ namespace gr::ftn_isac {
 void bind_channel(py::module_&);
 void bind_convolutional(py::module_&);
 void bind_fft(py::module_&);
+void bind_frame_builder(py::module_&);
 void bind_ldpc(py::module_&);
-void bind_precoder(py::module_&);
 void bind_radar(py::module_&);
 void bind_receiver_blocks(py::module_&);
 void bind_receiver_front(py::module_&);
 void bind_scheduler(py::module_&);
+void bind_solver(py::module_&);
 void bind_waveform(py::module_&);
 } // namespace gr::ftn_isac
 
@@ -28,11 +29,12 @@ PYBIND11_MODULE(_kernel, m)
     bind_channel(m);
     bind_convolutional(m);
     bind_fft(m);
+    bind_frame_builder(m);
     bind_ldpc(m);
-    bind_precoder(m);
     bind_radar(m);
     bind_receiver_blocks(m);
     bind_receiver_front(m);
     bind_scheduler(m);
+    bind_solver(m);
     bind_waveform(m);
 }

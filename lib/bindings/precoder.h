@@ -1,12 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What the bindings of the precoder and of the frame share.
+// What the bindings of the solver and of the frame builder share.
 #pragma once
 
 #include "binding.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac {
+
+//! A record's field that is an array, checked and held.
+template <class T>
+array<T> array_field(const py::handle& record, const char* name, axes shape)
+{
+    return { name, record.attr(name), shape };
+}
 
 inline region_kind kind_named(const std::string& name)
 {
@@ -14,12 +21,5 @@ inline region_kind kind_named(const std::string& name)
         throw py::value_error("kind is not known: use box, half or wedge");
     return name == "box" ? region_kind::box : name == "half" ? region_kind::half : region_kind::wedge;
 }
-
-inline instruction_set isa_in(const py::dict& given)
-{
-    return isa_named(given["isa"].cast<std::string>());
-}
-
-void bind_frame_builder(py::module_& m);
 
 } // namespace gr::ftn_isac

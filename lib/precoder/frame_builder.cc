@@ -4,7 +4,9 @@
 #include <gnuradio/ftn_isac/frame_builder.h>
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <stdexcept>
+#include <utility>
 
 namespace gr::ftn_isac {
 namespace {
@@ -38,6 +40,11 @@ bool is_valid(const frame_layout& frame)
            !frame.sequence.empty() && last < frame.idle.shape.block_len;
 }
 
+double mean(const std::vector<double>& values)
+{
+    return std::accumulate(values.begin(), values.end(), 0.0) / values.size();
+}
+
 } // namespace
 
 frame_builder::frame_builder(frame_layout layout, instruction_set isa)
@@ -51,13 +58,13 @@ frame_builder::frame_builder(frame_layout layout, instruction_set isa)
         d_layout.sequence.push_back(d_layout.sequence[i]);
 }
 
-void frame_builder::precode(solver& precoder,
-                            const complex* taps,
-                            int tap_count,
-                            const std::vector<frame_grant>& grants,
-                            const bit* header,
-                            const frame_output& out,
-                            int threads)
+frame_means frame_builder::precode(solver& precoder,
+                                   const complex* taps,
+                                   int tap_count,
+                                   const std::vector<frame_grant>& grants,
+                                   const bit* header,
+                                   const frame_output& out,
+                                   int threads)
 {
     const int users = precoder.users;
     if (precoder.antennas != d_layout.antennas || grants.size() != std::size_t(users) ||
@@ -76,26 +83,29 @@ void frame_builder::precode(solver& precoder,
     std::vector<region_kind> kinds;
     for (const frame_grant& grant : grants)
         kinds.push_back(grant.kind);
+    std::vector<double> needed(d_layout.blocks), mmse(d_layout.blocks);
     assemble(header, out.samples, threads, [&](int block, int worker) {
         workspace& own = d_workspaces[worker];
         for (int user = 0; user < users; ++user)
             map(grants[user], block, user, own);
         const auto found =
             precoder.solve({ own.apex.data(), own.pinned.get(), kinds.data() }, true, worker);
-        const double least = found ? *std::min_element(found->reach.begin(), found->reach.end()) : 0;
+        const double least =
+            found ? *std::min_element(found->margin_ratios.begin(), found->margin_ratios.end()) : 0;
         if (!(least > 0)) {
             std::fill_n(out.scales + block * users, users, 0);
             for (int antenna = 0; antenna < d_layout.antennas; ++antenna)
                 std::fill_n(block_in(out.samples[antenna], block), d_layout.idle.shape.block_samples, 0);
             return;
         }
-        std::copy_n(found->reach.begin(), users, out.scales + block * users);
+        std::copy_n(found->margin_ratios.begin(), users, out.scales + block * users);
         // Any block, scaled until its worst user is served, shows a budget that would do.
         const double spent = precoder.budget_needed(found->energies, found->peak);
-        out.needed[block] = std::min(found->needed, spent / (least * least));
-        out.mmse[block] = found->mmse;
+        needed[block] = std::min(found->needed, spent / (least * least));
+        mmse[block] = found->mmse;
         send(*found, block, out, own);
     });
+    return { mean(needed), mean(mmse) };
 }
 
 void frame_builder::idle(int start, const bit* header, const antenna_rows& out, int threads)

@@ -1,198 +1,208 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/ftn_isac/solver.h>
+// ADMM's decisions: which steps to take, and when to stop. It follows precoding/admm/reference.py
+// method for method, and the equations are there.
+#include "admm.h"
+#include "constants.h"
+
 #include <algorithm>
 #include <chrono>
 #include <cmath>
 #include <limits>
 #include <numeric>
 #include <stdexcept>
+#include <tuple>
 
 namespace gr::ftn_isac {
 namespace {
+
 constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double least_gain = 1e-100;
-constexpr int offset_symbols = 64;
+
+double from_db(double db) { return std::pow(10.0, db / 10); }
+double square(double x) { return x * x; }
+
 } // namespace
 
-//! One block, in units where the hardest user's samples and A both have size 1.
-class solver::attempt
+//! One block, in units where A and the hardest user's nominal points both have size 1.
+//! `needed` is always the least budget that covers the incumbent.
+class solver::block_solver
 {
 public:
-    attempt(const solver& owner, admm& steps, const block_regions& regions)
-        : d_owner(owner), d_rules(owner.d_rules), d_steps(steps), d_regions(regions)
+    block_solver(const solver& owner, admm& steps, const block_regions& regions)
+        : d_owner(owner),
+          d_link(owner.d_setup),
+          d_schedule(owner.d_schedule),
+          d_effort(d_schedule.effort),
+          d_steps(steps),
+          d_regions(regions),
+          d_capped(d_link.peaks.cap_per_budget > 0)
     {
+        std::vector<double> sizes;
+        for (int user = 0; user < d_link.users; ++user)
+            sizes.push_back(std::abs(regions.apex[user * d_link.block_len]) / owner.d_gains[user]);
+        d_unit = *std::max_element(sizes.begin(), sizes.end());
+        for (int user = 0; user < d_link.users; ++user) {
+            const double extra =
+                regions.pinned ? 1 : std::max(d_unit / constants::max_amplitude_ratio / sizes[user], 1.0);
+            d_smallest_point = std::min(d_smallest_point, sizes[user] * extra / d_unit);
+            d_margins.push_back(extra * constants::headroom);
+            d_weights.push_back(d_margins.back() / (owner.d_gains[user] * d_unit));
+        }
     }
 
-    std::optional<solution> run(bool spreading)
+    std::optional<solution> run(bool for_radar)
     {
-        const double forced = load();
-        const double budget = d_rules.energy * d_rules.safety / (d_unit * d_unit);
-        double needed = shrink(forced, spreading ? budget : 0);
+        const double budget = d_link.energy * constants::safety / square(d_unit);
+        double needed = minimise_energy(for_radar ? budget : 0);
         if (needed == infinity)
             return std::nullopt;
         bool feasible = false;
-        if (spreading && d_owner.d_capped)
-            std::tie(needed, feasible) = spread_under_cap(needed, budget);
-        else if (d_owner.d_capped)
-            needed = d_steps.count_peaks();
-        else if (spreading && needed <= budget)
-            feasible = spread(needed, budget);
+        if (for_radar && d_capped)
+            std::tie(needed, feasible) = descend_under_cap(needed, budget);
+        else if (d_capped)
+            needed = d_steps.enforce_peak_limit();
+        else if (for_radar && needed <= budget)
+            feasible = descend(needed, budget);
         found_block found = d_steps.result(feasible);
-        const bool fill_budget = spreading && !(d_regions.pinned && feasible);
-        const double spent = d_owner.budget_needed(energies(found.lags), found.peak);
-        return scaled(std::move(found), fill_budget ? std::sqrt(budget / spent) : 1, needed);
+        const bool fills_budget = for_radar && !(d_regions.pinned && feasible);
+        const double spent = d_owner.budget_needed(found.energies, found.peak);
+        return scaled(std::move(found), fills_budget ? std::sqrt(budget / spent) : 1, needed);
     }
 
 private:
-    //! Choose the units, and return the budget that zero forcing needs.
-    double load()
+    //! Phase 1, from zero forcing. Returns `needed`.
+    double minimise_energy(double budget)
     {
-        const std::vector<double>& gains = d_owner.d_gains;
-        std::vector<double> sizes, weights;
-        d_margins.clear();
-        for (int user = 0; user < d_owner.users; ++user)
-            sizes.push_back(std::abs(d_regions.apex[user * d_owner.block_len]) / gains[user]);
-        d_unit = *std::max_element(sizes.begin(), sizes.end());
-        for (int user = 0; user < d_owner.users; ++user) {
-            const double extra =
-                d_regions.pinned ? 1 : std::max(d_unit / d_rules.widest_span / sizes[user], 1.0);
-            d_smallest = std::min(d_smallest, sizes[user] * extra / d_unit);
-            d_margins.push_back(extra * d_rules.headroom);
-            weights.push_back(d_margins.back() / (gains[user] * d_unit));
-        }
-        return d_steps.load(d_regions, weights.data());
-    }
-
-    double shrink(double needed, double budget)
-    {
-        const std::size_t usual = d_rules.rounds.size();
-        double penalty = d_rules.penalty, least = 0, gap = 0;
-        for (std::size_t index = 0; index < usual + d_rules.undecided_rounds.size(); ++index) {
-            const bool undecided =
-                !d_owner.d_capped && least < budget && budget < needed && needed < infinity;
-            if (needed <= d_rules.roomy * budget || (index >= usual && !undecided))
+        const std::size_t usual = d_effort.energy_rounds.size();
+        double needed = d_steps.load(d_regions, d_weights.data());
+        double penalty = constants::energy_penalty, lower_bound = 0, gap = 0;
+        for (std::size_t index = 0; index < usual + d_effort.undecided_rounds.size(); ++index) {
+            const bool undecided = !d_capped && lower_bound < budget && budget < needed && needed < infinity;
+            if (needed <= constants::ample_share * budget || (index >= usual && !undecided))
                 break;
             const int steps =
-                index < usual ? d_rules.rounds[index] : d_rules.undecided_rounds[index - usual];
-            std::tie(needed, gap) = d_steps.shrink(steps, penalty);
-            if (gap <= d_rules.gap)
+                index < usual ? d_effort.energy_rounds[index] : d_effort.undecided_rounds[index - usual];
+            std::tie(needed, gap) = d_steps.minimise_energy(steps, penalty);
+            if (gap <= d_effort.gap)
                 break;
-            least = std::max(least, gap < infinity ? needed / gap : 0);
-            while (penalty < 0.25 * std::sqrt(least / d_owner.users / d_owner.block_len))
-                penalty *= 3;
+            lower_bound = std::max(lower_bound, gap < infinity ? needed / gap : 0);
+            const double amplitude = std::sqrt(lower_bound / d_link.users / d_link.block_len);
+            while (penalty < constants::penalty_per_amplitude * amplitude)
+                penalty *= constants::penalty_growth;
         }
         return needed;
     }
 
-    std::pair<double, bool> spread_under_cap(double least, double budget)
+    //! Phases 2 and 3 under a peak limit. Returns `needed`, and whether a block is within the budget.
+    std::pair<double, bool> descend_under_cap(double energy, double budget)
     {
-        double needed = d_steps.count_peaks();
-        const bool has_hope = d_rules.hopeful_rounds > 0 || needed <= budget;
-        if (least <= d_rules.roomy * budget && has_hope) {
-            if (spread(needed, budget))
+        double needed = d_steps.enforce_peak_limit();
+        const bool may_descend = d_effort.over_cap_rounds > 0 || needed <= budget;
+        if (energy <= constants::ample_share * budget && may_descend) {
+            if (descend(needed, budget))
                 return { needed, true };
-            least = shrink(load(), 0);
-            needed = d_steps.count_peaks();
+            energy = minimise_energy(0);
+            needed = d_steps.enforce_peak_limit();
         }
-        needed = flatten(least, needed, budget);
-        return { needed, needed <= budget && spread(needed, budget) };
+        needed = reduce_peaks(energy, needed, budget);
+        return { needed, needed <= budget && descend(needed, budget) };
     }
 
-    double flatten(double least, double needed, double budget)
+    //! Phase 2, a level method. Returns `needed`.
+    double reduce_peaks(double energy, double needed, double budget)
     {
-        double low = least, level = std::sqrt(low * std::sqrt(low * needed));
+        double low = energy, level = std::sqrt(low * std::sqrt(low * needed));
         bool restart = true;
-        for (const int steps : d_rules.flatten_rounds) {
-            if (needed <= std::max(d_rules.flat_enough * budget, least * d_rules.gap))
+        for (const int steps : d_effort.peak_rounds) {
+            if (needed <= std::max(constants::peaks_low_enough * budget, energy * d_effort.gap))
                 break;
             const double asked = level / needed, before = needed;
-            needed = d_steps.flatten(steps, level, std::max(asked, d_rules.flatten_aim), restart);
-            restart = needed > before * std::pow(asked, d_rules.progress);
+            const double clip = std::max(asked, from_db(constants::peak_clip_db));
+            needed = d_steps.reduce_peaks(steps, level, clip, restart);
+            restart = needed > before * std::pow(asked, constants::least_progress);
             low = restart ? level : low;
-            if (needed < low * d_rules.closed)
-                low = std::max(least, needed / d_rules.reopened);
+            if (needed < low * constants::bracket_closed)
+                low = std::max(energy, needed / constants::bracket_reopened);
             const double middle = std::sqrt(low * needed);
             level = restart ? middle : std::min(level, middle);
         }
         return needed;
     }
 
-    //! Whether it ends with a block within the budget.
-    bool spread(double needed, double budget)
+    //! Phase 3, projected gradient descent. Returns whether there is a block within the budget.
+    bool descend(double needed, double budget)
     {
-        const double span = d_regions.pinned ? d_rules.widest_pinned_span : d_rules.widest_span;
-        budget = std::min(budget, needed * span * span);
-        if (!d_regions.pinned) {
-            const double precise = d_owner.block_len * std::pow(d_rules.widest_range * d_smallest, 2);
-            budget = std::min(budget, std::max(precise, d_rules.least_room * needed));
-        }
-        const int antennas = d_owner.antennas, last = int(d_rules.spread_rounds.size()) - 1;
-        const bool focused = !d_owner.d_focus.directions.empty(), anchored = needed <= budget;
-        const double power = d_unit * d_unit;
-        const double tolerance = focused ? d_rules.focus_tolerance : d_rules.tolerance;
-        const double ridge = std::max(d_rules.ridge / power, 1e-6 * budget / antennas);
-        const double bound =
-            focused ? 0 : antennas * d_owner.radar_taps / (budget / antennas + ridge);
-        double stride = d_rules.stride, aim = d_rules.spread_aim, best = infinity;
-        d_steps.start(budget, ridge, start_offset(), stride);
-        for (int round = 0, stalls = 0; round < d_rules.most_rounds; ++round) {
-            const double cost =
-                d_steps.spread(d_rules.spread_rounds[std::min(round, last)], stride, aim);
+        budget = precise_budget(needed, budget);
+        const int antennas = d_link.antennas, last = int(d_schedule.descent_rounds.size()) - 1;
+        const bool focused = !d_owner.d_focus.directions.empty(), incumbent_fits = needed <= budget;
+        const double power = square(d_unit);
+        const double ridge = std::max(d_link.ridge / power, constants::ridge_floor * budget / antennas);
+        const double per_antenna = budget * (d_link.is_dense ? d_link.dense.radar_gain : 1) / antennas;
+        const double bound = focused ? 0 : antennas * d_link.radar_taps / (per_antenna + ridge);
+        const double tolerance = focused ? d_schedule.focus_tolerance : d_schedule.tolerance;
+        double step_size = d_capped ? constants::step_size_under_cap : constants::step_size;
+        double clip = from_db(constants::descent_clip_db), best = infinity;
+        d_steps.start_descent(budget, ridge, start_offset(), step_size);
+        for (int index = 0, stalls = 0; index < d_schedule.most_rounds; ++index) {
+            const double cost = d_steps.descend(d_schedule.descent_rounds[std::min(index, last)], step_size, clip);
             const bool stalled = best * (1 - tolerance) < cost;
-            if (cost > best || (d_owner.d_capped && (stalled || cost == infinity)))
-                stride *= 0.6;
-            aim = std::pow(aim, d_rules.aim_decay);
+            if (cost > best || (d_capped && (stalled || cost == infinity)))
+                step_size *= constants::step_decay;
+            clip = std::pow(clip, constants::clip_decay);
             stalls = stalled && cost < infinity ? stalls + 1 : 0;
             best = std::min(best, cost);
             if (best == infinity) {
-                if (!anchored && round + 1 == d_rules.hopeful_rounds)
+                if (!incumbent_fits && index + 1 == d_effort.over_cap_rounds)
                     break;
                 continue;
             }
-            const double mmse = d_rules.mmse_factor * d_steps.search_error() / power;
+            const double mmse = d_link.mmse_factor * d_steps.search_error() / power;
             d_history.emplace_back(mmse, seconds());
-            if (best <= bound * d_rules.close_to_bound || mmse <= d_rules.stop_at_mmse ||
-                (stalls == (d_owner.d_capped ? 3 : 2) && tolerance != 0))
+            const bool stuck = tolerance != 0 && stalls == (d_capped ? 3 : 2);
+            if (best <= bound * d_schedule.close_to_bound || mmse <= d_schedule.stop_at_mmse || stuck)
                 break;
         }
-        return anchored || best < infinity;
+        return incumbent_fits || best < infinity;
     }
 
+    //! As much of the budget as float32 can spend before its rounding eats into a margin.
+    double precise_budget(double needed, double budget) const
+    {
+        if (d_regions.pinned)
+            return std::min(budget, needed * square(constants::max_pinned_amplitude_ratio));
+        const double precise = std::max(d_link.block_len * square(constants::max_dynamic_range * d_smallest_point),
+                                        constants::min_radar_energy_ratio * needed);
+        return std::min({ budget, needed * square(constants::max_amplitude_ratio), precise });
+    }
+
+    //! See precoding/start.py.
     int start_offset() const
     {
-        const int length = d_owner.block_len, count = std::min(length, offset_symbols);
+        const int length = d_link.block_len, count = std::min(length, constants::start_symbols);
         int sum = 0;
-        for (int user = 0; user < d_owner.users; ++user)
+        for (int user = 0; user < d_link.users; ++user)
             for (int i = 0; i < count; ++i)
                 sum += std::signbit(d_regions.apex[user * length + i].real()) * (user * count + i);
-        return sum % d_rules.starts;
-    }
-
-    std::vector<double> energies(const std::vector<complex>& lags) const
-    {
-        std::vector<double> diagonal;
-        for (int i = 0; i < d_owner.antennas; ++i)
-            diagonal.push_back(lags[i * (d_owner.antennas + 1)].real());
-        return diagonal;
+        return sum % constants::starts;
     }
 
     //! The block at `factor` times its amplitude, in the link's units.
     solution scaled(found_block found, double factor, double needed)
     {
-        const double gain = factor * d_unit;
-        for (complex& lag : found.lags)
-            lag *= gain * gain;
-        for (int user = 0; user < d_owner.users; ++user)
-            found.reach[user] *= d_margins[user] * factor;
-        return { std::move(found.precoded),
-                 gain,
-                 found.lags,
-                 energies(found.lags),
-                 std::move(found.reach),
-                 found.peak * gain * gain,
-                 needed * d_unit * d_unit / d_rules.safety,
-                 d_rules.mmse_factor * d_steps.cost(found.lags, d_rules.ridge),
-                 std::move(d_history) };
+        solution sent{};
+        sent.precoded = std::move(found.precoded);
+        sent.gain = factor * d_unit;
+        const double power = square(sent.gain);
+        for (const complex& lag : found.lags)
+            sent.lags.push_back(lag * power);
+        for (const double energy : found.energies)
+            sent.energies.push_back(energy * power);
+        for (int user = 0; user < d_link.users; ++user)
+            sent.margin_ratios.push_back(found.margin_ratios[user] * (d_margins[user] * factor));
+        sent.peak = found.peak * power;
+        sent.needed = needed * square(d_unit) / constants::safety;
+        sent.mmse = d_link.mmse_factor * d_steps.cost(sent.lags, d_link.ridge);
+        sent.history = std::move(d_history);
+        return sent;
     }
 
     double seconds() const
@@ -201,38 +211,47 @@ private:
     }
 
     const solver& d_owner;
-    const solver_rules& d_rules;
+    const solver_setup& d_link;
+    const solver_schedule& d_schedule;
+    const solver_effort& d_effort;
     admm& d_steps;
     const block_regions& d_regions;
+    const bool d_capped;
     const std::chrono::steady_clock::time_point d_began = std::chrono::steady_clock::now();
-    double d_unit = 1;
-    double d_smallest = 1; //!< of the users' samples
+    double d_unit = 1;             //!< of amplitude
+    double d_smallest_point = 1;   //!< of the users' nominal ones
     std::vector<double> d_margins; //!< what each user is given, over what it asked
+    std::vector<double> d_weights; //!< from each user's regions to the steps' units
     std::vector<std::pair<double, double>> d_history;
 };
 
-solver::solver(const admm_setup& setup, solver_rules rules)
+solver::solver(const solver_setup& setup, solver_schedule schedule)
     : users(setup.users),
       antennas(setup.antennas),
       block_len(setup.block_len),
       radar_taps(setup.radar_taps),
-      d_per_antenna(setup.per_antenna),
-      d_capped(setup.peaks.cap_per_budget > 0),
-      d_rules(std::move(rules))
+      d_setup(setup),
+      d_schedule(std::move(schedule))
 {
-    if (setup.dense || d_rules.spread_rounds.empty() || d_rules.starts < 1)
-        throw std::invalid_argument("the solver needs a link in bins, a round and a start");
+    if (d_schedule.descent_rounds.empty() || setup.noise_len < block_len + constants::starts)
+        throw std::invalid_argument("the solver needs a round of descent, and noise for every start");
     d_workers.push_back(admm::make(setup));
+    if (setup.is_dense)
+        d_gains.assign(setup.dense.gains, setup.dense.gains + users);
 }
+
+solver::~solver() = default;
 
 void solver::set_channel(const complex* taps, int count, int threads)
 {
+    if (d_setup.is_dense)
+        throw std::logic_error("a dense link is made with its channel");
     d_gains.clear();
     while (static_cast<int>(d_workers.size()) < threads)
         d_workers.push_back(d_workers[0]->clone());
     d_gains = d_workers[0]->set_channel(taps, count, threads);
     for (double& gain : d_gains)
-        gain /= std::sqrt(d_rules.noise_var);
+        gain /= std::sqrt(d_setup.noise_var);
 }
 
 void solver::set_focus(radar_focus focus)
@@ -242,20 +261,19 @@ void solver::set_focus(radar_focus focus)
     d_focus = std::move(focus);
 }
 
-std::optional<solution> solver::solve(const block_regions& regions, bool spread, int worker) const
+std::optional<solution> solver::solve(const block_regions& regions, bool for_radar, int worker) const
 {
     if (d_gains.empty())
         throw std::logic_error("solve needs set_channel first");
-    if (!std::all_of(d_gains.begin(), d_gains.end(), [](double gain) { return gain > least_gain; }))
+    if (!std::all_of(d_gains.begin(), d_gains.end(), [](double gain) { return gain > constants::least_gain; }))
         return std::nullopt;
-    return attempt(*this, *d_workers.at(worker), regions).run(spread);
+    return block_solver(*this, *d_workers.at(worker), regions).run(for_radar);
 }
 
 double solver::budget_needed(const std::vector<double>& energies, double peak) const
 {
-    const double spent = d_per_antenna
-                             ? antennas * *std::max_element(energies.begin(), energies.end())
-                             : std::accumulate(energies.begin(), energies.end(), 0.0);
+    const double spent = d_setup.per_antenna ? antennas * *std::max_element(energies.begin(), energies.end())
+                                             : std::accumulate(energies.begin(), energies.end(), 0.0);
     return std::max(spent, peak);
 }
 

@@ -90,7 +90,7 @@ def test_without_users_to_serve_the_optimum_is_the_closed_forms():
         assert share == pytest.approx(best, abs=0.02)
 
 
-def test_the_pull_is_the_gradient_on_the_waveform():
+def test_the_descent_is_the_gradient_on_the_waveform():
     link, rng = Link(block_len=12), np.random.default_rng(0)
     space, directions = dense_space(link), gaussian(rng, 2, 4)
     z, change = gaussian(rng, 2, 4, 12)
@@ -101,8 +101,8 @@ def test_the_pull_is_the_gradient_on_the_waveform():
         return 0.3 * np.log(error(link, x)) + 0.7 * np.mean(np.log(beams))
 
     slope = (log_objective(z + 1e-6 * change) - log_objective(z - 1e-6 * change)) / 2e-6
-    pull = space.descent(z, 0.01, checked_focus(4, directions, 0.7))
-    assert slope == pytest.approx(-2 * np.vdot(pull, change).real, rel=1e-5)
+    descent = space.descent(z, 0.01, checked_focus(4, directions, 0.7))
+    assert slope == pytest.approx(-2 * np.vdot(descent, change).real, rel=1e-5)
 
 
 def test_targets_share_fairly_whatever_their_vectors_norms():

@@ -18,6 +18,7 @@ from gnuradio.ftn_isac.precoding.regions import Regions
 from gnuradio.ftn_isac.precoding.space import dense_space
 
 from support import references
+from support.project import ROOT
 from support.references import bound, db, draw, gaussian, margins, through
 
 SMALL = {"n_tx": 3, "n_users": 2, "block_len": 10}
@@ -197,6 +198,6 @@ def test_a_plugged_in_solver_is_held_to_the_budget():
 
 
 def test_the_example_solver_runs():
-    example = references.ROOT / "examples" / "own_solver.py"
+    example = ROOT / "examples" / "own_solver.py"
     done = subprocess.run([sys.executable, example], capture_output=True, text=True, timeout=60)
     assert done.stdout.startswith("own: ok, margin 15.0 dB"), done.stderr

@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 from gnuradio.ftn_isac import InfeasibleError, Link, Precoder, receive, shape
 from gnuradio.ftn_isac.native import kernel
-from gnuradio.ftn_isac.phy.taps import per_sample
-from gnuradio.ftn_isac.precoding.admm_kernel import KernelAdmm, KernelSteps
-from gnuradio.ftn_isac.precoding.admm_steps import NumpySteps
+from gnuradio.ftn_isac.precoding.admm.kernel import KernelAdmm
 from gnuradio.ftn_isac.precoding.downlink import downlink_for
 from gnuradio.ftn_isac.precoding.regions import Regions
-from gnuradio.ftn_isac.precoding.rules import start_noise
 from scipy import optimize, sparse
 
+from support.admm_twins import twins
 from support.peaks import BACKENDS, check_limits, check_report, even_power, oversampled, peak_db
 from support.references import bound, db, draw, margins, qpsk_rows, symbols, through
 
@@ -145,23 +143,25 @@ def test_the_papers_solvers_refuse_a_limit(solver):
         Precoder(link, draw(link, 0)[0], solver=solver)
 
 
-@pytest.mark.parametrize("isa", kernel().precoder_instruction_sets())
+@pytest.mark.parametrize("isa", kernel().instruction_sets())
 @pytest.mark.parametrize(
     "fields", [{}, {"block_len": 21}, {"sps": 3, "per_antenna": True}], ids=str
 )
 def test_the_kernel_follows_the_reference(fields, isa):
     link = Link(**{**SHORT, **fields})
     channel, sent = draw(link, 5)
-    downlink = downlink_for(link, per_sample(link, channel, "symbol"))
     regions = Regions.around("qpsk", sent, np.ones(1), np.arange(link.block_len) % 16 == 0)
-    found, noise = [], start_noise(link, 0)
-    for steps in (NumpySteps(downlink, noise), KernelSteps(downlink, noise, isa)):
-        least = steps.load(regions, np.ones(3))
-        trace = [steps.count_peaks(), steps.flatten(3, least, 0.9, True)]
-        trace.append(steps.flatten(2, least, 0.9, False))
-        steps.start(3 * least, 1e-3, 0, 0.2)
-        found.append([*trace, steps.spread(4, 0.2, 0.6), steps.result(True).peak])
-    assert found[1] == pytest.approx(found[0], rel=0.02)
+    least = twins(downlink_for, link, channel, isa, ())[0].least_energy(regions).energies.sum()
+    # The first budget ends in peak reduction, and the second in the descent.
+    for energy, rounds in ((least / 2, 0), (3 * least, 1)):
+        both = twins(downlink_for, replace(link, energy=energy), channel, isa, (), (3, 2))
+        blocks = [solver(regions) for solver in both]
+        reference, found = (
+            [one.needed, one.peak, *one.margin_ratios, *(step.mmse for step in one.history)]
+            for one in blocks
+        )
+        assert len(blocks[0].history) == rounds
+        assert found == pytest.approx(reference, rel=0.02)
 
 
 @pytest.mark.parametrize("sinr_db", [12, 18, 25])

@@ -28,30 +28,25 @@ std::vector<complex> gaussian(int count, double size, unsigned seed)
 //! For a link with one sample to a symbol and no pulse, whose samples are its symbols.
 solver plain_solver()
 {
+    constexpr int noise_len = length + 256;
     const std::vector<double> ones(length, 1);
-    const std::vector<complex> path(length, 1), noise = gaussian(antennas * (length + 9), 0.7, 1);
-    admm_setup setup{};
+    const std::vector<complex> path(length, 1), noise = gaussian(antennas * noise_len, 0.7, 1);
+    solver_setup setup{};
     setup.users = users, setup.antennas = antennas, setup.block_len = length;
-    setup.radar_taps = taps, setup.sps = 1, setup.isa = isa;
-    setup.deviation = setup.spectrum = setup.correlation = ones.data();
-    setup.pulse_path = path.data(), setup.noise = noise.data(), setup.noise_len = length + 9;
-    setup.shrink_relaxation = setup.spread_relaxation = 1.5, setup.spread_penalty = 0.8;
-    setup.inverse_floor = 1e-8, setup.mean_floor = 1e-4, setup.pinned_tolerance = 2e-3;
+    setup.radar_taps = taps, setup.isa = isa;
+    setup.energy = energy, setup.noise_var = setup.ridge = setup.mmse_factor = 1;
+    setup.deviation = setup.bins.spectrum = setup.bins.correlation = ones.data();
+    setup.bins.sps = 1, setup.bins.pulse_path = path.data();
+    setup.noise = noise.data(), setup.noise_len = noise_len;
     // Peaks are looked for between samples too, on straight lines, and capped at 6 dB.
-    setup.peaks = { 4.0 / antennas / length, 2, {}, 0, 0.7, nullptr };
+    setup.peaks = { 4.0 / antennas / length, 2, {}, 0, 0.7 };
     for (int tap = -8; tap <= 8; ++tap)
         setup.peaks.pulse.push_back(1 - std::abs(tap) / 8.0);
-    solver_rules rules{};
-    rules.energy = energy, rules.noise_var = rules.ridge = rules.mmse_factor = 1;
-    rules.safety = 0.9999, rules.headroom = 1.0001;
-    rules.widest_span = rules.widest_pinned_span = 300;
-    rules.widest_range = 3000, rules.least_room = 1000;
-    rules.roomy = 0.8, rules.penalty = 4, rules.gap = 1.03, rules.rounds = { 4, 6, 10 };
-    rules.spread_rounds = { 5 }, rules.most_rounds = 2, rules.starts = 9, rules.stride = 0.4;
-    rules.flatten_rounds = { 4, 4 }, rules.spread_aim = rules.flatten_aim = rules.aim_decay = 0.8;
-    solver made(setup, rules);
-    made.set_focus({ std::vector<complex>(antennas, 1 / std::sqrt(antennas)), 0.5 });
-    return made;
+    solver_schedule schedule{};
+    schedule.effort.energy_rounds = { 4, 6, 10 }, schedule.effort.gap = 1.03;
+    schedule.effort.peak_rounds = { 4, 4 };
+    schedule.descent_rounds = { 5 }, schedule.most_rounds = 2;
+    return { setup, schedule };
 }
 
 frame_layout plain_layout()
@@ -69,6 +64,7 @@ frame_layout plain_layout()
 std::vector<sample> three_frames(int threads)
 {
     solver precoder = plain_solver();
+    precoder.set_focus({ std::vector<complex>(antennas, 1 / std::sqrt(antennas)), 0.5 });
     frame_builder builder(plain_layout(), isa);
     const complex points[] = { { 1, 1 }, { -1, 1 }, { 1, -1 }, { -1, -1 } };
     const bool pinned[8] = {};
@@ -93,9 +89,9 @@ std::vector<sample> three_frames(int threads)
         return rows;
     };
     for (const bool ample : { true, false }) {
-        double scales[blocks * users], needed[blocks], mmse[blocks];
+        double scales[blocks * users];
         const auto channel = gaussian(users * antennas * taps, ample ? 0.5 : 0.01, 3);
-        const frame_output out{ rows_of(ample), scales, needed, mmse, nullptr };
+        const frame_output out{ rows_of(ample), scales, nullptr };
         builder.precode(precoder, channel.data(), taps, grants, coded.data(), out, threads);
         const double least = *std::min_element(scales, scales + blocks * users);
         if (!(least > 0) || (least >= 1) != ample)

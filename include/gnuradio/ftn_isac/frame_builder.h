@@ -49,9 +49,13 @@ using antenna_rows = std::vector<sample*>;
 struct frame_output {
     antenna_rows samples;
     double* scales;   //!< (blocks, users); zero, like its samples, for a block that was not solved
-    double* needed;   //!< (blocks): the least budget found that meets every margin
-    double* mmse;     //!< (blocks)
     sample* precoded; //!< (blocks, antennas, block_len), or null
+};
+
+//! Means over a frame's blocks.
+struct frame_means {
+    double needed; //!< the least budget found that meets every margin
+    double mmse;
 };
 
 //! One object serves one caller at a time. No result depends on the number of threads.
@@ -63,15 +67,15 @@ public:
     const frame_layout& layout() const { return d_layout; }
     int samples() const { return d_blocks_at + d_layout.blocks * d_layout.idle.shape.block_samples; }
 
-    //! A frame for these users, one for each of the solver's. Taps are as for admm::set_channel,
+    //! A frame for these users, one for each of the solver's. Taps are as for solver::set_channel,
     //! each user's divided by its margin. The header has two bits for each of its bins.
-    void precode(solver& precoder,
-                 const complex* taps,
-                 int tap_count,
-                 const std::vector<frame_grant>& grants,
-                 const bit* header,
-                 const frame_output& out,
-                 int threads);
+    frame_means precode(solver& precoder,
+                        const complex* taps,
+                        int tap_count,
+                        const std::vector<frame_grant>& grants,
+                        const bit* header,
+                        const frame_output& out,
+                        int threads);
     //! A frame for nobody, whose first block sounds from this place in the sequence.
     void idle(int start, const bit* header, const antenna_rows& out, int threads);
 

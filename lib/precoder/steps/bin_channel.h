@@ -7,7 +7,7 @@
 #include "cholesky.h"
 #include "thread_pool.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 #include <gnuradio/ftn_isac/fft.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
@@ -26,20 +26,18 @@ public:
     bin_matrix a;       //!< A
     bin_matrix inverse; //!< (A A^H + floor I)^-1 A, whose adjoint inverts A
 
-    explicit bin_channel(const admm_setup& s)
+    explicit bin_channel(const solver_setup& s)
         : a(s.users * s.antennas, tiles_for(s.block_len)),
           inverse(s.users * s.antennas, tiles_for(s.block_len)),
           d_k(s.users),
           d_n(s.antennas),
           d_length(s.block_len),
-          d_sps(s.sps),
+          d_sps(s.bins.sps),
           d_count(tiles_for(s.block_len)),
-          d_inverse_floor(s.inverse_floor),
-          d_mean_floor(s.mean_floor),
-          d_fft(s.block_len * s.sps),
-          d_path(s.sps, s.block_len)
+          d_fft(s.block_len * s.bins.sps),
+          d_path(s.bins.sps, s.block_len)
     {
-        const auto* path = reinterpret_cast<const double*>(s.pulse_path);
+        const auto* path = reinterpret_cast<const double*>(s.bins.pulse_path);
         for (int alias = 0; alias < d_sps; ++alias)
             std::copy_n(path + 2 * alias * d_length, 2 * d_length, d_path[alias]);
     }
@@ -133,11 +131,11 @@ private:
             }
             for (int half = 0; half < 2; ++half) {
                 system.load(a.at(t), half);
-                const doubles determinant = system.factor(d_mean_floor);
+                const doubles determinant = system.factor(constants::mean_floor);
                 const int used = std::min(double_lanes, d_length - t * lanes - half * double_lanes);
                 for (int lane = 0; lane < used; ++lane)
                     log_sum += std::log(determinant[lane]);
-                system.factor(d_inverse_floor);
+                system.factor(constants::inverse_floor);
                 system.solve(inverse.at(t), half);
             }
         }
@@ -158,7 +156,6 @@ private:
     }
 
     int d_k, d_n, d_length, d_sps, d_count;
-    double d_inverse_floor, d_mean_floor;
     double d_mean = 0; //!< the geometric mean of the eigenvalues of A A^H
     fft d_fft;
     rows d_path;

@@ -11,13 +11,12 @@ namespace gr::ftn_isac::FTN_ISAC_TARGET {
 class bin_link
 {
 public:
-    explicit bin_link(const admm_setup& s)
+    explicit bin_link(const solver_setup& s)
         : d_channel(new bin_channel(s)),
           d_k(s.users),
           d_n(s.antennas),
           d_count(tiles_for(s.block_len)),
-          d_spread_penalty(s.spread_penalty),
-          d_on_bins(s.decide_on_bins),
+          d_on_bins(s.bins.decide_on_bins),
           d_norm(d_on_bins ? 1 : 1 / std::sqrt(static_cast<float>(s.block_len))),
           d_fft(s.block_len),
           d_bins(s.users, s.block_len),
@@ -27,22 +26,19 @@ public:
         for (int bin = 0; bin < s.block_len; ++bin)
             set_lane(d_unweight[bin / lanes].v,
                      bin % lanes,
-                     static_cast<float>(1 / std::sqrt(s.block_len * s.spectrum[bin])));
+                     static_cast<float>(1 / std::sqrt(s.block_len * s.bins.spectrum[bin])));
     }
 
     bool has_channel() const { return d_channel->is_set(); }
     std::vector<double> set_channel(const complex* taps, int count, int threads)
     {
         std::vector<double> gains = d_channel->set(taps, count, threads);
-        d_channel->projection_for(d_spread_penalty); // Else every thread's first block would wait for it.
+        // Else every thread's first block would wait for it.
+        d_channel->projection_for(constants::descent_penalty);
         return gains;
     }
-    void set_projection(bool, const complex*)
-    {
-        throw std::logic_error("a link in bins factors its own projections");
-    }
     //! Choose the projection that the next steps use.
-    void prepare(bool, double penalty) { d_onto = &d_channel->projection_for(penalty); }
+    void prepare(double penalty) { d_onto = &d_channel->projection_for(penalty); }
 
     //! Add to z the least block that the users hear as `residual`; give its A z and its symbols.
     void complete(const rows& residual, tiles& z, rows& y, rows& symbols)
@@ -216,7 +212,6 @@ private:
     std::shared_ptr<bin_channel> d_channel;
     const projection* d_onto = nullptr;
     int d_k, d_n, d_count;
-    double d_spread_penalty;
     bool d_on_bins;
     float d_norm;
     fft d_fft;

@@ -16,7 +16,7 @@ class bin_radar : public radar_cost
 public:
     static constexpr bool lags_hold_energy = true;
 
-    explicit bin_radar(const admm_setup& s)
+    explicit bin_radar(const solver_setup& s)
         : radar_cost(s),
           d_waves(2 * s.radar_taps - 1),
           d_count(tiles_for(s.block_len)),
@@ -83,9 +83,9 @@ public:
         }
     }
 
-    //! pull = the direction of steepest descent, at some positive scale, at the z of `correlate`
-    //! with each antenna scaled by its gain. Returns |pull|^2.
-    double descent(const tiles& z, const float* gains, double ridge, tiles& pull)
+    //! Write the direction of steepest descent, at some positive scale, at the z of `correlate`
+    //! with each antenna scaled by its gain. Returns |direction|^2.
+    double descent(const tiles& z, const float* gains, double ridge, tiles& direction)
     {
         scale_lags(gains);
         objective(ridge, 1);
@@ -108,7 +108,7 @@ public:
                     in[i] = z[t * n + i] * gains[i];
                 multiply_hermitian(entry, in, out, n);
                 for (int i = 0; i < n; ++i) {
-                    pull[t * n + i] = { out[i].re, out[i].im };
+                    direction[t * n + i] = { out[i].re, out[i].im };
                     sum_re += out[i].re * out[i].re;
                     sum_im += out[i].im * out[i].im;
                 }

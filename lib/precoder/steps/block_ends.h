@@ -4,24 +4,24 @@
 
 #include "simd/vectors.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
 class block_ends
 {
 public:
-    explicit block_ends(const admm_setup& s)
+    explicit block_ends(const solver_setup& s)
         : d_length(s.block_len),
-          d_reach(s.reach),
+          d_max_lag(s.bins.max_lag),
           d_places(s.block_len + s.radar_taps - 1),
-          d_head(std::min(s.reach, d_places)),
-          d_tail(std::max(d_head, s.block_len - s.reach)),
-          d_correlation(2 * (2 * s.reach + 1)),
+          d_head(std::min(s.bins.max_lag, d_places)),
+          d_tail(std::max(d_head, s.block_len - s.bins.max_lag)),
+          d_correlation(2 * (2 * s.bins.max_lag + 1)),
           d_spilled(d_places)
     {
         for (std::size_t i = 0; i < d_correlation.size(); ++i)
-            d_correlation[i] = static_cast<float>(s.correlation[i / 2]);
+            d_correlation[i] = static_cast<float>(s.bins.correlation[i / 2]);
     }
 
     //! Find what the periodic repeats of this row of symbols leave in the matched filter at each
@@ -30,15 +30,15 @@ public:
     {
         std::fill_n(d_spilled.begin(), d_head, 0);
         std::fill(d_spilled.begin() + d_tail, d_spilled.end(), 0);
-        const int turns = (d_reach + d_places - 1) / d_length;
+        const int turns = (d_max_lag + d_places - 1) / d_length;
         for (int turn = -turns; turn <= turns; ++turn) {
             const int shift = turn * d_length; // Symbol m repeats at m + shift.
-            const int end = turn == 0 ? 0 : std::min(d_places, shift + d_length + d_reach);
-            for (int place = std::max(0, shift - d_reach); place < end; ++place) {
-                const int first = std::max(0, place - shift - d_reach);
-                const int last = std::min(d_length - 1, place - shift + d_reach);
+            const int end = turn == 0 ? 0 : std::min(d_places, shift + d_length + d_max_lag);
+            for (int place = std::max(0, shift - d_max_lag); place < end; ++place) {
+                const int first = std::max(0, place - shift - d_max_lag);
+                const int last = std::min(d_length - 1, place - shift + d_max_lag);
                 d_spilled[place] += filtered(symbols + 2 * first,
-                                             &d_correlation[2 * (first + shift - place + d_reach)],
+                                             &d_correlation[2 * (first + shift - place + d_max_lag)],
                                              last + 1 - first);
             }
         }
@@ -76,7 +76,7 @@ private:
         return odd + sample(sum[0] + sum[2], sum[1] + sum[3]);
     }
 
-    int d_length, d_reach, d_places, d_head, d_tail;
+    int d_length, d_max_lag, d_places, d_head, d_tail;
     std::vector<float> d_correlation; //!< the pulse's, each value twice; it is symmetric
     std::vector<sample> d_spilled;
 };

@@ -6,7 +6,7 @@
 #include "simd/vectors.h"
 #include "steps.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
@@ -17,7 +17,7 @@ using antenna_gains = std::array<float, most_antennas>;
 class budget_groups
 {
 public:
-    explicit budget_groups(const admm_setup& s)
+    explicit budget_groups(const solver_setup& s)
         : d_n(s.antennas), d_groups(s.per_antenna ? s.antennas : 1)
     {
     }

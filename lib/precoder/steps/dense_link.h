@@ -4,7 +4,7 @@
 
 #include "simd/vectors.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 #include <stdexcept>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
@@ -37,8 +37,6 @@ public:
     //! out += gain * M in
     void add(const tiles& in, float gain, tiles& out) const
     {
-        if (d_entries.empty())
-            throw std::logic_error("a dense link needs set_projection before it can step");
         const tile* entry = d_entries.data();
         tile *sums = out.data(), *end = sums + out.size();
         for (int row = 0; row < d_from; ++row)
@@ -60,20 +58,21 @@ private:
 class dense_link
 {
 public:
-    explicit dense_link(const admm_setup& s)
+    explicit dense_link(const solver_setup& s)
         : d_k(s.users),
           d_n(s.antennas),
           d_count(tiles_for(s.block_len)),
           d_a(d_k, d_n, s.block_len),
           d_adjoint(d_n, d_k, s.block_len),
           d_inverse(d_adjoint),
-          d_projections{ d_adjoint, d_adjoint },
+          d_factor(s.dense.projection),
           d_heard(d_k * d_count),
           d_block(d_n * d_count)
     {
-        d_a.assign(s.matrix);
-        d_adjoint.assign(s.matrix, true);
-        d_inverse.assign(s.inverse);
+        d_a.assign(s.dense.matrix);
+        d_adjoint.assign(s.dense.matrix, true);
+        d_inverse.assign(s.dense.inverse);
+        prepare(constants::descent_penalty);
     }
 
     bool has_channel() const { return true; }
@@ -81,11 +80,15 @@ public:
     {
         throw std::logic_error("a dense link is made with its channel");
     }
-    void set_projection(bool shrinking, const complex* matrix)
+    void prepare(double penalty)
     {
-        d_projections[shrinking].assign(matrix);
+        for (d_onto = 0; d_onto < d_projections.size(); ++d_onto)
+            if (d_projections[d_onto].penalty == penalty)
+                return;
+        dense_matrix made(d_inverse); // It has the same shape.
+        made.assign(d_factor(penalty).data());
+        d_projections.push_back({ penalty, std::move(made) });
     }
-    void prepare(bool shrinking, double) { d_shrinking = shrinking; }
 
     void complete(const rows& residual, tiles& z, rows& y, rows& symbols)
     {
@@ -107,7 +110,7 @@ public:
             d_block[at] = v(at, at % d_n);
         fetch(w);
         d_a.add(d_block, -1, d_heard);
-        d_projections[d_shrinking].add(d_heard, 1, d_block);
+        d_projections[d_onto].matrix.add(d_heard, 1, d_block);
         store(hear(d_block), d_k, y);
         for (int at = 0; at < d_n * d_count; ++at)
             take(at, at % d_n, d_block[at]);
@@ -118,6 +121,11 @@ public:
     }
 
 private:
+    struct known_projection {
+        double penalty;
+        dense_matrix matrix;
+    };
+
     const tiles& hear(const tiles& z)
     {
         std::fill(d_heard.begin(), d_heard.end(), tile{});
@@ -139,9 +147,11 @@ private:
     }
 
     int d_k, d_n, d_count;
-    dense_matrix d_a, d_adjoint, d_inverse, d_projections[2];
+    dense_matrix d_a, d_adjoint, d_inverse;
+    decltype(dense_model::projection) d_factor;
+    std::vector<known_projection> d_projections;
+    std::size_t d_onto = 0; //!< the one that `prepare` chose
     tiles d_heard, d_block;
-    bool d_shrinking = false;
 };
 
 } // namespace gr::ftn_isac::FTN_ISAC_TARGET

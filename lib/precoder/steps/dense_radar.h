@@ -13,13 +13,13 @@ public:
     //! The radar of the paper's model has a measure of its own.
     static constexpr bool lags_hold_energy = false;
 
-    explicit dense_radar(const admm_setup& s)
+    explicit dense_radar(const solver_setup& s)
         : radar_cost(s),
           d_count(tiles_for(d_length)),
           d_shifts(std::size_t(2 * d_taps - 1) * d_count * d_length),
           d_shifted(std::size_t(2 * d_taps - 1) * d_count * d_n)
     {
-        const double* given = s.shifts;
+        const double* given = s.dense.shifts;
         for (int lag = 0; lag < 2 * d_taps - 1; ++lag)
             for (int out = 0; out < d_length; ++out)
                 for (int in = 0; in < d_length; ++in)
@@ -55,18 +55,18 @@ public:
     double wrapped(const float*, const float*) const { return 0; }
     void unwrap(const rows&) {}
 
-    double descent(const tiles&, const float* gains, double ridge, tiles& pull)
+    double descent(const tiles&, const float* gains, double ridge, tiles& direction)
     {
         scale_lags(gains);
         objective(ridge, 1);
         const double scale = weight_scale();
-        std::fill(pull.begin(), pull.end(), tile{});
+        std::fill(direction.begin(), direction.end(), tile{});
         const auto add = [&](int lag, int i, int j, complex value) {
             value *= gains[j];
             const tile factor{ floats{} + static_cast<float>(value.real()),
                                floats{} + static_cast<float>(value.imag()) };
             for (int t = 0; t < d_count; ++t)
-                add_product(pull[t * d_n + i], factor, shifted(lag, t, j));
+                add_product(direction[t * d_n + i], factor, shifted(lag, t, j));
         };
         for (int lag = 0; lag < d_taps; ++lag)
             for (int i = 0; i < d_n; ++i)
@@ -76,7 +76,7 @@ public:
                     if (lag > 0)
                         add(-lag, j, i, std::conj(value));
                 }
-        return row_dot(pull, pull, 0, 1);
+        return row_dot(direction, direction, 0, 1);
     }
 
 private:

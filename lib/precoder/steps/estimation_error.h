@@ -5,7 +5,7 @@
 
 #include "simd/vectors.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 

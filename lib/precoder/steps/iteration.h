@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The state of one block's iteration. It follows precoding/admm_steps.py method for method.
+// The state of one block's iteration. It follows precoding/admm/steps.py method for method.
 #pragma once
 
 #include "budget.h"
@@ -17,11 +17,11 @@ class iteration final : public admm
     struct point {
         tiles z;
         rows symbols, y;
-        double peak = 0; //!< the budget that its peaks need, once they count
+        double peak = 0; //!< the budget that its peaks need, once they are limited
     };
 
 public:
-    explicit iteration(const admm_setup& s)
+    explicit iteration(const solver_setup& s)
         : d_setup(s),
           d_n(s.antennas),
           d_groups(s),
@@ -30,12 +30,12 @@ public:
           d_regions(s),
           d_noise(s.antennas, s.noise_len + lanes),
           d_a(std::size_t(tiles_for(s.block_len)) * d_n),
-          d_pull(d_a),
+          d_direction(d_a),
           d_b(s.users, s.block_len),
           d_w(d_b),
-          d_anchor{ d_a, rows(d_n, s.block_len), d_b },
-          d_trial(d_anchor),
-          d_best(d_anchor)
+          d_incumbent{ d_a, rows(d_n, s.block_len), d_b },
+          d_trial(d_incumbent),
+          d_best(d_incumbent)
     {
         for (int i = 0; i < d_n; ++i)
             std::copy_n(reinterpret_cast<const double*>(s.noise + std::size_t(i) * s.noise_len),
@@ -56,10 +56,6 @@ public:
         d_loaded = d_started = false;
         return d_link.set_channel(taps, count, threads);
     }
-    void set_projection(bool shrinking, const complex* matrix) override
-    {
-        d_link.set_projection(shrinking, matrix);
-    }
     void set_focus(const radar_focus& focus) override { d_radar.set_focus(focus); }
 
     double load(const block_regions& given, const double* weights) override
@@ -67,26 +63,26 @@ public:
         require(d_link.has_channel(), "load needs set_channel first");
         d_regions.load(given, weights);
         d_loaded = true;
-        d_started = d_peaks_count = false;
+        d_started = d_peaks_limited = false;
         d_penalty = 0;
         d_needed = infinity;
         std::fill(d_trial.z.begin(), d_trial.z.end(), tile{});
         d_link.complete(d_regions.apex(), d_trial.z, d_trial.y, d_trial.symbols);
-        offer_anchor();
+        offer_incumbent();
         return d_needed;
     }
 
-    std::pair<double, double> shrink(int steps, double penalty) override
+    std::pair<double, double> minimise_energy(int steps, double penalty) override
     {
-        require(d_loaded && steps > 0 && penalty > 0, "shrink needs load, steps and a penalty");
+        require(d_loaded && steps > 0 && penalty > 0, "minimise_energy needs load, steps and a penalty");
         if (d_penalty == 0) {
             d_b = d_regions.apex();
             std::fill(d_a.begin(), d_a.end(), tile{});
         }
         reflect(d_penalty == 0 ? 1 : static_cast<float>(d_penalty / penalty));
         d_penalty = penalty;
-        d_link.prepare(true, penalty);
-        const auto relax = static_cast<float>(d_setup.shrink_relaxation);
+        d_link.prepare(penalty);
+        const auto relax = static_cast<float>(constants::energy_relaxation);
         for (int left = steps - 1; left >= 0; --left) {
             // With one budget, clipping halves `a`, so its reflection is 0 whatever it was.
             if (d_groups.count() > 1) {
@@ -102,39 +98,39 @@ public:
             advance_samples(relax);
         }
         repair();
-        offer_anchor();
+        offer_incumbent();
         return { d_needed, d_needed < infinity ? duality_gap() : infinity };
     }
 
-    double count_peaks() override
+    double enforce_peak_limit() override
     {
-        require(d_limiter && d_loaded && d_needed < infinity, "peaks need a limit and an anchor");
-        d_peaks_count = true;
-        d_anchor.peak = d_limiter->budget(d_anchor.z);
-        return d_needed = std::max(d_needed, d_anchor.peak);
+        require(d_limiter && d_loaded && d_needed < infinity, "peaks need a limit and an incumbent");
+        d_peaks_limited = true;
+        d_incumbent.peak = d_limiter->budget(d_incumbent.z);
+        return d_needed = std::max(d_needed, d_incumbent.peak);
     }
 
-    double flatten(int steps, double level, double aim, bool restart) override
+    double reduce_peaks(int steps, double level, double clip, bool restart) override
     {
-        require(d_loaded && d_peaks_count && steps > 0, "flatten needs count_peaks first, and steps");
+        require(d_loaded && d_peaks_limited && steps > 0, "reduce_peaks needs enforce_peak_limit first, and steps");
         if (restart) {
-            d_a = d_anchor.z;
-            d_b = d_anchor.y;
+            d_a = d_incumbent.z;
+            d_b = d_incumbent.y;
         }
-        d_link.prepare(false, d_setup.spread_penalty);
+        d_link.prepare(constants::descent_penalty);
         reflect(1);
         const double radius = std::sqrt(level / d_groups.count());
         for (int left = steps - 1; left >= 0; --left)
-            spreading_step(d_groups.clip(d_groups.inner(d_a, d_a), radius), 0, level * aim, left == 0);
+            full_step(d_groups.clip(d_groups.inner(d_a, d_a), radius), 0, level * clip, left == 0);
         repair();
-        offer_anchor();
+        offer_incumbent();
         return d_needed;
     }
 
-    void start(double budget, double ridge, int offset, double stride) override
+    void start_descent(double budget, double ridge, int offset, double step_size) override
     {
         const int length = d_setup.block_len, count = tiles_for(length);
-        require(d_loaded && d_needed < infinity, "start needs an anchor");
+        require(d_loaded && d_needed < infinity, "start_descent needs an incumbent");
         require(offset >= 0 && offset <= d_setup.noise_len - length, "offset is past the noise");
         d_budget = budget;
         d_ridge = ridge;
@@ -146,41 +142,41 @@ public:
             set_lane(used, lane, 1.0f);
         for (int i = (count - 1) * d_n; i < count * d_n; ++i)
             d_a[i] = d_a[i] * used;
-        d_link.remove_heard(d_a, static_cast<float>(1 - d_setup.leak));
-        const double spare = std::max(budget - row_dot(d_anchor.z, d_anchor.z, 0, 1), 0.0);
+        d_link.remove_heard(d_a, static_cast<float>(1 - constants::noise_leak));
+        const double spare = std::max(budget - row_dot(d_incumbent.z, d_incumbent.z, 0, 1), 0.0);
         const double size = std::max<double>(row_dot(d_a, d_a, 0, 1), length);
         const auto gain = static_cast<float>(std::sqrt(spare / size));
         for (std::size_t i = 0; i < d_a.size(); ++i)
-            d_a[i] = (d_anchor.z[i] + d_a[i] * gain) * static_cast<float>(1 + stride);
-        d_b = d_anchor.y;
+            d_a[i] = (d_incumbent.z[i] + d_a[i] * gain) * static_cast<float>(1 + step_size);
+        d_b = d_incumbent.y;
         d_cost = infinity;
         d_started = true;
     }
 
-    double spread(int steps, double stride, double aim) override
+    double descend(int steps, double step_size, double clip) override
     {
-        require(d_started && steps > 0, "spread needs start first, and at least one step");
-        d_link.prepare(false, d_setup.spread_penalty);
+        require(d_started && steps > 0, "descend needs start_descent first, and at least one step");
+        d_link.prepare(constants::descent_penalty);
         reflect(1);
         for (int left = steps - 1; left >= 0; --left) {
             d_radar.correlate(d_a);
             const per_group spent = Radar::lags_hold_energy ? d_groups.diagonal(d_radar.lags())
                                                             : d_groups.inner(d_a, d_a);
-            const antenna_gains clip = d_groups.clip(spent, std::sqrt(d_budget / d_groups.count()));
-            const double size = d_radar.descent(d_a, clip.data(), d_ridge, d_pull);
-            const double pull = size > 0 ? stride * std::sqrt(d_budget / size) : 0;
-            spreading_step(clip, static_cast<float>(pull), d_budget * aim, left == 0);
+            const antenna_gains gains = d_groups.clip(spent, std::sqrt(d_budget / d_groups.count()));
+            const double size = d_radar.descent(d_a, gains.data(), d_ridge, d_direction);
+            const double weight = size > 0 ? step_size * std::sqrt(d_budget / size) : 0;
+            full_step(gains, static_cast<float>(weight), d_budget * clip, left == 0);
         }
         repair();
         const double scale = trial_scale();
         if (scale == 0)
             return infinity;
-        // The regions are convex, so every point from the anchor to the trial is inside them.
-        const double share = d_groups.furthest_within(d_anchor_energies,
-                                                      energies(d_anchor, d_trial, scale),
+        // The regions are convex, so every point from the incumbent to the trial is inside them.
+        const double share = d_groups.furthest_within(d_incumbent_energies,
+                                                      energies(d_incumbent, d_trial, scale),
                                                       energies(d_trial, d_trial, scale * scale),
                                                       d_budget);
-        blend(d_trial, static_cast<float>(share * scale), d_anchor, static_cast<float>(1 - share));
+        blend(d_trial, static_cast<float>(share * scale), d_incumbent, static_cast<float>(1 - share));
         if (!bring_under_cap())
             return infinity;
         measure(d_trial);
@@ -200,18 +196,21 @@ public:
 
     double search_error() const override { return d_search_error; }
 
-    found_block result(bool spread) override
+    found_block result(bool descended) override
     {
-        require(spread ? d_started : d_loaded && d_needed < infinity, "there is no result yet");
-        const bool improved = spread && d_cost < infinity;
-        const point& best = improved ? d_best : d_anchor;
+        require(descended ? d_started : d_loaded && d_needed < infinity, "there is no result yet");
+        const bool improved = descended && d_cost < infinity;
+        const point& best = improved ? d_best : d_incumbent;
         if (!improved)
             measure(best);
-        found_block found{ {}, improved ? d_best_lags : d_radar.lags(), {}, best.peak };
-        for (int i = 0; i < d_n; ++i)
-            found.precoded.push_back(reinterpret_cast<const sample*>(best.symbols[i]));
+        found_block found{ {}, improved ? d_best_lags : d_radar.lags(), {}, {}, best.peak };
+        for (int i = 0; i < d_n; ++i) {
+            found.precoded.push_back(samples_of(best.symbols[i]));
+            found.energies.push_back(Radar::lags_hold_energy ? found.lags[i * (d_n + 1)].real()
+                                                             : row_dot(best.z, best.z, i, d_n));
+        }
         for (int user = 0; user < d_setup.users; ++user)
-            found.reach.push_back(d_regions.reach(best.y, user));
+            found.margin_ratios.push_back(d_regions.margin_ratio(best.y, user));
         return found;
     }
 
@@ -229,53 +228,53 @@ private:
             throw std::logic_error(message);
     }
 
-    //! The block's half of a step: clip `a`, reflect it, add the pull, project, and relax.
-    //! It leaves the pair in the trial, its z only if asked.
-    void step(const antenna_gains& clip, float pull, float relax, bool keep)
+    //! The block's half of a step: clip `a`, reflect it, add the descent's direction times `weight`,
+    //! project, and relax. It leaves the pair in the trial, its z only if asked.
+    void step(const antenna_gains& gains, float weight, float relax, bool keep)
     {
         tile *a = d_a.data(), *z = d_trial.z.data();
-        const tile* direction = d_pull.data();
+        const tile* direction = d_direction.data();
         const auto reflected = [=](int at, int antenna) {
-            const tile mirrored = a[at] * (2 * clip[antenna] - 1);
-            return pull > 0 ? mirrored + direction[at] * pull : mirrored;
+            const tile mirrored = a[at] * (2 * gains[antenna] - 1);
+            return weight > 0 ? mirrored + direction[at] * weight : mirrored;
         };
         const auto relaxed = [=](int at, int antenna, const tile& found) {
-            a[at] = a[at] * (1 - relax * clip[antenna]) + found * relax;
+            a[at] = a[at] * (1 - relax * gains[antenna]) + found * relax;
             if (keep)
                 z[at] = { found.re, found.im };
         };
         d_link.project(reflected, d_w, relaxed, d_trial.y);
     }
 
-    //! Both halves of a step. Once peaks count, clipping also cancels those over this budget's cap.
-    void spreading_step(const antenna_gains& clip, float pull, double peak_budget, bool keep)
+    //! Both halves of a step. Once peaks are limited, clipping also cancels those over this budget's cap.
+    void full_step(const antenna_gains& gains, float weight, double peak_budget, bool keep)
     {
-        const auto relax = static_cast<float>(d_setup.spread_relaxation);
-        if (d_peaks_count) {
-            const bool flattening = pull == 0;
-            d_limiter->cancel(d_a, clip.data(), peak_budget, flattening, d_cancelled);
+        const auto relax = static_cast<float>(constants::descent_relaxation);
+        if (d_peaks_limited) {
+            const bool strict = weight == 0; // as in peak reduction
+            d_limiter->cancel(d_a, gains.data(), peak_budget, strict, d_cancelled);
             for (std::size_t i = 0, size = d_a.size(); i < size; ++i)
-                d_pull[i] = (pull > 0 ? d_pull[i] * pull : tile{}) - d_cancelled[i] * 2;
-            step(clip, 1, relax, keep);
+                d_direction[i] = (weight > 0 ? d_direction[i] * weight : tile{}) - d_cancelled[i] * 2;
+            step(gains, 1, relax, keep);
             for (std::size_t i = 0, size = d_a.size(); i < size; ++i)
                 d_a[i] = d_a[i] + d_cancelled[i] * relax;
         } else {
-            step(clip, pull, relax, keep);
+            step(gains, weight, relax, keep);
         }
         advance_samples(relax);
     }
 
-    //! Move the trial towards the anchor until it is under the cap; false if the anchor is not.
+    //! Move the trial towards the incumbent until it is under the cap; false if the incumbent is not.
     bool bring_under_cap()
     {
-        d_trial.peak = d_peaks_count ? d_limiter->budget(d_trial.z) : 0;
+        d_trial.peak = d_peaks_limited ? d_limiter->budget(d_trial.z) : 0;
         if (d_trial.peak <= d_budget)
             return true;
-        if (!(d_anchor.peak <= d_budget))
+        if (!(d_incumbent.peak <= d_budget))
             return false;
-        const double from = std::sqrt(d_anchor.peak);
+        const double from = std::sqrt(d_incumbent.peak);
         const double share = (std::sqrt(d_budget) - from) / (std::sqrt(d_trial.peak) - from);
-        blend(d_trial, static_cast<float>(share), d_anchor, static_cast<float>(1 - share));
+        blend(d_trial, static_cast<float>(share), d_incumbent, static_cast<float>(1 - share));
         d_trial.peak = d_limiter->budget(d_trial.z);
         return true;
     }
@@ -331,12 +330,12 @@ private:
         double value = 0;
         for (int at = 0, size = d_w.size(); at < size; at += lanes)
             value += total(load_floats(d_w[0] + at) * load_floats(d_regions.apex()[0] + at));
-        d_link.adjoint(d_w, d_pull);
+        d_link.adjoint(d_w, d_direction);
         double norms = 0;
-        for (const double energy : d_groups.inner(d_pull, d_pull))
+        for (const double energy : d_groups.inner(d_direction, d_direction))
             norms += std::sqrt(energy);
         const double upper =
-            d_groups.needed(d_groups.inner(d_anchor.z, d_anchor.z)) / d_groups.count();
+            d_groups.needed(d_groups.inner(d_incumbent.z, d_incumbent.z)) / d_groups.count();
         return value > 0 ? upper * (norms / value) * (norms / value) : infinity;
     }
 
@@ -373,28 +372,28 @@ private:
     //! The scale at which the trial's worst sample just meets its margin, or 0 if there is none.
     double trial_scale() const
     {
-        float reach = std::numeric_limits<float>::max();
+        float ratio = std::numeric_limits<float>::max();
         for (int user = 0; user < d_setup.users; ++user)
-            reach = std::min(reach, d_regions.reach(d_trial.y, user));
-        return reach > 1e-3f && std::isfinite(row_dot(d_trial.z, d_trial.z, 0, 1)) ? 1 / reach : 0;
+            ratio = std::min(ratio, d_regions.margin_ratio(d_trial.y, user));
+        return ratio > 1e-3f && std::isfinite(row_dot(d_trial.z, d_trial.z, 0, 1)) ? 1 / ratio : 0;
     }
 
-    void offer_anchor()
+    void offer_incumbent()
     {
         const double scale = trial_scale();
         if (scale == 0)
             return;
         const per_group spent = energies(d_trial, d_trial, scale * scale);
-        d_trial.peak = d_peaks_count ? d_limiter->budget(d_trial.z) * scale * scale : 0;
+        d_trial.peak = d_peaks_limited ? d_limiter->budget(d_trial.z) * scale * scale : 0;
         if (const double needed = std::max(d_groups.needed(spent), d_trial.peak); needed < d_needed) {
             d_needed = needed;
-            d_anchor_energies = spent;
+            d_incumbent_energies = spent;
             blend(d_trial, static_cast<float>(scale), d_trial, 0);
-            std::swap(d_anchor, d_trial);
+            std::swap(d_incumbent, d_trial);
         }
     }
 
-    admm_setup d_setup; //!< Its arrays are valid only during construction.
+    solver_setup d_setup; //!< Its arrays are valid only during construction.
     int d_n;
     budget_groups d_groups;
     Link d_link;
@@ -402,14 +401,14 @@ private:
     regions d_regions;
     rows d_noise;
     std::optional<peak_limiter> d_limiter;
-    tiles d_a, d_pull, d_cancelled;
+    tiles d_a, d_direction, d_cancelled;
     rows d_b, d_w;
-    point d_anchor, d_trial, d_best;
-    per_group d_anchor_energies{};
+    point d_incumbent, d_trial, d_best;
+    per_group d_incumbent_energies{};
     std::vector<complex> d_best_lags;
     double d_needed = infinity, d_cost = infinity, d_budget = 0, d_ridge = 0, d_penalty = 0;
     double d_search_error = infinity;
-    bool d_loaded = false, d_started = false, d_peaks_count = false;
+    bool d_loaded = false, d_started = false, d_peaks_limited = false;
 };
 
 } // namespace gr::ftn_isac::FTN_ISAC_TARGET

@@ -5,7 +5,7 @@
 
 #include "simd/vectors.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
@@ -30,8 +30,8 @@ public:
           d_window((static_cast<int>(s.pulse.size()) - 1) / (s.sps * s.oversampling) + 1),
           d_padded_window(tiles_for(d_window) * lanes),
           d_stride(((block_len + d_window - 1) / group + 1) * group),
-          d_doubt(static_cast<float>(s.doubt)),
-          d_nearest(static_cast<float>(s.nearest)),
+          d_tail_bound(static_cast<float>(s.tail_bound)),
+          d_bernstein_ratio(static_cast<float>(s.bernstein_ratio)),
           d_by_point(d_sps * points * d_padded_window),
           d_by_symbol(d_sps * d_window * points),
           d_re(d_stride + d_window + lanes),
@@ -82,8 +82,8 @@ public:
             sampled = std::max(sampled, samples[lane]);
             symbol = std::max(symbol, symbols[lane]);
         }
-        const float doubt = d_doubt * std::sqrt(symbol);
-        const float least = std::max(known - doubt, std::sqrt(sampled)) * d_nearest;
+        const float tail_bound = d_tail_bound * std::sqrt(symbol);
+        const float least = std::max(known - tail_bound, std::sqrt(sampled)) * d_bernstein_ratio;
         d_peaks.clear();
         for (int phase = 0; phase < d_sps; ++phase) {
             const float* own = &d_powers[phase * d_stride];
@@ -91,16 +91,16 @@ public:
         }
         for (const peak& found : d_peaks)
             top = std::max(top, found.power);
-        return std::max(known, std::sqrt(top) + doubt);
+        return std::max(known, std::sqrt(top) + tail_bound);
     }
 
     //! Write the symbols of a pulse on each peak over the cap, as large as its excess. Returns the
     //! sum of their squared sizes.
-    double oppose(float cap, bool careful, float* symbols)
+    double oppose(float cap, bool strict, float* symbols)
     {
         std::fill(d_pulses_re.begin(), d_pulses_re.end(), 0.0f);
         std::fill(d_pulses_im.begin(), d_pulses_im.end(), 0.0f);
-        find_peaks(cap, careful);
+        find_peaks(cap, strict);
         double violation = 0;
         for (const peak& found : d_peaks) {
             const float excess = std::max(1 - std::sqrt(cap / found.power), 0.0f);
@@ -159,9 +159,9 @@ private:
     }
 
     //! List the peak around each sample that is near the cap and higher than its neighbours.
-    void find_peaks(float cap, bool careful)
+    void find_peaks(float cap, bool strict)
     {
-        const float share = 1 - (1 - d_nearest) / (careful ? 2 : 4), least = cap * share * share;
+        const float share = 1 - (1 - d_bernstein_ratio) / (strict ? 2 : 4), least = cap * share * share;
         d_peaks.clear();
         for (int phase = 0; phase < d_sps; ++phase) {
             const float *rows = d_powers.data(), *own = rows + phase * d_stride;
@@ -234,7 +234,7 @@ private:
     }
 
     int d_length, d_sps, d_window, d_padded_window, d_stride;
-    float d_doubt, d_nearest;
+    float d_tail_bound, d_bernstein_ratio;
     std::vector<float> d_by_point;  //!< the pulse: (sps, points, padded window)
     std::vector<float> d_by_symbol; //!< the same: (sps, window, points)
     std::vector<float> d_re, d_im, d_pulses_re, d_pulses_im; //!< symbols, between zeros

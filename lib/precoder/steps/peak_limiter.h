@@ -11,7 +11,7 @@ namespace gr::ftn_isac::FTN_ISAC_TARGET {
 class peak_limiter
 {
 public:
-    explicit peak_limiter(const admm_setup& s)
+    explicit peak_limiter(const solver_setup& s)
         : d_n(s.antennas),
           d_length(s.block_len),
           d_count(tiles_for(s.block_len)),
@@ -22,12 +22,12 @@ public:
           d_out(d_in),
           d_unweight(d_count)
     {
-        if (s.dense)
-            d_inverse_root.assign(s.peaks.inverse_root, s.peaks.inverse_root + d_length * d_length);
+        if (s.is_dense)
+            d_inverse_root.assign(s.dense.inverse_root, s.dense.inverse_root + d_length * d_length);
         for (int bin = 0; bin < d_length; ++bin)
             set_lane(d_unweight[bin / lanes].v,
                      bin % lanes,
-                     s.dense ? 1 : static_cast<float>(1 / std::sqrt(d_length * s.spectrum[bin])));
+                     s.is_dense ? 1 : static_cast<float>(1 / std::sqrt(d_length * s.bins.spectrum[bin])));
     }
 
     //! The least budget under whose cap z stays.
@@ -42,12 +42,12 @@ public:
     }
 
     //! out = the cancellation for z with each antenna scaled by its gain.
-    void cancel(const tiles& z, const float* gains, double budget, bool careful, tiles& out)
+    void cancel(const tiles& z, const float* gains, double budget, bool strict, tiles& out)
     {
         const auto cap = static_cast<float>(budget * d_cap_per_budget);
         for (int antenna = 0; antenna < d_n; ++antenna) {
             shape(z, antenna, gains[antenna]);
-            const double violation = d_finder.oppose(cap, careful, d_in[0]);
+            const double violation = d_finder.oppose(cap, strict, d_in[0]);
             transform(true);
             for (int t = 0; t < d_count; ++t)
                 out[t * d_n + antenna] = split(d_out[0] + 2 * lanes * t) * d_unweight[t].v;

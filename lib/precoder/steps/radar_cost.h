@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What spreading minimises: the search's error or, with a focus, its geometric mean with the
+// What the descent minimises: the search's error or, with a focus, its geometric mean with the
 // targets' errors. precoding/focus.py is the reference.
 #pragma once
 
@@ -10,7 +10,7 @@ namespace gr::ftn_isac::FTN_ISAC_TARGET {
 class radar_cost : public estimation_error
 {
 public:
-    explicit radar_cost(const admm_setup& s)
+    explicit radar_cost(const solver_setup& s)
         : estimation_error(s.antennas, s.radar_taps), d_length(s.block_len)
     {
     }

@@ -4,7 +4,7 @@
 
 #include "simd/vectors.h"
 
-#include <gnuradio/ftn_isac/admm.h>
+#include <gnuradio/ftn_isac/solver.h>
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
@@ -14,10 +14,10 @@ inline floats magnitude(const floats& v) { return v < 0 ? -v : v; }
 class regions
 {
 public:
-    explicit regions(const admm_setup& setup)
+    explicit regions(const solver_setup& setup)
         : d_users(setup.users),
           d_parts(2 * setup.block_len),
-          d_tolerance(static_cast<float>(setup.pinned_tolerance)),
+          d_tolerance(static_cast<float>(constants::pinned_tolerance)),
           d_deviation(d_parts),
           d_apex(setup.users, setup.block_len),
           d_outward(d_apex),
@@ -84,7 +84,7 @@ public:
     }
 
     //! One user's least margin, as a share of the margin asked.
-    float reach(const rows& samples, int user) const
+    float margin_ratio(const rows& samples, int user) const
     {
         const float *y = samples[user], *apex = d_apex[user], *outwards = d_outward[user];
         const floats unbounded = floats{} + std::numeric_limits<float>::max();

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The steps for one instruction set, at its own vector width. The build compiles this file once for each.
 #include "steps.h"
+#include "../constants.h"
 #include "thread_pool.h"
 
 #include <gnuradio/ftn_isac/fft.h>
@@ -15,9 +16,9 @@
 
 namespace gr::ftn_isac::FTN_ISAC_TARGET {
 
-std::unique_ptr<admm> new_admm(const admm_setup& setup)
+std::unique_ptr<admm> new_admm(const solver_setup& setup)
 {
-    if (setup.dense)
+    if (setup.is_dense)
         return std::unique_ptr<admm>(new iteration<dense_link, dense_radar>(setup));
     return std::unique_ptr<admm>(new iteration<bin_link, bin_radar>(setup));
 }
@@ -29,11 +30,11 @@ std::unique_ptr<admm> new_admm(const admm_setup& setup)
 namespace gr::ftn_isac {
 
 template <int width>
-std::unique_ptr<admm> make_steps(const admm_setup& setup)
+std::unique_ptr<admm> make_steps(const solver_setup& setup)
 {
     return new_admm(setup);
 }
 
-template std::unique_ptr<admm> make_steps<lanes>(const admm_setup&);
+template std::unique_ptr<admm> make_steps<lanes>(const solver_setup&);
 
 } // namespace gr::ftn_isac

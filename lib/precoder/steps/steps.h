@@ -2,7 +2,7 @@
 // The way from the dispatcher to each compiled copy of steps.cc.
 #pragma once
 
-#include <gnuradio/ftn_isac/admm.h>
+#include "../admm.h"
 
 namespace gr::ftn_isac {
 
@@ -10,6 +10,6 @@ constexpr int most_antennas = 32;
 
 //! The steps as compiled for registers of `width` floats.
 template <int width>
-std::unique_ptr<admm> make_steps(const admm_setup& setup);
+std::unique_ptr<admm> make_steps(const solver_setup& setup);
 
 } // namespace gr::ftn_isac

@@ -14,7 +14,7 @@ from ..mac.rate_control import ladder
 from ..mac.segments import capacity
 from ..native import kernel
 from ..phy.frame import frame_of
-from ..precoding.rules import BINNED_ROUNDS
+from ..precoding.admm.schedule import BINNED_ROUNDS
 from ..studies.rehearsal import Rehearsal
 from .closed_loop import station_alone
 from .table import Row

@@ -10,27 +10,32 @@ from dataclasses import replace
 import numpy as np
 
 from .admm import admm_for
-from .downlink import INVERSE_FLOOR, Downlink
+from .constants import INVERSE_FLOOR, LEAST_GAIN, SAFETY
+from .downlink import Downlink
 from .options import Options
 from .regions import Regions
-from .rules import start_noise
 from .sensing_only import radar_optimum
-from .solution import SAFETY, Solution
+from .solution import Solution
+from .start import start_noise
 
 
 def _at_full_budget(downlink: Downlink, found: Solution) -> Solution:
-    spent, reach = found.spent(downlink.link), found.reach.min()
-    found = replace(found, needed=spent / reach**2 if reach > 0 else np.inf)
+    """The block times sqrt(E / spent). Its margins would need the budget spent / ratio^2."""
+    spent, ratio = found.spent(downlink.link), found.margin_ratios.min()
+    found = replace(found, needed=spent / ratio**2 if ratio > 0 else np.inf)
     return found.scaled((downlink.link.energy * SAFETY / spent) ** 0.5) if spent > 0 else found
 
 
 class ZeroForcing:
-    """Block-level precoding that cancels all interference, between users and between symbols."""
+    """Block-level precoding that cancels all interference, between users and between symbols.
+
+    z = A^H (A A^H)^-1 d, for the nominal points d, (users, block_len).
+    """
 
     backend = "numpy"
 
     def __init__(self, downlink: Downlink, options: Options) -> None:
-        self._downlink, reachable = downlink, downlink.gains > 1e-100
+        self._downlink, reachable = downlink, downlink.gains > LEAST_GAIN
         self._weights = reachable / np.where(reachable, downlink.gains, 1)
         self._invert = downlink.inverse(INVERSE_FLOOR + self._loading() * self._weights**2)
 
@@ -44,7 +49,10 @@ class ZeroForcing:
 
 
 class RegularisedZeroForcing(ZeroForcing):
-    """The same, loaded by K over the energy per symbol, which gives the least mean square error."""
+    """z = A^H (A A^H + (K L / E) I)^-1 d, for A in units of the noise.
+
+    That loading, K over the energy per symbol, gives the least mean square error.
+    """
 
     def _loading(self) -> float:
         link = self._downlink.link
@@ -52,7 +60,10 @@ class RegularisedZeroForcing(ZeroForcing):
 
 
 class CommunicationOnly:
-    """Symbol-level precoding for the largest common margin, with no thought for the radar."""
+    """Symbol-level precoding for the largest common margin, with no thought for the radar.
+
+    It minimises |z|^2 subject to A z in C, and scales that block to the budget.
+    """
 
     def __init__(self, downlink: Downlink, options: Options) -> None:
         self._downlink, self._admm = downlink, admm_for(downlink, options)
@@ -64,7 +75,7 @@ class CommunicationOnly:
 
 
 class SensingOnly:
-    """The radar's optimum, which carries no data."""
+    """The radar's optimum, which carries no data. See radar_optimum."""
 
     backend = "numpy"
 

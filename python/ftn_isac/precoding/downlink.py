@@ -1,4 +1,8 @@
-"""The linear map y = A z from a block to the users' noise-free decision samples."""
+"""The linear map y = A z from a block to the users' noise-free decision samples.
+
+z is (n_tx, block_len) and y is (users, block_len). A is the H_C of the paper's (22) and (23), times
+Phi^(-1/2) for the change from S to z.
+"""
 
 from __future__ import annotations
 
@@ -13,14 +17,11 @@ from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..phy.pulse import modulate, raised_cosine
 from ..phy.window import dense_window, fold_window, window_of, wrap
+from .constants import INVERSE_FLOOR, MEAN_FLOOR
 from .space import Space, bin_space, dense_space
 
 SHORTEST_BINNED = 128
 """Below this many symbols the block's ends weigh too much for the DFT's idea of energy."""
-INVERSE_FLOOR = 1e-8
-"""Added to A A^H before inverting, so that a direction with no gain stays finite."""
-MEAN_FLOOR = 1e-4
-"""Added to A A^H in its geometric mean, for the same reason."""
 
 Projection = Callable[[ComplexArray, ComplexArray], tuple[ComplexArray, ComplexArray]]
 
@@ -38,8 +39,12 @@ class Downlink(ABC):
     def __init__(self, link: Link, taps: ComplexArray) -> None:
         self.link, self.taps = link, taps
 
+    def __reduce__(self) -> tuple[type[Downlink], tuple[Link, ComplexArray]]:
+        """A copy works out its matrices again."""
+        return type(self), (self.link, self.taps)
+
     def soft_symbols(self, z: ComplexArray) -> ComplexArray:
-        """What `receive` gives without noise."""
+        """What `receive` gives without noise: gains * (A z) / deviation."""
         return np.asarray(self.forward(z) * self.gains[:, None] / self.deviation)
 
     def of_users(self, users: list[int]) -> Downlink:
@@ -78,14 +83,15 @@ class Downlink(ABC):
 
     @cached_property
     def invert(self) -> Callable[[ComplexArray], ComplexArray]:
-        """The map from y to the least z with A z = y."""
+        """Zero forcing, A^+: the map from y to the least z with A z = y."""
         return self.inverse(np.full(len(self.gains), INVERSE_FLOOR))
 
     @abstractmethod
     def projection(self, penalty: float) -> Projection:
         """The map from (v, w) to the pair (z, A z) with the least |z - v|^2 + rho |A z - w|^2.
 
-        rho is the penalty over the geometric mean of A's squared singular values.
+        This is the graph projection, z = v + A^H (A A^H + I / rho)^-1 (w - A v). rho is the
+        penalty over the geometric mean of A's squared singular values.
         """
 
 
@@ -103,6 +109,10 @@ class BinDownlink(Downlink):
         return self._normalised[0]
 
     def _rows(self) -> ComplexArray:
+        """A[k, n, l] = the sum over the aliases m of H[k, n, l + m L] pulse_path[m, l].
+
+        H is the DFT of the taps over L sps samples. Sampling once a symbol adds up the aliases.
+        """
         link, taps = self.link, self.taps
         aliases = fft.fft(wrap(taps, link.block_len * link.sps))
         return (aliases.reshape(*taps.shape[:2], link.sps, -1) * pulse_path(link)).sum(axis=2)
@@ -118,6 +128,7 @@ class BinDownlink(Downlink):
         return np.ascontiguousarray(self.bins.conj().transpose(1, 0, 2))
 
     def _outer(self, ridge: RealArray | float) -> ComplexArray:
+        """A A^H + ridge I in each bin: (block_len, users, users)."""
         outer = np.einsum("knl,njl->lkj", self.bins, self._transposed)
         return outer + ridge * np.eye(len(self.bins))
 
@@ -159,6 +170,7 @@ class DenseDownlink(Downlink):
         return self._normalised[0].reshape(len(self.taps) * self.link.block_len, -1)
 
     def _rows(self) -> ComplexArray:
+        """The paper's (23): the sum over the delays p of kron(taps[:, :, p], _tap_matrix(p))."""
         link, taps = self.link, self.taps
         delays = np.flatnonzero(taps.any(axis=(0, 1)))
         rows = np.zeros((len(taps), link.block_len, link.n_tx, link.block_len), complex)
@@ -168,23 +180,26 @@ class DenseDownlink(Downlink):
 
     @cached_property
     def _outer(self) -> ComplexArray:
+        """A A^H."""
         return self.matrix @ self.matrix.conj().T
 
     def _factor(self, ridges: RealArray | float) -> tuple[ComplexArray, bool]:
+        """The Cholesky factor of A A^H + ridges."""
         loading = np.repeat(np.broadcast_to(ridges, len(self.gains)), self.link.block_len)
         return linalg.cho_factor(self._outer + np.diag(loading), check_finite=False)
 
     def inverse_matrix(self, ridges: RealArray | float) -> ComplexArray:
-        """A^H (A A^H + ridges)^-1."""
+        """A^H (A A^H + ridges)^-1, shaped like A^H."""
         solved = linalg.cho_solve(self._factor(ridges), self.matrix, check_finite=False)
         return np.ascontiguousarray(solved.conj().T)
 
     def projection_matrix(self, penalty: float) -> ComplexArray:
-        """The inverse that `projection` applies to w - A v."""
+        """A^H (A A^H + I / rho)^-1, which `projection` applies to w - A v."""
         return self.inverse_matrix(self._mean / penalty)
 
     @cached_property
     def _mean(self) -> float:
+        """The geometric mean of the eigenvalues of A A^H, from its Cholesky factor's diagonal."""
         return float(np.exp(2 * np.log(self._factor(MEAN_FLOOR)[0].diagonal().real).mean()))
 
     def forward(self, z: ComplexArray) -> ComplexArray:
@@ -223,14 +238,21 @@ def _times(matrices: ComplexArray, vectors: ComplexArray) -> ComplexArray:
 
 @lru_cache(maxsize=8)
 def pulse_path(link: Link) -> ComplexArray:
-    """What each alias of a bin of z passes through besides the channel."""
+    """What each alias of a bin of z passes through besides the channel: (sps, block_len).
+
+    It is Phi^(-1/2), the pulse, and the whitened matched filter.
+    """
     window = fold_window(link)
     return window.pulse * window.filter / (link.sps * bin_space(link).root)
 
 
 @lru_cache(maxsize=32)
 def _tap_matrix(link: Link, delay: int) -> ComplexArray:
-    """A for one antenna, one user and a lone tap at this sample delay."""
+    """A for one antenna, one user and a lone tap at this sample delay: (block_len, block_len).
+
+    In the paper's model it is (G U)^T E_p Omega_phi Phi^(-1/2), with the Omega_phi of (6).
+    Otherwise it is what the real receiver makes of each delayed column of Phi^(-1/2).
+    """
     inverse_root = dense_space(link).inverse_root
     if link.model == "paper":
         window = dense_window(link)

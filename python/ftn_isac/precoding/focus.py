@@ -6,7 +6,7 @@ antennas', the objective is a weighted geometric mean of the errors of searching
     tr((X^H X + r I)^-1)^(1 - share) * prod over J targets of tr((B^H B + r I)^-1)^(share / J)
 
 A target's error falls with its beam's power and rises with the beam's range sidelobes. The mean is
-geometric so that the shares are fair however hard each aim is.
+geometric so that the shares are fair however hard each term is.
 """
 
 from __future__ import annotations
@@ -26,7 +26,8 @@ MAX_DIRECTIONS = 64
 
 @dataclass(frozen=True)
 class Focus:
-    """
+    """The targets' directions, and their weight in the objective.
+
     Attributes:
         directions: Of unit norm: (targets, n_tx).
         share: Of the radar's effort, above 0.
@@ -36,23 +37,26 @@ class Focus:
     share: float
 
     def objective(self, gram: ComplexArray, ridge: float) -> float:
-        """The mean of the errors, for this X^H X."""
+        """The weighted geometric mean above, for this X^H X."""
         errors = [
             trace_inverse(np.linalg.eigvalsh(part.conj().T @ gram @ part), ridge) ** exponent
-            for part, exponent in self._aims(len(gram))
+            for part, exponent in self._terms(len(gram))
         ]
         return float(np.prod(errors))
 
     def weight(self, gram: ComplexArray, ridge: float) -> ComplexArray:
-        """W such that the objective's logarithm falls by tr(W d(X^H X))."""
+        """W such that the objective's logarithm falls by tr(W d(X^H X)), shaped like X^H X.
+
+        W is the sum over the terms of exponent P M^2 P^H / tr(M), with M = (P^H X^H X P + r I)^-1.
+        """
         total = np.zeros_like(gram)
-        for part, exponent in self._aims(len(gram)):
+        for part, exponent in self._terms(len(gram)):
             inverse = np.linalg.inv(part.conj().T @ gram @ part + ridge * np.eye(part.shape[1]))
             total += part @ inverse @ inverse @ part.conj().T * (exponent / inverse.trace().real)
         return total
 
-    def _aims(self, size: int) -> list[tuple[ComplexArray, float]]:
-        """For the search and each target: what makes its waveforms of X, and its share."""
+    def _terms(self, size: int) -> list[tuple[ComplexArray, float]]:
+        """For the search and each target: P, whose X P are its waveforms, and its exponent."""
         taps, each = np.eye(size // self.directions.shape[1]), self.share / len(self.directions)
         beams = [(np.kron(taps, direction[:, None]), each) for direction in self.directions]
         return [(np.eye(size, dtype=complex), 1 - self.share), *beams]

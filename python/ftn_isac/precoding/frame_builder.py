@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,12 +28,12 @@ from ..phy.pulse import pulse_taps
 from ..phy.window import fold_window
 from ..sensing.beam import antenna_covariance
 from ..sensing.estimation.gram import mmse_bound, mmse_of
-from .admm_kernel import native_solver
+from .admm.kernel import binned_solver
 from .focus import Focus
 from .frame_precoder import FramePrecoder, FrameReport
-from .options import HURRIED, Options
+from .options import LOW_EFFORT, Options
 from .region_precoder import MET, full_mmse
-from .regions import SHAPES, Regions
+from .regions import SHAPES, Regions, Shape
 
 Rows = Sequence[ComplexArray]
 """For each antenna, room for a frame's samples in single precision."""
@@ -60,14 +60,14 @@ class FrameBuilder:
 
     Attributes:
         linear: Whether the solver makes no use of interference.
-        hurried: Whether the kernel takes few steps, at some cost to the margins and the radar.
+        hurried: Whether the kernel takes few steps, at some cost to margins and radar.
     """
 
     def __init__(self, frame: Frame, threads: int = 0, **options: Any) -> None:
         self._frame, self._stages = frame, FramePrecoder(frame, **options)
         self._threads = checks.integer("threads", threads, 0, MAX_THREADS)
         self.linear, sample = self._stages.linear, self._stages.sample
-        self._native: Any = native_builder(frame) if sample.solver_in_kernel else None
+        self._native: Any = _native_builder(frame) if sample.binned_in_kernel else None
         self._solver_for = lru_cache(KEPT_SOLVERS)(partial(_solver, sample.design, sample.options))
         self.hurried = False
         self._idle_focus: Focus | None = None
@@ -125,7 +125,7 @@ class FrameBuilder:
             precoded = np.empty((link.frame_blocks, link.n_tx, link.block_len), np.complex64)
         solver = self._solver_for(len(grants), self.hurried)
         solver.set_focus(sample.focus)
-        needed, mmse = self._native.precode(
+        means = self._native.precode(
             solver,
             [_native_grant(frame, header.number, grant) for grant in grants],
             header_bits(frame, header),
@@ -141,23 +141,24 @@ class FrameBuilder:
         if link.peak_db is not None:  # The kernel's header is not clipped.
             for row, clipped in zip(out, header_waveform(frame, header), strict=True):
                 row[frame.header_at : frame.blocks_at] = clipped
+        mmse = means.mmse
         if precoded is not None:
             mmse = statistics.fmean(full_mmse(link, block.astype(complex)) for block in precoded)
-        return FrameReport(scales, needed, mmse, backed_off)
+        return FrameReport(scales, means.needed, mmse, backed_off)
 
 
-def _solver(link: Link, options: Options, users: int, hurried: bool) -> Any:
-    if hurried:
-        options = replace(options, effort=HURRIED, max_iterations=1)
-    return native_solver(link, users, options)
+def _solver(link: Link, options: Options, users: int, low_effort: bool) -> Any:
+    if low_effort:
+        options = replace(options, effort=LOW_EFFORT, max_iterations=1)
+    return binned_solver(link, users, options)
 
 
-def native_builder(frame: Frame, isa: str = "auto") -> Any:
+def _native_builder(frame: Frame) -> Any:
     """The kernel's frame builder. See phy/transmitter.py for the parts."""
     link = frame.data
 
     def as_symbols(weights: ComplexArray, part: Any) -> ComplexArray:
-        """Weights that make of the kernel's inverse DFT what `from_bins` does."""
+        """weights / sqrt(L spectrum), which makes the kernel's inverse DFT do `from_bins`."""
         return (weights / np.sqrt(part.block_len * fold_window(part).spectrum)).astype(np.complex64)
 
     return kernel().FrameBuilder(
@@ -175,22 +176,35 @@ def native_builder(frame: Frame, isa: str = "auto") -> Any:
         pilots=np.flatnonzero(frame.pilots).tolist(),
         idle_stride=transmitter.IDLE_STRIDE,
         idle_energy=link.energy / link.n_tx * transmitter.IDLE_SHARE**2,
-        isa=isa,
     )
 
 
-def _native_grant(frame: Frame, number: int, grant: Grant) -> tuple[Any, ...]:
+class _NativeGrant(NamedTuple):
+    """What the kernel sends one user. See frame_grant in include/gnuradio/ftn_isac."""
+
+    coder: Any
+    payload: bytes
+    scrambler_start: int
+    points: ComplexArray
+    pinned: MaskArray
+    pilot_points: ComplexArray
+    kind: Shape
+    taps: ComplexArray
+    margin: float
+
+
+def _native_grant(frame: Frame, number: int, grant: Grant) -> _NativeGrant:
     modulation, code_rate = grant.mcs
-    return (
-        coding_of(frame.coded_bits(modulation), code_rate).native,
-        grant.payload,
-        frame.scrambler_start(number, grant.user),
-        points(modulation),
-        _pinned_parts(modulation),
-        frame.pilot_points[grant.user],
-        SHAPES[modulation],
-        np.ascontiguousarray(grant.taps, complex),
-        grant.margin,
+    return _NativeGrant(
+        coder=coding_of(frame.coded_bits(modulation), code_rate).native,
+        payload=grant.payload,
+        scrambler_start=frame.scrambler_start(number, grant.user),
+        points=points(modulation),
+        pinned=_pinned_parts(modulation),
+        pilot_points=frame.pilot_points[grant.user],
+        kind=SHAPES[modulation],
+        taps=np.ascontiguousarray(grant.taps, complex),
+        margin=grant.margin,
     )
 
 

@@ -19,37 +19,41 @@ class Effort(NamedTuple):
     """How hard ADMM works: for the block of least energy, which sets a back-off, and for the radar.
 
     Attributes:
-        rounds: The steps of each round.
+        energy_rounds: The steps of each round of energy minimisation.
         undecided_rounds: Further ones, spent only while it is open whether the budget is enough.
         gap: It stops once weak duality puts the energy within this factor of the least.
-        flatten_rounds: The steps of each round that then lowers that block's peaks.
-        close_to_bound: Spreading ends once the MMSE is within this factor of its bound.
-        hopeful_rounds: Those that spreading gets to find a block under the peak limit, from an
-            anchor that is over it, before the anchor is flattened instead.
+        peak_rounds: The steps of each round that then lowers that block's peaks.
+        close_to_bound: The descent ends once the MMSE is within this factor of its bound.
+        over_cap_rounds: Those that the descent gets to find a block under the peak limit, from an
+            incumbent that is over it, before that one's peaks are reduced instead.
     """
 
-    rounds: tuple[int, ...]
+    energy_rounds: tuple[int, ...]
     undecided_rounds: tuple[int, ...]
     gap: float
-    flatten_rounds: tuple[int, ...]
+    peak_rounds: tuple[int, ...]
     close_to_bound: float
-    hopeful_rounds: int = 4
+    over_cap_rounds: int = 4
 
 
 THOROUGH = Effort(
-    (4, 6, 10, 10, 20, 20, 30, 50, 50, 100, 100, 200, 200, 200),
-    (500,) * 12,
-    1.003,
-    (6, 6, 6, 8, 8, 12, 12, 12, 16, 16, 24, 24, 32, 32, 48, 48),
-    10 ** (0.05 / 10),
+    energy_rounds=(4, 6, 10, 10, 20, 20, 30, 50, 50, 100, 100, 200, 200, 200),
+    undecided_rounds=(500,) * 12,
+    gap=1.003,
+    peak_rounds=(6, 6, 6, 8, 8, 12, 12, 12, 16, 16, 24, 24, 32, 32, 48, 48),
+    close_to_bound=10 ** (0.05 / 10),
 )
 BOUNDED = Effort(
-    (4, 6, 10, 10, 20, 20, 30, 50, 50), (), 10 ** (0.15 / 10), (6, 6, 6, 6, 8), 10 ** (0.1 / 10)
+    energy_rounds=(4, 6, 10, 10, 20, 20, 30, 50, 50),
+    undecided_rounds=(),
+    gap=10 ** (0.15 / 10),
+    peak_rounds=(6, 6, 6, 6, 8),
+    close_to_bound=10 ** (0.1 / 10),
 )
 """For frames, which must leave on time, and whose blocks back off whenever the budget is short.
 The gap usually closes within 30 steps; only users with nearly the same channel need the rest."""
-HURRIED = BOUNDED._replace(rounds=(4,), flatten_rounds=(4, 4), hopeful_rounds=0)
-"""For frames whose reports grow old while they are built. With one round of spreading, every block
+LOW_EFFORT = BOUNDED._replace(energy_rounds=(4,), peak_rounds=(4, 4), over_cap_rounds=0)
+"""For frames whose reports grow old while they are built. With one round of descent, every block
 then takes about as long as an easy one. One that backs off loses 0.5 to 1 dB more of its margin."""
 
 

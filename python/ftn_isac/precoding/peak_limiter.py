@@ -31,19 +31,20 @@ class FinePulse(NamedTuple):
 
     Attributes:
         taps: With `lead` symbols of ringing before and after the pulse itself.
-        doubt: The most that the rest of the ringing adds to a peak, over the largest symbol.
-        nearest: The least amplitude of the sample nearest to the highest peak, over that peak's.
-            It is Bernstein's bound for the pulse's band.
+        tail_bound: The most that the rest of the ringing adds to a peak, over the largest symbol.
+        bernstein_ratio: The least amplitude of the sample nearest to the highest peak, over that
+            peak's. By Bernstein's inequality it is cos(pi f), for a band of +-f cycles a sample.
     """
 
     taps: RealArray
     lead: int
-    doubt: float
-    nearest: float
+    tail_bound: float
+    bernstein_ratio: float
 
 
 @lru_cache(maxsize=8)
 def fine_pulse(link: Link) -> FinePulse:
+    """The link's pulse by sinc interpolation, cut where its ringing has become negligible."""
     taps, period = pulse_taps(link), OVERSAMPLING * link.sps
     room = 4 * TAIL_SYMBOLS[-1]
     fine = interpolated(np.pad(taps, room * link.sps).astype(complex)).real
@@ -63,21 +64,27 @@ def cap_per_budget(link: Link) -> float:
 
 
 def peak_budget(link: Link, precoded: ComplexArray) -> float:
-    """The least `Link.energy` under whose cap these symbols stay; 0 without a limit."""
+    """The least `Link.energy` under whose cap these symbols stay; 0 without a limit.
+
+    It is max |x_n(t)|^2 / cap_per_budget, over the antennas' waveforms x_n.
+    """
     if link.peak_db is None:
         return 0.0
     return float(peak_powers(modulate(link, precoded)).max()) / cap_per_budget(link)
 
 
-def cancellation(space: Space, z: ComplexArray, budget: float, careful: bool) -> ComplexArray:
+def cancellation(space: Space, z: ComplexArray, budget: float, strict: bool) -> ComplexArray:
     """What to take from z to bring its peaks towards the cap of this budget.
 
     This is peak cancellation: a pulse against each peak, as large as its excess. Pulses overlap,
     most of all at the block's ends, so each antenna's sum is scaled to be the projection on one
     half-space that holds every block under the cap (Pierra's extrapolated step). It therefore
-    never leads away from such a block.
+    never leads away from such a block. With e_i the excess of an antenna's peak i, and g the sum
+    of e_i times the pulse at that peak, as a gradient by z, the result is
 
-    Few peaks hide between samples as well as Bernstein's bound allows. A `careful` search allows
+        g sum |e_i|^2 / |g|^2, shaped like z.
+
+    Few peaks hide between samples as well as Bernstein's bound allows. A `strict` search allows
     for half of it; a quarter will do where the aim is well under the true cap.
     """
     link, pulse = space.link, fine_pulse(space.link)
@@ -85,7 +92,7 @@ def cancellation(space: Space, z: ComplexArray, budget: float, careful: bool) ->
     waveform = interpolated(modulate(link, space.precoded(z)))
     power = np.abs(waveform) ** 2
     sampled = power[:, ::OVERSAMPLING]
-    high = sampled > cap * (1 - (1 - pulse.nearest) / (2 if careful else 4)) ** 2
+    high = sampled > cap * (1 - (1 - pulse.bernstein_ratio) / (2 if strict else 4)) ** 2
     tops = (
         high & (sampled >= np.roll(sampled, 1, axis=1)) & (sampled > np.roll(sampled, -1, axis=1))
     )

@@ -10,10 +10,11 @@ import numpy as np
 from .. import checks
 from ..arrays import ComplexArray
 from ..sensing.estimation.gram import mmse_of, regulariser
+from .constants import LEAST_GAIN, SAFETY
 from .downlink import Downlink
 from .peak_limiter import peak_budget
 from .regions import Regions
-from .solution import SAFETY, Solution, budget_needed, row_energies
+from .solution import Solution, budget_needed, row_energies
 
 
 class Problem:
@@ -36,7 +37,7 @@ class Problem:
     def invert(self, decided: ComplexArray) -> ComplexArray:
         """The S of least energy that gives this y."""
         downlink = self._downlink
-        scaled = decided * downlink.deviation / np.maximum(downlink.gains, 1e-100)[:, None]
+        scaled = decided * downlink.deviation / np.maximum(downlink.gains, LEAST_GAIN)[:, None]
         return self._space.precoded(downlink.invert(scaled))
 
     def project(self, decided: ComplexArray) -> ComplexArray:
@@ -49,14 +50,14 @@ class Problem:
         return max(spent, peak_budget(self.link, precoded))
 
     def mmse(self, precoded: ComplexArray) -> float:
-        """The radar's error with S."""
+        """The radar's error with S: radar_noise_var n_rx tr((X^H X + r I)^-1), the paper's (30)."""
         return mmse_of(self.link, np.linalg.eigvalsh(self._space.exact_gram(self._exact(precoded))))
 
     def gradient(self, precoded: ComplexArray) -> ComplexArray:
         """G such that `mmse` grows by Re<G, dS>; on a folded block, but for its two ends."""
         space, link = self._space, self.link
-        pull = space.descent(space.from_precoded(precoded), regulariser(link))
-        return -2 * link.radar_noise_var * link.n_rx * space.gradient_in_precoded(pull)
+        descent = space.descent(space.from_precoded(precoded), regulariser(link))
+        return -2 * link.radar_noise_var * link.n_rx * space.gradient_in_precoded(descent)
 
     def _exact(self, precoded: ComplexArray) -> ComplexArray:
         return self._space.exact(self._space.from_precoded(precoded))

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +20,11 @@ from ..phy.modulation import amplitudes
 from ..phy.taps import per_sample
 from ..sensing.estimation import gram
 from .admm import Admm, admm_for
-from .admm_kernel import KernelAdmm
+from .admm.kernel import KernelAdmm
 from .baselines import CommunicationOnly, RegularisedZeroForcing, SensingOnly, ZeroForcing
 from .block import NO_MARGIN_DB, Block, InfeasibleError
-from .downlink import DenseDownlink, Downlink, downlink_for
+from .constants import LEAST_GAIN
+from .downlink import BinDownlink, DenseDownlink, Downlink, downlink_for
 from .focus import DEFAULT_SHARE, Focus, checked_focus, checked_share
 from .options import THOROUGH, Backend, OnInfeasible, Options, Solver, SolverName, Subsolver
 from .paper.minorization import Minorization
@@ -31,9 +32,9 @@ from .paper.outer import check_size
 from .paper.sca import Sca
 from .plugin import Plugin, Problem
 from .regions import Regions
-from .rules import start_noise
 from .sensing_only import radar_optimum
 from .solution import Solution
+from .start import start_noise
 
 SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
     "admm": admm_for,
@@ -56,7 +57,8 @@ class RegionPrecoder:
         design: The link that the solver optimises for, which may have fewer of the radar's taps.
         focus, focus_share: As they were last set and understood.
         raises: Whether a block that would back off raises InfeasibleError.
-        solver_in_kernel: Whether a whole block is one call of the kernel.
+        binned_in_kernel: Whether the solver is the kernel's for a link in DFT bins, with which the
+            kernel can build whole frames.
     """
 
     _effort = THOROUGH
@@ -100,17 +102,33 @@ class RegionPrecoder:
             # n_taps keeps the guard as long as the radar needs it.
             design = replace(link, radar_taps=wanted, n_taps=max(link.n_taps, link.radar_taps))
         self._downlink = (DenseDownlink if dense else downlink_for)(design, taps)
-        self._solver: Solver
-        if callable(solver):
-            self._solver = Plugin(self._downlink, solver)
-        else:
-            self._solver = SOLVERS[str(name)](self._downlink, self.options)
-        self._lock = threading.Lock()
+        self._method = solver if callable(solver) else str(name)
+        self._make_solver()
         self.backend, self.design = self._solver.backend, design
-        self.solver_in_kernel = isinstance(self._solver, KernelAdmm)
+        binned = isinstance(self._downlink, BinDownlink)
+        self.binned_in_kernel = binned and isinstance(self._solver, KernelAdmm)
         self.focus: Focus | None = None
         self.focus_share = DEFAULT_SHARE
         self.set_focus(focus, focus_share)
+
+    def _make_solver(self) -> None:
+        self._lock = threading.Lock()
+        self._solver: Solver = (
+            Plugin(self._downlink, self._method)
+            if callable(self._method)
+            else SOLVERS[self._method](self._downlink, self.options)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own solver. No block depends on earlier ones, so nothing is lost."""
+        made_anew = ("_lock", "_solver", "_separable")
+        return {name: value for name, value in vars(self).copy().items() if name not in made_anew}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_solver()
+        if isinstance(self._solver, Admm):
+            self._solver.set_focus(self.focus)
 
     def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
         """Favour these directions from the next block on; None or [] for none.
@@ -120,7 +138,7 @@ class RegionPrecoder:
         share = self.focus_share if focus_share is None else checked_share(focus_share)
         checked = checked_focus(self.link.n_tx, focus, share)
         with self._lock:
-            if isinstance(self._solver, Admm | KernelAdmm):
+            if isinstance(self._solver, Admm):
                 self._solver.set_focus(checked)
             elif checked:
                 raise ValueError(
@@ -157,12 +175,13 @@ class RegionPrecoder:
 
     def _block(self, regions: Regions, found: Solution) -> Block:
         link = self.link
-        reach = listed(found.reach)  # For so few numbers, lists are faster than arrays.
-        met = min(reach) >= MET
+        # For so few numbers, lists are faster than arrays.
+        least_ratio = min(listed(found.margin_ratios))
+        met = least_ratio >= MET
         if self.raises and not met:
             raise InfeasibleError(found.needed, link.energy)
-        margin = min(listed(found.reach * self._amplitude))
-        scale = found.reach if min(reach) > 0 else self._scale(found, regions)
+        margin = min(listed(found.margin_ratios * self._amplitude))
+        scale = found.margin_ratios if least_ratio > 0 else self._scale(found, regions)
         # Any block, scaled until its worst user is served, shows a budget that would do.
         least = min(listed(scale)) ** 2
         scaled_up = found.spent(link) / least if least > 0 else math.inf
@@ -186,13 +205,16 @@ class RegionPrecoder:
         return gram.mmse_of(self.link, np.linalg.eigvalsh(gram.gram_matrix(found.lags)))
 
     def _scale(self, found: Solution, regions: Regions) -> RealArray:
-        """Each user's scale, where some user has no margin."""
+        """Each user's scale, (users,), where some user has no margin.
+
+        A solver that leaves interference still has a grid of 16QAM: the least-squares fit to the
+        nominal points d, Re<d, y> / |d|^2.
+        """
         if regions.pinned is None:
-            return np.maximum(found.reach, 0)
-        # A solver that leaves interference still has a grid: the one that fits best.
+            return np.maximum(found.margin_ratios, 0)
         match = np.sum(self.decide(found.precoded) * regions.apex.conj(), axis=1).real
         fitted = np.maximum(match / np.sum(np.abs(regions.apex) ** 2, axis=1), 0)
-        return np.where(found.reach > 0, found.reach, fitted)
+        return np.where(found.margin_ratios > 0, found.margin_ratios, fitted)
 
     def _serve_separable(self, regions: Regions) -> Solution:
         """With no margin to be had for all, serve the users that can be, and the radar."""
@@ -209,15 +231,19 @@ class RegionPrecoder:
         return Solution.of(self._downlink, regions, z).under_cap(self.link)
 
     @cached_property
-    def _separable(self) -> tuple[list[int], Admm | KernelAdmm | None]:
-        """The strongest users whose channels are linearly independent, and their solver."""
+    def _separable(self) -> tuple[list[int], Admm | None]:
+        """The strongest users whose channels are linearly independent, and their solver.
+
+        It is greedy selection: a user joins if the least singular value of the chosen users'
+        responses, each of unit norm, stays above 0.01 at one of three frequencies.
+        """
         taps, gains = self._downlink.taps, self._downlink.gains
         # Channels that are dependent at a few unrelated frequencies are so at all of them.
         tones = np.outer(np.arange(taps.shape[2]), [-0.93, 0.37, 1.41]) / self.link.sps
         responses = (taps @ np.exp(-1j * tones)).transpose(2, 0, 1)
         users: list[int] = []
         for user in np.argsort(-gains, kind="stable"):
-            if gains[user] > max(1e-100, 1e-6 * gains.max()):
+            if gains[user] > max(LEAST_GAIN, 1e-6 * gains.max()):
                 rows = responses[:, [*users, user]]
                 rows = rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-300)
                 if np.linalg.svd(rows, compute_uv=False)[:, -1].max() > 1e-2:
@@ -228,7 +254,7 @@ class RegionPrecoder:
 
 
 def full_mmse(link: Link, precoded: ComplexArray) -> float:
-    """The MMSE of a block on a folded link, over all of the radar's taps."""
+    """The paper's (30) for symbols (n_tx, block_len) on a folded link, over all radar_taps."""
     lags = gram.lags_of(gram.energy_spectrum(link, precoded), link.radar_taps)
     root = gram.inverse_root(gram.gram_matrix(lags), gram.regulariser(link))
     return gram.mmse_from_root(link, root)

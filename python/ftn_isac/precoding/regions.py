@@ -1,4 +1,9 @@
-"""Where each decision sample must fall: its constructive-interference region."""
+"""Where each decision sample must fall: its constructive-interference region.
+
+For a PSK symbol d and unit noise, it is the paper's (24), with theta = pi / M:
+
+    |Im(d* y)| <= (Re(d* y) - sqrt(Gamma)) tan(theta)
+"""
 
 from __future__ import annotations
 
@@ -11,9 +16,8 @@ import numpy as np
 from ..arrays import ComplexArray, MaskArray, RealArray
 from ..link import Modulation
 from ..phy.modulation import QAM_STEP
+from .constants import PINNED_TOLERANCE
 
-PINNED_TOLERANCE = 2e-3
-"""How far a pinned coordinate may stray, as a share of its value."""
 WEDGE = np.pi / 8
 """Half the opening of an 8PSK region (theta)."""
 
@@ -80,7 +84,10 @@ class Regions:
         return Regions(self.apex * factor, self.pinned, self.kinds)
 
     def project(self, y: ComplexArray) -> ComplexArray:
-        """The nearest point of each region."""
+        """P_C(y), the Euclidean projection of each sample on its region: (users, block_len).
+
+        In a box, each part that lies nearer to zero than the apex's is set to the apex's.
+        """
         tip, given = self.apex.view(float), y.view(float)
         parts = np.where((given - tip) * tip >= 0, given, tip)
         if wedges := [user for user, kind in enumerate(self.kinds) if kind == "wedge"]:
@@ -89,10 +96,11 @@ class Regions:
             parts = np.where(self.pinned, tip, parts)
         return parts.view(complex)
 
-    def reach(self, y: ComplexArray) -> RealArray:
-        """Each user's least margin, as a share of the margin asked.
+    def margin_ratios(self, y: ComplexArray) -> RealArray:
+        """Each user's least margin over the margin asked: (users, block_len) -> (users,).
 
-        Pinned parts must all sit at one common share; where they do not, the reach is zero.
+        It is the largest t for which y lies in the regions around t * apex. Pinned parts must all
+        sit at that t; where they do not, the ratio is at most zero.
         """
         least = np.array(list(map(_least_share, self.kinds, y, self.apex)))
         if self.pinned is None:
@@ -103,6 +111,10 @@ class Regions:
 
 
 def _project_on_wedges(y: ComplexArray, apex: ComplexArray) -> ComplexArray:
+    """The projection on a cone of half-opening theta, in the coordinate w = y / apex - 1.
+
+    A w outside goes to the nearer edge e = exp(+-j theta): to e max(Re(w e*), 0).
+    """
     ratio = y / apex - 1
     along, across = ratio.real, np.abs(ratio.imag)
     edge = np.maximum(along * np.cos(WEDGE) + across * np.sin(WEDGE), 0)
@@ -112,7 +124,11 @@ def _project_on_wedges(y: ComplexArray, apex: ComplexArray) -> ComplexArray:
 
 
 def _least_share(kind: Shape, y: ComplexArray, apex: ComplexArray) -> float:
-    """The largest factor on one user's apexes that keeps all its samples in their regions."""
+    """The largest factor on one user's apexes that keeps all its samples in their regions.
+
+    For a wedge it is min(Re w - |Im w| / tan(theta)), with w = y / apex. Otherwise it is the least
+    ratio of a constrained part of y to the apex's.
+    """
     if kind == "wedge":
         ratio = y / apex
         return float((ratio.real - np.abs(ratio.imag) / np.tan(WEDGE)).min())

@@ -6,16 +6,21 @@ import numpy as np
 
 from ..arrays import ComplexArray
 from ..sensing.estimation.gram import regulariser, trace_inverse
+from .constants import SAFETY
 from .focus import Focus
-from .solution import SAFETY, budget_needed, grouped, row_energies
+from .solution import budget_needed, grouped, row_energies
 from .space import Space
 
 
 def radar_optimum(
     space: Space, start: ComplexArray, steps: int, tolerance: float, focus: Focus | None = None
 ) -> ComplexArray:
-    """Projected gradient descent on the budget's sphere, until a step gains under tolerance."""
-    link, ridge, stride = space.link, regulariser(space.link), 0.4
+    """The z, (n_tx, block_len), that minimises tr((X^H X + r I)^-1) subject to |z|^2 = E.
+
+    It is projected gradient descent on the budget's sphere, with the step halved whenever it
+    fails, until a step gains less than the share `tolerance`. A focus brings its own objective.
+    """
+    link, ridge, step_size = space.link, regulariser(space.link), 0.4
 
     def on_sphere(z: ComplexArray) -> tuple[ComplexArray, float]:
         spent = grouped(link, row_energies(z))
@@ -26,10 +31,11 @@ def radar_optimum(
 
     z, cost = on_sphere(np.ascontiguousarray(start))
     for _ in range(steps):
-        pull = space.descent(z, max(ridge, 1e-9 * link.energy), focus)
-        trial, reached = on_sphere(z + pull * (stride * np.linalg.norm(z) / np.linalg.norm(pull)))
+        descent = space.descent(z, max(ridge, 1e-9 * link.energy), focus)
+        descent *= step_size * np.linalg.norm(z) / np.linalg.norm(descent)
+        trial, reached = on_sphere(z + descent)
         if reached > cost:
-            stride /= 2
+            step_size /= 2
             continue
         z, cost, gain = trial, reached, 1 - reached / cost
         if gain < tolerance:

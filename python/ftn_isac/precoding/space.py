@@ -1,4 +1,7 @@
-"""The transmit side of the problem in the variable z = Phi^(1/2) s, whose norm is the energy."""
+"""The transmit side of the problem in the variable z = Phi^(1/2) s, whose norm is the energy.
+
+Phi is the pulses' correlation matrix of the paper's (33), so |z|^2 = tr(S Phi S^H) is its (34).
+"""
 
 from __future__ import annotations
 
@@ -33,11 +36,11 @@ class Space(ABC):
 
     @abstractmethod
     def precoded(self, z: ComplexArray) -> ComplexArray:
-        """The symbols s of a block."""
+        """The symbols of a block: S = z Phi^(-1/2)."""
 
     @abstractmethod
     def from_precoded(self, precoded: ComplexArray) -> ComplexArray:
-        """The block z of some symbols."""
+        """The block of some symbols: z = S Phi^(1/2)."""
 
     @abstractmethod
     def gradient_in_precoded(self, gradient: ComplexArray) -> ComplexArray:
@@ -65,19 +68,26 @@ class Space(ABC):
         """z advanced by each lag from 1 - radar_taps up: (lags * n_tx, block_len)."""
 
     def gram(self, z: ComplexArray, shifted: ComplexArray | None = None) -> ComplexArray:
-        """X^H X as the solvers see it."""
+        """X^H X as the solvers see it, for the X of the paper's (28): (n_tx radar_taps,) * 2.
+
+        It is block Toeplitz: each entry is <z_n, z_m advanced by the difference of two delays>.
+        """
         shifted = self.shifted(z) if shifted is None else shifted
         return (z.conj() @ shifted.T).ravel()[self._index]
 
     def weighted(self, weight: ComplexArray, shifted: ComplexArray) -> ComplexArray:
-        """The derivative of tr(weight X^H X) by conj(z)."""
+        """The derivative of tr(weight X^H X) by conj(z), shaped like z.
+
+        The weight is summed along its block diagonals, and each sum weighs one shift of z.
+        """
         summed = np.bincount(self._parts, weight.conj().view(float).ravel()).view(complex)
         return summed.reshape(self.link.n_tx, -1) @ shifted
 
     def descent(self, z: ComplexArray, ridge: float, focus: Focus | None = None) -> ComplexArray:
         """Minus half the gradient of tr((ridge I + X^H X)^-1): X (X^H X + ridge I)^-2 in z.
 
-        With a focus, it is that of the logarithm of the focus's objective.
+        It is shaped like z. These are the paper's (48) and (49), but with the ridge, which it
+        leaves out. With a focus, it is that of the logarithm of the focus's objective.
         """
         shifted = self.shifted(z)
         if focus:
@@ -87,7 +97,10 @@ class Space(ABC):
 
 
 class BinSpace(Space):
-    """z is the weighted DFT of s. Its norm is the energy but for the block's two ends."""
+    """z = sqrt(spectrum) DFT(s), since the DFT diagonalises a circulant Phi.
+
+    Its norm is the energy but for the block's two ends.
+    """
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -121,7 +134,9 @@ class DenseSpace(Space):
 
     Attributes:
         inverse_root: Phi^(-1/2).
-        shifts: The matrices that advance a row of z by each lag.
+        shifts: The matrices that advance a row of z by each lag d, (2 radar_taps - 1, L, L). They
+            are Phi^(-1/2) R_d Phi^(-1/2), where R_d[i, j] is the pulse's correlation at i - j + d.
+            In the paper's model, that is the correlation of the samples in (18).
     """
 
     def __init__(self, link: Link) -> None:
@@ -167,8 +182,8 @@ class DenseSpace(Space):
 
 def at_lags(centred: RealArray, lags: IndexArray) -> RealArray:
     """A sequence centred on lag 0, read at any lags; it is zero beyond its ends."""
-    reach = len(centred) // 2
-    return np.where(np.abs(lags) <= reach, centred[np.clip(lags + reach, 0, 2 * reach)], 0.0)
+    max_lag = len(centred) // 2
+    return np.where(np.abs(lags) <= max_lag, centred[np.clip(lags + max_lag, 0, 2 * max_lag)], 0.0)
 
 
 bin_space = lru_cache(maxsize=8)(BinSpace)

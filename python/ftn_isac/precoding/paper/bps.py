@@ -34,7 +34,11 @@ class PenaltySearch:
         return self._balance(problem)
 
     def _bisect(self, problem: Subproblem, gap: float = GAP) -> RealArray:
-        """Search along one direction in the penalties, on the energy weighted by it."""
+        """Bisect rho for the least penalty at which K(rho)'s optimum is within the budget.
+
+        That energy falls as rho grows (Proposition 6), and rho times the spare energy is the
+        duality gap. With several budgets, the search is along one direction in the penalties.
+        """
         low, high, rho, best = 0.0, np.inf, self._rho, None
         for step in range(200):
             x = self._penalised(problem, rho * self._shares)
@@ -56,7 +60,11 @@ class PenaltySearch:
         return best
 
     def _balance(self, problem: Subproblem) -> RealArray:
-        """Each antenna has a penalty of its own: climb the dual, whose gradient is the excess."""
+        """Per-antenna budgets, by dual ascent (L-BFGS-B) on a penalty rho_g for each antenna.
+
+        The dual is min_x objective(x) + sum_g rho_g (|x_g|^2 - 1 / groups), within the margins.
+        Its gradient is each antenna's excess energy.
+        """
         feasible, unit = self._feasible, self._rho
 
         def dual(penalties: RealArray) -> tuple[float, RealArray]:
@@ -78,7 +86,7 @@ class PenaltySearch:
         raise NoSolution("no penalties bring every antenna within its budget")
 
     def _penalised(self, problem: Subproblem, penalties: RealArray) -> RealArray:
-        """The paper's K(rho): the objective plus penalties * |x|^2 / scale, within the margins."""
+        """K(rho) of (59): the objective plus penalties * |x|^2 / scale, within the margins."""
         feasible, size = self._feasible, len(problem.linear)
         weights = np.repeat(penalties, size // feasible.groups)
         linear = problem.linear + weights * problem.centre

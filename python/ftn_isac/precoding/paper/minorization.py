@@ -16,6 +16,8 @@ def minorizer(space: Space, z: ComplexArray) -> tuple[float, ComplexArray, Compl
 
     For every step d, tr(X^H (X X^H + r I)^-1 X) at z + d is at least
     value + 2 Re<slope, d> - the sum over antennas of d_n^H curvature d_n.
+    The slope, (n_tx, L), stands for the -b_k of (44) and the curvature, (L, L), for the B_k of
+    (45), which has one such block for each antenna.
     """
     link, ridge, shifted = space.link, regulariser(space.link), space.shifted(z)
     gram = space.gram(z, shifted)
@@ -37,6 +39,7 @@ class Minorization(OuterMethod):
     iterations, tolerance = 40, 1e-12
 
     def subproblem(self, z: ComplexArray, feasible: FeasibleSet, first: bool) -> Subproblem:
+        """The paper's (46): minimise d^H curvature d - 2 Re<slope, d> over the step d from z."""
         _, slope, curvature = minorizer(self.space, z)
         quadratic = np.kron(np.eye(self.link.n_tx), real_form(curvature))
         quadratic = feasible.basis.T @ quadratic @ feasible.basis

@@ -17,11 +17,12 @@ from ...link import Link
 from ...phy.frame import SHORTEST_BLOCK
 from ...sensing.estimation.gram import mmse_of
 from ..admm import admm_for
+from ..constants import HEADROOM, LEAST_GAIN, SAFETY
 from ..downlink import DenseDownlink, Downlink
 from ..options import Options
 from ..regions import Regions
-from ..rules import HEADROOM, start_noise, start_offset
-from ..solution import SAFETY, Iterate, Solution, budget_needed
+from ..solution import Iterate, Solution, budget_needed
+from ..start import start_noise, start_offset
 from .subproblem import FeasibleSet, NoSolution, Subproblem
 
 MAX_UNKNOWNS = 256
@@ -44,7 +45,7 @@ def check_size(link: Link) -> None:
 
 
 class OuterMethod(ABC):
-    """From a random block, solve subproblems until the step is small."""
+    """Solves the paper's (37): from a random block, convex subproblems until the step is small."""
 
     backend = "numpy"
     iterations: int
@@ -73,16 +74,16 @@ class OuterMethod(ABC):
         return optimum
 
     def to_real(self, z: ComplexArray, feasible: FeasibleSet) -> RealArray:
-        """A block, or a gradient, in the subproblem's variables."""
+        """A block or a gradient, (n_tx, L), in the subproblem's variables x, (2 n_tx L,)."""
         return z.ravel().view(float) @ feasible.basis / np.sqrt(self.budget)
 
     def mmse(self, z: ComplexArray) -> float:
-        """The objective."""
+        """The objective, the paper's (30)."""
         return mmse_of(self.link, np.linalg.eigvalsh(self.space.gram(z)))
 
     def __call__(self, regions: Regions) -> Solution | None:
         began, link, options = time.perf_counter(), self.link, self._options
-        if not self._downlink.gains.min() > 1e-100:
+        if not self._downlink.gains.min() > LEAST_GAIN:
             return None
         feasible = FeasibleSet.of(self._downlink, regions.scaled(HEADROOM), self.budget)
         solve = self._subsolver(feasible)

@@ -13,7 +13,11 @@ from .subproblem import FeasibleSet, NoSolution, Subproblem
 
 
 class InteriorPoint:
-    """Solves the subproblems of one block. Those with no quadratic term share one set-up."""
+    """Solves the subproblems of one block. Those with no quadratic term share one set-up.
+
+    The paper's (58) is a second-order cone programme: the margins are linear inequalities, and
+    each group's budget is the cone |x_g| <= groups^(-1/2).
+    """
 
     def __init__(self, feasible: FeasibleSet) -> None:
         self._feasible, (count, size) = feasible, feasible.rows.shape

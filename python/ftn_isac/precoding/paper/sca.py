@@ -17,10 +17,15 @@ class Sca(OuterMethod):
     iterations, tolerance = 200, 1e-5
 
     def subproblem(self, z: ComplexArray, feasible: FeasibleSet, first: bool) -> Subproblem:
+        """The paper's (51): minimise Re<t, x>, with t the gradient (49) at z, of unit norm."""
         slope = -self.to_real(self.space.descent(z, regulariser(self.link)), feasible)
         return Subproblem(None, slope / np.linalg.norm(slope), np.zeros_like(slope))
 
     def advance(self, z: ComplexArray, optimum: ComplexArray) -> ComplexArray:
+        """The paper's (52): z + t (optimum - z), with the t in [0, 1] of the least objective.
+
+        Along that line, X^H X is a quadratic in t, so three Gram matrices give it for every t.
+        """
         space, ridge, step = self.space, regulariser(self.link), optimum - z
         start, square = space.gram(z), space.gram(step)
         cross = space.gram(optimum) - start - square

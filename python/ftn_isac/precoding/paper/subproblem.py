@@ -21,7 +21,10 @@ class NoSolution(Exception):
 
 
 def real_form(matrix: ComplexArray) -> RealArray:
-    """The real matrix that does to interleaved parts what a complex one does to a vector."""
+    """The real matrix that does to interleaved parts what a complex one does to a vector.
+
+    Each entry m becomes [[Re m, -Im m], [Im m, Re m]], as in the paper's (57).
+    """
     return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
 
 
@@ -41,7 +44,11 @@ class FeasibleSet:
 
     @classmethod
     def of(cls, downlink: DenseDownlink, regions: Regions, energy: float) -> FeasibleSet:
-        """Each region has two sides, written with sine and cosine so that BPSK is no exception."""
+        """The paper's (26) as linear inequalities, its (55) to (57): Re(n* A z) >= Re(n* apex).
+
+        Each region has two sides, with inward normals n. They are written with sine and cosine in
+        place of tan(theta), so that BPSK is no exception. rows is (sides, 2 n_tx block_len).
+        """
         apex = regions.apex / downlink.gains[:, None] / np.sqrt(energy)
         heading = apex.ravel() / np.abs(apex.ravel())
         kinds = np.repeat(regions.kinds, apex.shape[1])[:, None]
@@ -72,6 +79,7 @@ class FeasibleSet:
 class Subproblem:
     """Minimise u' quadratic u + 2 linear' u, where x = centre + scale * u is feasible.
 
+    It is the paper's (53) and (58), a quadratically constrained quadratic programme.
     The centre and the scale let a very short step be found to full precision.
     """
 

@@ -40,7 +40,7 @@ class ChannelError(Study):
         received = convolve(taps, shape(link, block.precoded))
         regions = Regions.around(link.modulation, data, amplitudes(link)[:, None])
         # Any error moves 16QAM's inner coordinates off their points; only inward moves count.
-        kept = replace(regions, pinned=None).reach(receive(link, received)).min()
+        kept = replace(regions, pinned=None).margin_ratios(receive(link, received)).min()
         counts = count_errors(task, block, data, received)
         return [{**draws.outcome(block), "least_margin": kept, **counts}]
 

@@ -15,7 +15,7 @@ from support.references import db
 LINK = replace(load_link("bench_2x2_2users"), frame_blocks=4)
 
 
-def test_a_hurried_frame_keeps_the_peak_limit_and_most_of_its_margin():
+def test_a_low_effort_frame_keeps_the_peak_limit_and_most_of_its_margin():
     loop = Rehearsal(LINK, load_channel(LINK, seed=1, gain=0.25), 1)
     for _ in range(3):
         sent, received = loop.transmit()
@@ -24,14 +24,14 @@ def test_a_hurried_frame_keeps_the_peak_limit_and_most_of_its_margin():
     samples = np.empty_like(sent.samples)
     thorough = build(sent.header, sent.schedule.grants, list(samples))
     build.hurried = True
-    hurried = build(sent.header, sent.schedule.grants, list(samples))
-    assert thorough.backed_off and 0 < 2 * db(thorough.scales.mean() / hurried.scales.mean()) < 1.5
+    quick = build(sent.header, sent.schedule.grants, list(samples))
+    assert thorough.backed_off and 0 < 2 * db(thorough.scales.mean() / quick.scales.mean()) < 1.5
     fine = signal.resample(samples, 4 * samples.shape[1], axis=1)
     share = LINK.energy / LINK.n_tx / (LINK.block_len * LINK.sps)
     assert db(np.abs(fine).max() ** 2 / share) < LINK.peak_db + 0.3
 
 
-def test_it_hurries_until_the_last_builds_were_all_quick():
+def test_the_effort_is_low_until_the_last_builds_were_all_quick():
     lead = Lead(0)
     lead.note_build(0.01)
     assert not lead.is_slow()

@@ -1,0 +1,29 @@
+"""The fast solver of the paper's problem (37), by the alternating direction method of multipliers.
+
+    minimise tr((X^H X + r I)^-1)   subject to   A z in C,   |z|^2 <= E
+
+It works in three phases, each in rounds of a few ADMM steps:
+
+1. Energy minimisation: minimise |z|^2 subject to A z in C, from zero forcing, until the block
+   leaves room in the budget. The cheapest block so far that meets every margin is the incumbent.
+   If even the optimum is over the budget, that block scaled down has the best margin there is.
+2. Peak reduction, under a peak limit. The cap grows with the budget, so a budget must cover a
+   block's peaks as well as its energy. This phase lowers the budget that covers both.
+3. Descent: the rest of the budget goes to the radar, along the gradient of its error.
+
+`kernel` runs it in C++. `reference` (the decisions) and `steps` are the same in NumPy.
+"""
+
+from __future__ import annotations
+
+from ..downlink import Downlink
+from ..options import Options
+from .kernel import KernelAdmm
+from .reference import NumpyAdmm
+
+Admm = KernelAdmm | NumpyAdmm
+
+
+def admm_for(downlink: Downlink, options: Options) -> Admm:
+    """The solver for one channel, on the backend that the options name."""
+    return (KernelAdmm if options.backend == "auto" else NumpyAdmm)(downlink, options)

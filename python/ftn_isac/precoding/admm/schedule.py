@@ -1,0 +1,55 @@
+"""How many steps ADMM takes, and when it stops: what the options mean for one link."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...link import Link
+from ..options import Effort, Options
+
+BINNED_ROUNDS = (7, 4, 5, 8, 8, 16, 16, 32)
+DENSE_ROUNDS = (20, 15, 15, 25, 25, 50, 50, 100)
+"""The steps of each round of the descent, for a link in DFT bins and for a dense one."""
+STALLED = 0.002
+"""A round that lowers the MMSE by less than this share has stalled."""
+STALLED_IN_FOCUS = 0.08
+"""Takes the place of STALLED with a focus, whose bound cannot be met. Its last tenths of a dB
+would take most of the steps, and come from bunching the beam's energy in time."""
+CLOSE_UNDER_CAP = 10 ** (0.15 / 10)
+"""Takes the place of the effort's close_to_bound under a peak limit, where a step costs more."""
+
+
+class Schedule(NamedTuple):
+    """The kernel and its reference are both given this.
+
+    Attributes:
+        effort: For energy minimisation and peak reduction.
+        descent_rounds: The steps of each round of the descent. The last is repeated.
+        most_rounds: Of the descent.
+        close_to_bound: The descent ends once the MMSE is within this factor of its bound.
+        tolerance, focus_tolerance: A round that gains less than this share has stalled, without
+            a focus and with one. 0 never stops for that.
+        stop_at_mmse: The descent ends at this MMSE.
+    """
+
+    effort: Effort
+    descent_rounds: tuple[int, ...]
+    most_rounds: int
+    close_to_bound: float
+    tolerance: float
+    focus_tolerance: float
+    stop_at_mmse: float
+
+
+def schedule_for(link: Link, options: Options, dense: bool) -> Schedule:
+    rounds, given = DENSE_ROUNDS if dense else BINNED_ROUNDS, options.tolerance
+    close = options.effort.close_to_bound if link.peak_db is None else CLOSE_UNDER_CAP
+    return Schedule(
+        effort=options.effort,
+        descent_rounds=rounds,
+        most_rounds=options.max_iterations or len(rounds),
+        close_to_bound=close if given is None else 1 + given,
+        tolerance=STALLED if given is None else given,
+        focus_tolerance=STALLED_IN_FOCUS if given is None else given,
+        stop_at_mmse=options.stop_at_mmse or 0,
+    )
