@@ -84,8 +84,8 @@ class FrameBuilder:
             self._plain_idle(header, frames_sent, out)
             return mmse_bound(link)
         if focus is not self._idle_focus:
-            aim = (focus.directions, focus.share) if focus else ()
-            self._idle_focus, self._idle_blocks = focus, IdleBlocks(frame, *aim)
+            beam = (focus.directions, focus.share) if focus else ()
+            self._idle_focus, self._idle_blocks = focus, IdleBlocks(frame, *beam)
         blocks = self._idle_blocks(frames_sent)
         # Their spectrum is flat, so X^H X is the antennas' covariance once for each tap.
         energies = np.linalg.eigvalsh(antenna_covariance(blocks)) / link.frame_blocks

@@ -85,7 +85,7 @@ def cancellation(space: Space, z: ComplexArray, budget: float, strict: bool) -> 
         g sum |e_i|^2 / |g|^2, shaped like z.
 
     Few peaks hide between samples as well as Bernstein's bound allows. A `strict` search allows
-    for half of it; a quarter will do where the aim is well under the true cap.
+    for half of it; a quarter will do where the clip level is well under the true cap.
     """
     link, pulse = space.link, fine_pulse(space.link)
     cap, period = budget * cap_per_budget(link), OVERSAMPLING * link.sps

@@ -174,6 +174,7 @@ class RegionPrecoder:
         return list(map(self._block, each, solved))
 
     def _block(self, regions: Regions, found: Solution) -> Block:
+        """Judge a solution: sinr_db = 20 log10 min_k (m_k sqrt(Gamma_k)), for margin ratios m."""
         link = self.link
         # For so few numbers, lists are faster than arrays.
         least_ratio = min(listed(found.margin_ratios))
@@ -198,6 +199,7 @@ class RegionPrecoder:
         )
 
     def _mmse(self, found: Solution) -> float:
+        """The paper's (30), over all the radar's taps, even if the solver designed for fewer."""
         if self.design is not self.link:
             return full_mmse(self.link, found.precoded)
         if found.mmse is not None:

@@ -23,6 +23,7 @@ def radar_optimum(
     link, ridge, step_size = space.link, regulariser(space.link), 0.4
 
     def on_sphere(z: ComplexArray) -> tuple[ComplexArray, float]:
+        """z with each group of antennas scaled to its share of E, and its cost."""
         spent = grouped(link, row_energies(z))
         z = z * np.sqrt(link.energy / len(spent) / spent)[:, None]
         if focus:

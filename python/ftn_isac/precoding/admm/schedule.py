@@ -42,6 +42,7 @@ class Schedule(NamedTuple):
 
 
 def schedule_for(link: Link, options: Options, dense: bool) -> Schedule:
+    """A `tolerance` that is given sets both rules for stopping: near the bound, and stalled."""
     rounds, given = DENSE_ROUNDS if dense else BINNED_ROUNDS, options.tolerance
     close = options.effort.close_to_bound if link.peak_db is None else CLOSE_UNDER_CAP
     return Schedule(

@@ -189,11 +189,13 @@ class Steps:
         return float((np.cumsum(norms) / (np.arange(1, len(norms) + 1) + len(norms))).max())
 
     def _cancelled(self, z: ComplexArray, budget: float, strict: bool) -> ComplexArray:
+        """z less the pulses that cancel its peaks over this budget's cap, once they are limited."""
         if not self._peaks_limited:
             return z
         return z - cancellation(self.downlink.space, z, budget, strict)
 
     def _peak(self, point: _Point) -> float:
+        """Its `peak_budget`, or 0 until peaks are limited."""
         if not self._peaks_limited:
             return 0.0
         return peak_budget(self._link, self.downlink.space.precoded(point.z))
@@ -211,6 +213,7 @@ class Steps:
         return _Point(z / ratio, self.downlink.space.exact(z / ratio), y / ratio)
 
     def _offer_incumbent(self, z: ComplexArray) -> None:
+        """Keep z, scaled to just meet its margins, if it needs less budget than the incumbent."""
         if (point := self._inside(z)) is not None:
             peak = self._peak(point)
             needed = max(budget_needed(self._link, row_energies(point.exact)), peak)
