@@ -87,16 +87,16 @@ void bind_stages(py::module_ m)
         require_alike(errors, slopes, variances);
         return stages::timing_errors(errors, slopes, variances, sps);
     });
-    m.def("delay_line", [](const py::object& clock, const numbers& times, const numbers& delays, const numbers& weights) {
+    m.def("delay_tracker", [](const py::object& clock, const numbers& times, const numbers& delays, const numbers& weights) {
         require_alike(times, delays, weights);
-        return stages::delay_line(clock_of(clock), times, delays, weights);
+        return stages::delay_tracker(clock_of(clock), times, delays, weights);
     });
-    m.def("frequency_left", [](const phasors& pilots, const numbers& times, double deviation) {
+    m.def("residual_cfo", [](const phasors& pilots, const numbers& times, double deviation) {
         require_alike(pilots, times);
         const auto in_range = [&](double time) { return time >= times[0] && time <= times.back(); };
         require(std::all_of(times.begin(), times.end(), in_range) && times.back() - times[0] < 1e6 * (times[1] - times[0]),
                 "the times do not rise evenly");
-        return stages::frequency_left(pilots, times, deviation);
+        return stages::residual_cfo(pilots, times, deviation);
     });
     m.def("smoothed_phase", &stages::smoothed_phase);
     m.def("phase_jitter", [](const phasors& errors, const numbers& sizes, const numbers& variances) {
@@ -137,7 +137,7 @@ void bind_receiver_blocks(py::module_& m)
     py::class_<filter_tables>(m, "BlockFilter")
         .def(py::init(&make_filter), "sps"_a, "block_samples"_a, "first_peak"_a, "matched"_a, "beside"_a, "scale"_a);
     py::class_<soft_frame>(m, "Demodulated")
-        .def_readonly("came", &soft_frame::came)
+        .def_readonly("received_blocks", &soft_frame::received_blocks)
         .def_readonly("entropy", &soft_frame::entropy)
         .def_property_readonly("clock_offset", [](const soft_frame& self) { return self.clock.offset; })
         .def_property_readonly("clock_deviation", [](const soft_frame& self) { return self.clock.deviation; });

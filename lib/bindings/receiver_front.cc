@@ -12,11 +12,11 @@ namespace {
 
 using unlocked = py::gil_scoped_release;
 constexpr int most_sps = 1024, most_samples = 1 << 29;
-constexpr place short_search = 2048; //!< samples
-constexpr place last_place = place(1) << 62;
+constexpr sample_index short_search = 2048; //!< samples
+constexpr sample_index last_index = sample_index(1) << 62;
 
 void require_sps(int sps) { require(sps >= 1 && sps <= most_sps, "sps is out of range"); }
-void require_place(place at) { require(at > -last_place && at < last_place, "the place is out of range"); }
+void require_index(sample_index at) { require(at > -last_index && at < last_index, "the sample index is out of range"); }
 
 template <class Vector>
 py::bytearray raw(const Vector& values)
@@ -66,7 +66,7 @@ samples normalised(const array<complex>& taps)
 
 void bind_buffer(py::module_& m)
 {
-    py::class_<stretch>(m, "Stretch", py::buffer_protocol()).def_buffer([](const stretch& self) {
+    py::class_<sample_view>(m, "SampleView", py::buffer_protocol()).def_buffer([](const sample_view& self) {
         return py::buffer_info(self.data, self.count, true);
     });
     py::class_<sample_buffer>(m, "SampleBuffer")
@@ -78,8 +78,8 @@ void bind_buffer(py::module_& m)
                  const array<sample> given("samples", piece, { any });
                  self.append(given.data(), given.size(0)); // Too short to be worth the GIL's return.
              })
-        .def("view", [](const sample_buffer& self, place start, int count) {
-            require_place(start);
+        .def("view", [](const sample_buffer& self, sample_index start, int count) {
+            require_index(start);
             require(count > 0 && count < most_samples, "count is out of range");
             return self.view(start, count);
         });
@@ -93,11 +93,11 @@ void bind_preamble(py::module_& m)
             return preamble::search(sps);
         }))
         .def("samples_needed", &preamble::search::samples_needed)
-        .def("run", [](preamble::search& self, const sample_buffer& stream, place at, place until) {
-            require_place(at);
-            require_place(until);
+        .def("run", [](preamble::search& self, const sample_buffer& stream, sample_index at, sample_index until) {
+            require_index(at);
+            require_index(until);
             const unlocked_if meanwhile(until - at > short_search);
-            std::optional<std::pair<place, double>> out;
+            std::optional<std::pair<sample_index, double>> out;
             if (const auto found = self.run(stream, at, until))
                 out = { found->window_at, found->cfo };
             return std::pair(out, at);
@@ -116,7 +116,7 @@ void bind_preamble(py::module_& m)
 }
 
 channel_estimator make_estimator(int sps, int spacing, int reach, const py::buffer& sent, const py::buffer& lead,
-                                 const py::buffer& vectors, const py::buffer& values, const py::buffer& centring)
+                                 const py::buffer& eigenvectors, const py::buffer& eigenvalues, const py::buffer& centring)
 {
     require_sps(sps);
     const int n_tx = array<sample>("lead", lead, { any, any }).size(0);
@@ -124,8 +124,8 @@ channel_estimator make_estimator(int sps, int spacing, int reach, const py::buff
     training_tables tables{ sps, n_tx, spacing, reach,
                             copied<samples>("sent", sent, { any }),
                             copied<samples>("lead", lead, { n_tx, any }),
-                            copied<reals>("values", values, { unknowns }),
-                            copied<reals>("vectors", vectors, { unknowns, unknowns }),
+                            copied<reals>("eigenvalues", eigenvalues, { unknowns }),
+                            copied<reals>("eigenvectors", eigenvectors, { unknowns, unknowns }),
                             copied<reals>("centring", centring, { length }) };
     const py::ssize_t period = tables.sent.size();
     require(reach > 0 && 2 * py::ssize_t(reach) + length <= spacing && py::ssize_t(n_tx) * spacing <= period &&
@@ -162,7 +162,7 @@ void bind_training(py::module_& m)
         .def_readonly("cfo_deviation", &estimate_record::cfo_deviation);
     py::class_<channel_estimator>(m, "ChannelEstimator")
         .def(py::init(&make_estimator),
-             "sps"_a, "spacing"_a, "reach"_a, "sent"_a, "lead"_a, "vectors"_a, "values"_a, "centring"_a)
+             "sps"_a, "spacing"_a, "reach"_a, "sent"_a, "lead"_a, "eigenvectors"_a, "eigenvalues"_a, "centring"_a)
         .def("timing",
              [](const channel_estimator& self, const py::buffer& rx, const std::vector<double>& cfos) {
                  std::optional<std::pair<double, int>> out;
@@ -200,9 +200,9 @@ struct frame_head {
 };
 
 std::optional<frame_head>
-acquire(const acquisition& self, const sample_buffer& stream, place window_at, double cfo, const header_stage& headers)
+acquire(const acquisition& self, const sample_buffer& stream, sample_index window_at, double cfo, const header_stage& headers)
 {
-    require_place(window_at);
+    require_index(window_at);
     require(std::abs(cfo) <= pi, "cfo is out of range");
     const unlocked meanwhile;
     auto found = self.acquire(stream, { window_at, cfo });

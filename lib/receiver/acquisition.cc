@@ -38,7 +38,7 @@ private:
     bool fit(const samples& rx, int sps, double least)
     {
         carriers = find_carriers(rx, weights, sps, least);
-        left = carriers.taken_from(rx);
+        left = carriers.subtracted_from(rx);
         const local_power power(left, sps);
         quiet = power.quiet_level();
         weights = power.weights(quiet);
@@ -79,7 +79,7 @@ std::optional<acquired> acquisition::acquire(const sample_buffer& stream, const 
 samples acquisition::after_training(const sample_buffer& stream, const acquired& frame, int count) const
 {
     samples rx = stream.cut(training_end(frame), count, frame.scale);
-    rx = without_image(frame.carriers.taken_from(std::move(rx), d_length), frame.image);
+    rx = without_image(frame.carriers.subtracted_from(std::move(rx), d_length), frame.image);
     return product(rx, derotation(frame.cfo, d_length, count));
 }
 
@@ -101,7 +101,7 @@ void acquisition::from_preamble(const sample_buffer& stream, const detection& de
     frame.carriers = others.carriers;
     const int margin = (slack - (preamble::window - preamble::length) / 2) * d_sps;
     samples rx = stream.cut(detected.window_at - margin, preamble::window * d_sps + 2 * margin, frame.scale);
-    rx = others.carriers.taken_from(std::move(rx), window_offset() - margin - d_training_at);
+    rx = others.carriers.subtracted_from(std::move(rx), window_offset() - margin - d_training_at);
     // A preamble may be louder than its training, so its level is only limited, not inverted.
     reals limits = local_power(rx, d_sps).weights(2 * others.quiet);
     for (float& limit : limits)
@@ -150,7 +150,7 @@ bool acquisition::from_training(const sample_buffer& stream, acquired& frame) co
         share = total(others.weights) / d_length;
 
         // A step of weighted least squares: within a burst, the last fit stands in for the samples.
-        samples error = product(without_image(frame.carriers.taken_from(rx), frame.image), undo);
+        samples error = product(without_image(frame.carriers.subtracted_from(rx), frame.image), undo);
         add_scaled(error, -1, fitted);
         samples given = fitted;
         add_scaled(given, 1 / share, product(error, others.weights));
@@ -160,7 +160,7 @@ bool acquisition::from_training(const sample_buffer& stream, acquired& frame) co
         add_scaled(before, -1, given);
         if (round == most_rounds || energy(before) / d_length < settled * estimate.noise_var)
             break;
-        fitted = d_estimator.heard(estimate);
+        fitted = d_estimator.received_training(estimate);
         frame.cfo += estimate.cfo;
         before = std::move(given);
     }

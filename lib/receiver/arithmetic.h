@@ -6,6 +6,7 @@
 
 #include <gnuradio/ftn_isac/fft.h>
 #include <gnuradio/ftn_isac/receiver/samples.h>
+#include <algorithm>
 
 namespace gr::ftn_isac::receiver {
 
@@ -14,6 +15,13 @@ inline constexpr float tiny = 1e-36f;
 
 inline float power_of(sample x) { return x.real() * x.real() + x.imag() * x.imag(); }
 inline int modulo(int value, int period) { return (value % period + period) % period; }
+
+//! Parabolic interpolation: where the peak lies, in bins from the highest of three neighbours.
+inline double parabolic_peak(double left, double top, double right)
+{
+    const double curvature = 2 * top - left - right;
+    return curvature > 0 ? std::clamp((right - left) / (2 * curvature), -0.5, 0.5) : 0;
+}
 
 //! amplitude exp(j frequency n), for `count` values of n from `first` on.
 samples wave(double frequency, double first, int count, complex amplitude = 1);

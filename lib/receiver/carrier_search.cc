@@ -40,7 +40,8 @@ column solved(matrix a, column b)
     return b;
 }
 
-//! Weighted least squares on a few columns, with complex factors or with real ones.
+//! Weighted least squares on a few columns, with complex factors or with real ones:
+//! factors = (A^H W A)^-1 A^H W x, for the columns A and the diagonal weights W.
 class least_squares
 {
 public:
@@ -76,7 +77,7 @@ private:
 };
 
 //! The frequency of the periodogram's peak, if it stands out of the band and passes `least`.
-std::optional<double> standing_peak(const samples& weighted, int sps, double least)
+std::optional<double> periodogram_peak(const samples& weighted, int sps, double least)
 {
     int size = 2;
     while (size < least_padding * length_of(weighted))
@@ -93,10 +94,7 @@ std::optional<double> standing_peak(const samples& weighted, int sps, double lea
     const int top = static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
     if (!(power[top] > needed))
         return {};
-    // The top of the parabola through this bin and its neighbours.
-    const double left = power[modulo(top - 1, size)], right = power[modulo(top + 1, size)];
-    const double bend = 2.0 * power[top] - left - right;
-    const double shift = bend > 0 ? std::clamp((right - left) / (2 * bend), -0.5, 0.5) : 0;
+    const double shift = parabolic_peak(power[modulo(top - 1, size)], power[top], power[modulo(top + 1, size)]);
     return 2 * pi * ((top + size / 2) % size - size / 2 + shift) / size;
 }
 
@@ -119,31 +117,31 @@ samples refit(const samples& rx, const reals& weights, steady_carriers& found)
                 add_scaled(x, -factors[k], waves[k]);
             return factors;
         };
-        samples left = rx;
-        found.amplitudes = take_waves_from(left);
+        samples residual = rx;
+        found.amplitudes = take_waves_from(residual);
         if (step == most_steps)
-            return left;
+            return residual;
         for (int k = 1; k < carriers; ++k) {
             samples& slope = slopes.emplace_back(count);
             add_scaled(slope, complex(0, 1) * found.amplitudes[k], product(waves[k], time));
             take_waves_from(slope);
         }
         const least_squares of_slopes(slopes, weights, true);
-        const column pull = of_slopes.projections(left), moves = of_slopes.factors(pull);
-        const auto move = [&](int k) { return std::clamp(moves[k].real(), -1.0, 1.0); };
+        const column gradient = of_slopes.projections(residual), steps = of_slopes.factors(gradient);
+        const auto bounded_step = [&](int k) { return std::clamp(steps[k].real(), -1.0, 1.0); };
         double gain = 0;
         for (int k = 0; k < carriers - 1; ++k)
-            gain += pull[k].real() * move(k);
-        if (!(gain > inner(left, product(left, weights)).real() / count)) // one sample's noise
-            return left;
+            gain += gradient[k].real() * bounded_step(k);
+        if (!(gain > inner(residual, product(residual, weights)).real() / count)) // one sample's noise
+            return residual;
         for (int k = 1; k < carriers; ++k)
-            found.frequencies[k] += move(k - 1) * 2 / count;
+            found.frequencies[k] += bounded_step(k - 1) * 2 / count;
     }
 }
 
 } // namespace
 
-samples steady_carriers::taken_from(samples rx, int first) const
+samples steady_carriers::subtracted_from(samples rx, int first) const
 {
     add(rx, -amplitudes[0]);
     for (std::size_t k = 1; k < frequencies.size(); ++k)
@@ -157,11 +155,11 @@ steady_carriers find_carriers(const samples& rx, const reals& weights, int sps, 
     steady_carriers found;
     // Fitting what the mean leaves keeps a large DC out of the sums' rounding.
     const complex mean = found.amplitudes[0] = weighted_sum(rx, weights) / weight;
-    const samples centred = found.taken_from(rx);
+    const samples centred = found.subtracted_from(rx);
     found.amplitudes[0] = 0;
     samples weighted = product(centred, weights);
     while (least < only_dc && length_of(found.frequencies) <= most_carriers) {
-        const auto peak = standing_peak(weighted, sps, least * weight * weight);
+        const auto peak = periodogram_peak(weighted, sps, least * weight * weight);
         if (!peak)
             break;
         found.frequencies.push_back(*peak);

@@ -16,7 +16,7 @@ constexpr double first_ridge = 1e-3;
 //! Of the same: the training has no energy out of band, where the modes hold only rounding.
 constexpr double least_ridge = 1e-7;
 //! Deviations of noise by which the taps' power must exceed that at the other delays.
-constexpr double stands_out = 7;
+constexpr double detection_sigmas = 7;
 //! Of the energy. A trial that holds this much is within about a quarter turn, so none is better.
 constexpr double coherent = 0.75;
 constexpr int newton_steps = 3;
@@ -68,15 +68,15 @@ channel_estimator::find_timing(const samples& rx, const std::vector<double>& cfo
         if (inside > coherent * most_inside)
             break;
     }
-    const double chance = 1 / std::sqrt(d.n_tx * length / d.sps);
-    if (!(inside / length > outside * (1 + stands_out * chance)))
+    const double relative_deviation = 1 / std::sqrt(d.n_tx * length / d.sps);
+    if (!(inside / length > outside * (1 + detection_sigmas * relative_deviation)))
         return {};
     return best;
 }
 
 channel_estimate channel_estimator::estimate(const samples& rx) const
 {
-    const int length = taps_each(), unknowns = length_of(d.values);
+    const int length = taps_each(), unknowns = length_of(d.eigenvalues);
     const samples folded = wrapped(rx, period()), bins = d_dft.forward(folded), every_delay = matched(bins);
     reals re(unknowns), im(unknowns);
     for (int tx = 0; tx < d.n_tx; ++tx)
@@ -87,7 +87,7 @@ channel_estimate channel_estimator::estimate(const samples& rx) const
     samples modes(unknowns);
     vectorised([&, unknowns] {
         for (int mode = 0; mode < unknowns; ++mode) {
-            const float *vector = &d.vectors[mode * unknowns], *x = re.data(), *y = im.data();
+            const float *vector = &d.eigenvectors[mode * unknowns], *x = re.data(), *y = im.data();
             float sum_re = 0, sum_im = 0;
 #pragma omp simd reduction(+ : sum_re, sum_im)
             for (int n = 0; n < unknowns; ++n) {
@@ -97,7 +97,7 @@ channel_estimate channel_estimator::estimate(const samples& rx) const
             modes[mode] = { sum_re, sum_im };
         }
     });
-    const double received = energy(folded) + tiny, strongest = d.values.back();
+    const double received = energy(folded) + tiny, strongest = d.eigenvalues.back();
     const double first_noise = noise_var(bins, received, fitted(modes, first_ridge * strongest));
     // Each tap's prior variance is an even share of the power that they have together.
     const double ridge = first_noise * folds() * unknowns / 2 / received;
@@ -107,15 +107,17 @@ channel_estimate channel_estimator::estimate(const samples& rx) const
 
     channel_estimate out;
     out.noise_var = noise_var(bins, received, made);
-    out.csi_error = made.unknowns * folds() / symbols();
+    out.csi_error = made.dof * folds() / symbols();
     out.snr = energy(signal) / symbols() / out.noise_var;
-    out.cfo = fine_cfo(folded, signal, made.unknowns);
+    out.cfo = fine_cfo(folded, signal, made.dof);
+    // The Cramer-Rao bound on a tone's frequency.
     out.cfo_deviation = std::sqrt(6 / (out.snr * symbols() + tiny)) / period();
     out.taps = std::move(made.taps);
     out.folded = std::move(signal);
     return out;
 }
 
+//! Ridge regression: h = sum over i of v_i modes[i] / (lambda_i + ridge), where modes[i] = v_i^T X^H r.
 channel_estimator::fit channel_estimator::fitted(const samples& modes, double ridge) const
 {
     const int length = taps_each(), unknowns = length_of(modes);
@@ -123,16 +125,16 @@ channel_estimator::fit channel_estimator::fitted(const samples& modes, double ri
     reals re(unknowns), im(unknowns);
     vectorised([&, unknowns] {
         for (int mode = 0; mode < unknowns; ++mode) {
-            const double inverse = 1 / (d.values[mode] + ridge);
+            const double inverse = 1 / (d.eigenvalues[mode] + ridge);
             const sample factor = modes[mode] * static_cast<float>(inverse);
-            const float* vector = &d.vectors[mode * unknowns];
+            const float* vector = &d.eigenvectors[mode * unknowns];
             float *x = re.data(), *y = im.data();
 #pragma omp simd
             for (int n = 0; n < unknowns; ++n) {
                 x[n] += factor.real() * vector[n];
                 y[n] += factor.imag() * vector[n];
             }
-            made.unknowns += d.values[mode] * inverse;
+            made.dof += d.eigenvalues[mode] * inverse;
         }
     });
     samples end_to_end(period());
@@ -151,20 +153,24 @@ double channel_estimator::noise_var(const samples& bins, double received, const 
     const int each_side = (symbols() - 1) / 2;
     const sample *upper = residual.data(), *lower = upper + period() - each_side;
     const double in_band = (inner(upper, upper, each_side + 1) + inner(lower, lower, each_side)).real();
-    const double freedom = 2 * each_side + 1 - made.unknowns;
+    const double freedom = 2 * each_side + 1 - made.dof;
     return std::max(in_band / period() / freedom / folds(), least_noise * received / symbols());
 }
 
-//! A small offset w leaves the residual j w t s(t), for the fitted signal s.
-double channel_estimator::fine_cfo(const samples& folded, const samples& signal, double unknowns) const
+//! A small offset w leaves the residual j w t s(t), for the fitted signal s. By least squares,
+//!
+//!     w = Im<t s, residual> / (|t s|^2 (1 - dof / symbols)),
+//!
+//! where the last factor allows for the part of t s that the taps have absorbed.
+double channel_estimator::fine_cfo(const samples& folded, const samples& signal, double dof) const
 {
     samples residual = folded;
     add_scaled(residual, -1, signal);
     const samples ramp = product(signal, d_ramp);
-    return inner(ramp, residual).imag() / (energy(ramp) * (1 - unknowns / symbols()) + tiny);
+    return inner(ramp, residual).imag() / (energy(ramp) * (1 - dof / symbols()) + tiny);
 }
 
-samples channel_estimator::heard(const channel_estimate& estimate) const
+samples channel_estimator::received_training(const channel_estimate& estimate) const
 {
     // Only the samples that the fold overlaid need a convolution; the rest are what it left.
     const int count = block_samples(), overlaid = count - period(), length = taps_each();
@@ -197,9 +203,9 @@ double channel_estimator::delay_between(const samples& now, const samples& then)
     for (int step = 0; step < newton_steps; ++step) { // on the size of the correlation
         const samples turn = wave(-2 * pi * delay / size, -(size / 2), size);
         const complex value = inner(turn, cross), slope = complex(0, 1) * inner(turn, once);
-        const double curve = std::norm(slope) - (std::conj(value) * inner(turn, twice)).real();
-        if (curve < 0)
-            delay -= std::clamp((std::conj(value) * slope).real() / curve, -0.5, 0.5);
+        const double curvature = std::norm(slope) - (std::conj(value) * inner(turn, twice)).real();
+        if (curvature < 0)
+            delay -= std::clamp((std::conj(value) * slope).real() / curvature, -0.5, 0.5);
     }
     return delay;
 }

@@ -47,7 +47,7 @@ search::search(int sps) : d_dft(window * sps), d_hop(hop * sps), d_tapered(windo
         d_taper.insert(d_taper.end(), 2, weight);
 }
 
-std::optional<detection> search::run(const sample_buffer& stream, place& at, place until)
+std::optional<detection> search::run(const sample_buffer& stream, sample_index& at, sample_index until)
 {
     if (at != d_at) {
         d_at = at;
@@ -82,7 +82,7 @@ std::optional<detection> search::run(const sample_buffer& stream, place& at, pla
 void search::add_row(const sample_buffer& stream)
 {
     const int size = d_dft.size();
-    const stretch rx = stream.view(d_at + d_known * d_hop, size);
+    const sample_view rx = stream.view(d_at + d_known * d_hop, size);
     row& made = d_rows[(d_oldest + d_known++) % d_rows.size()];
     vectorised([&, size] {
         const auto* from = reinterpret_cast<const float*>(rx.data);

@@ -23,18 +23,18 @@ void sample_buffer::append(const sample* given, int count)
     d_end += count;
 }
 
-stretch sample_buffer::view(place start, int count) const
+sample_view sample_buffer::view(sample_index start, int count) const
 {
     if (start >= d_first && start <= d_end - count)
         return { d_store, d_store->data() + (start - d_origin), count };
     const auto padded = std::make_shared<samples>(count);
-    const place from = std::max(start, d_first), to = std::min(start + count, d_end);
+    const sample_index from = std::max(start, d_first), to = std::min(start + count, d_end);
     if (from < to)
         std::copy_n(d_store->data() + (from - d_origin), to - from, padded->data() + (from - start));
     return { padded, padded->data(), count };
 }
 
-samples sample_buffer::cut(place start, int count, double scale) const
+samples sample_buffer::cut(sample_index start, int count, double scale) const
 {
     samples out(count);
     add_scaled(out.data(), scale, view(start, count).data, count);
@@ -43,8 +43,8 @@ samples sample_buffer::cut(place start, int count, double scale) const
 
 void sample_buffer::make_room(int count)
 {
-    const place size = d_store->size(), kept = d_end - d_first;
-    const place wanted = std::max(growth * kept + count, least_room);
+    const sample_index size = d_store->size(), kept = d_end - d_first;
+    const sample_index wanted = std::max(growth * kept + count, least_room);
     const bool oversized = size > too_large * wanted;
     if (d_end - d_origin + count <= size && !oversized)
         return;

@@ -49,7 +49,7 @@ double aligned_reports::add(const complex* reported)
     return norm;
 }
 
-void aligned_reports::errors(const double* bank, int filters, int order, int back, double* out) const
+void aligned_reports::prediction_errors(const double* bank, int filters, int order, int back, double* out) const
 {
     const int first = size() - back - order;
     std::vector<double> gram(order * order);
@@ -76,12 +76,12 @@ void aligned_reports::errors(const double* bank, int filters, int order, int bac
 std::optional<int> aligned_reports::score(const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const
 {
     constexpr double least_error = 1e-7;
-    std::vector<double> missed(filters);
-    errors(bank, filters, order, back, missed.data());
-    if (missed[0] > limit)
+    std::vector<double> errors(filters);
+    prediction_errors(bank, filters, order, back, errors.data());
+    if (errors[0] > limit)
         return {};
     for (int filter = 0; filter < filters; ++filter)
-        scores[filter] = forgetting * scores[filter] + std::log(std::max(missed[filter], least_error));
+        scores[filter] = forgetting * scores[filter] + std::log(std::max(errors[filter], least_error));
     return static_cast<int>(std::min_element(scores, scores + filters) - scores);
 }
 
@@ -155,9 +155,9 @@ void aligned_reports::align_to(const matrix& response)
         }
     }
     for (int step = 0; step < newton_steps; ++step) {
-        const auto [value, slope, bend] = correlation(cross, delay);
-        if (const double curve = std::norm(slope) + (std::conj(value) * bend).real(); curve < 0)
-            delay -= std::clamp((std::conj(value) * slope).real() / curve, -delay_step, delay_step);
+        const auto [value, slope, second_derivative] = correlation(cross, delay);
+        if (const double curvature = std::norm(slope) + (std::conj(value) * second_derivative).real(); curvature < 0)
+            delay -= std::clamp((std::conj(value) * slope).real() / curvature, -delay_step, delay_step);
     }
     matrix ramp = advance(-delay);
     const complex phase = std::polar(1.0, std::arg(correlation(cross, delay)[0]));

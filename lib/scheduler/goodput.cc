@@ -8,12 +8,12 @@
 namespace gr::ftn_isac::scheduler {
 namespace {
 
-//! bits * chance^penalty, where chance is the weighted mean over the noise levels of
+//! bits * success^penalty, where the probability of success is the weighted mean over the noise levels of
 //! logistic((margin - level - threshold) / width). The margins rise.
 numbers goodput_curve(const scheme_model& scheme, const numbers& levels_db, const numbers& weights,
                       const double* margins_db, int count, double penalty)
 {
-    constexpr double largest_log = 700, least_chance = 1e-6;
+    constexpr double largest_log = 700, least_success = 1e-6;
     // The logistic curve is a ratio of exponentials, of which each margin and level needs only one.
     const auto exponential = [&, top_db = margins_db[count - 1]](double db) {
         return std::exp(std::clamp((db - top_db) / scheme.width_db, -largest_log, largest_log));
@@ -25,8 +25,8 @@ numbers goodput_curve(const scheme_model& scheme, const numbers& levels_db, cons
         for (int at = 0; at < count; ++at)
             out[at] += weight * strengths[at] / (strengths[at] + odds);
     }
-    for (double& chance : out)
-        chance = scheme.bits_per_symbol * std::pow(std::max(chance, least_chance), penalty);
+    for (double& success : out)
+        success = scheme.bits_per_symbol * std::pow(std::max(success, least_success), penalty);
     return out;
 }
 

@@ -24,9 +24,9 @@ from support.back_stages import (
     block_gains,
     demodulate,
     filter_block,
-    frequency_left,
     phase_jitter,
     pilot_variances,
+    residual_cfo,
     short_bursts,
     smoothed_phase,
     timing_errors,
@@ -143,9 +143,9 @@ def test_the_timing_errors_and_their_variance():
     assert delays.var() * weights.sum(axis=1).mean() == pytest.approx(1, rel=0.25)
 
 
-def test_the_delay_line():
+def test_the_delay_tracker():
     times = np.arange(1000.0, 30000, 2000)
-    offsets = STAGES.delay_line(Clock(), times, 0.02 - 3e-5 * times, np.full(len(times), 1e6))
+    offsets = STAGES.delay_tracker(Clock(), times, 0.02 - 3e-5 * times, np.full(len(times), 1e6))
     assert offsets == pytest.approx((0.02, 3e-5), rel=1e-2)
 
 
@@ -169,7 +169,7 @@ def test_the_block_filter_undoes_delay_and_both_offsets(clean, drift):
 def test_the_phase_follows_a_ramp_and_a_swing():
     time = np.arange(16.0, 4096, 32).reshape(4, -1)
     noise, swing = gaussian(np.random.default_rng(0), 4, 32), np.exp(0.3j * np.sin(time / 400))
-    assert frequency_left(np.exp(2e-3j * time) + noise, time, 1) == pytest.approx(2e-3, abs=2e-4)
+    assert residual_cfo(np.exp(2e-3j * time) + noise, time, 1) == pytest.approx(2e-3, abs=2e-4)
     assert np.std(smoothed_phase(400 * (swing + 0.05 * noise)) - swing) < 0.03
 
 

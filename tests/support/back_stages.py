@@ -32,8 +32,8 @@ def timing_errors(errors, slopes, variances, sps):
     )
 
 
-def frequency_left(pilots, times, deviation):
-    return STAGES.frequency_left(*flat(pilots, times), deviation)
+def residual_cfo(pilots, times, deviation):
+    return STAGES.residual_cfo(*flat(pilots, times), deviation)
 
 
 def smoothed_phase(pilots):

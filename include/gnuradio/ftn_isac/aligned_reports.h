@@ -35,11 +35,8 @@ public:
     //! Take the newest report, (antennas, taps). Returns the norm of its response.
     double add(const complex* reported);
 
-    //! For each filter of `order` real weights on the reports that end `back` before the newest:
-    //! the share of the newest that its prediction misses, at the best complex gain.
-    void errors(const double* bank, int filters, int order, int back, double* out) const;
-
-    //! scores = forgetting scores + log(errors), for each filter of the bank. Returns the best filter;
+    //! The bank is (filters, order): real weights on the reports that end `back` before the newest.
+    //! scores = forgetting scores + log(prediction error), for each filter. Returns the best filter;
     //! or none, with the scores as they were, if the first filter's error is over the limit.
     std::optional<int> score(const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const;
 
@@ -48,16 +45,20 @@ public:
     double combine(const double* weights, int order, double gain, complex* out_taps, complex* out_response) const;
 
 private:
+    //! The normalised error 1 - |<h, p>|^2 / |p|^2 of each filter's prediction p of the newest report h.
+    void prediction_errors(const double* bank, int filters, int order, int back, double* out) const;
+
     //! out (antennas, width) += rows (antennas, height) by (height, width)
     void multiply_add(const complex* rows, const matrix& by, complex* out, int height, int width) const;
 
     //! exp(j omega delay)
     matrix advance(double delay) const;
 
-    //! The correlation at this delay, and its first two derivatives.
+    //! c(delay) = sum over frequencies of cross exp(j omega delay), and its first two derivatives.
     std::array<complex, 3> correlation(const matrix& cross, double delay) const;
 
     //! Give the kept reports the delay and the phase that bring the last nearest to this response.
+    //! The delay maximises |c|^2, by a search on a grid and then Newton's method; the phase is c's.
     void align_to(const matrix& response);
 
     int d_kept; //!< beside the newest

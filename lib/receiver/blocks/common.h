@@ -38,8 +38,7 @@ double highest_bin(int reach, const F& height)
             top = here;
             best = bin;
         }
-    const double left = height(best - 1), right = height(best + 1), bend = 2 * top - left - right;
-    return best + (bend > 0 ? std::clamp((right - left) / (2 * bend), -0.5, 0.5) : 0);
+    return best + parabolic_peak(height(best - 1), top, height(best + 1));
 }
 
 //! The value that this share of them lies below.

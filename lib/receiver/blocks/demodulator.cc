@@ -41,7 +41,7 @@ public:
                 continue;
             }
             d_tracker.data_of(int(block), d_symbols, d_variances);
-            std::copy_n(d_symbols.data(), count, out.symbols + std::ptrdiff_t(out.came++) * count);
+            std::copy_n(d_symbols.data(), count, out.symbols + std::ptrdiff_t(out.received_blocks++) * count);
             out.gains[block] = fit->blocks.gains[block];
             // A short burst costs a block only its share of the symbols, so the mean is harmonic.
             out.noise_vars[block] = count / sum_of<float>(count, [x = d_variances.data()](auto n) { return 1 / x[n]; });
@@ -58,7 +58,7 @@ private:
     {
         const auto within = [](double value, double least, double most) { return value >= least && value <= most; };
         const prior& known = in.known;
-        bool holds = within(in.noise_var, 1e-70, 1e70) && std::abs(known.delay) <= delay_line::most_delay &&
+        bool holds = within(in.noise_var, 1e-70, 1e70) && std::abs(known.delay) <= delay_tracker::most_delay &&
                      std::abs(known.cfo) <= 2 * pi && within(known.cfo_deviation, 1e-30, 1e30) &&
                      std::abs(known.clock.offset) <= 1 && within(known.clock.deviation, 1e-30, 1e30) &&
                      std::abs(in.others.image) <= 1e2;

@@ -13,36 +13,37 @@ namespace gr::ftn_isac::receiver::blocks {
 // The noise's level is a hidden Markov chain that starts at the training's, and a pilot's variance is
 // its posterior mean by the forward-backward algorithm. So steady noise is averaged over the whole
 // frame, while a burst's edges stay sharp.
-class noise_chain
+class noise_hmm
 {
 public:
-    //! From the pilots' squared errors, in the order of time.
+    //! From the pilots' squared errors e, in the order of time. With the likelihood exp(-e / v) / v of
+    //! level v, pilot n gets the sum over v of v P(level at n is v | all e).
     numbers variances(const numbers& errors)
     {
         const int count = length_of(errors);
         d_likelihoods.resize(count);
-        d_from_past.resize(count);
-        d_from_future.resize(count);
+        d_forward.resize(count);
+        d_backward.resize(count);
         for (int n = 0; n < count; ++n)
             d_likelihoods[n] = likelihoods(errors[n]);
         numbers out(count);
         double ratios = 0;
         vectorised([&] {
-            belief start{}, anything;
+            distribution start{}, uniform;
             start[-lowest] = 1;
-            anything.fill(1);
-            predict(start, anything.data(), d_from_past[0]);
-            predict(anything, anything.data(), d_from_future[count - 1]);
+            uniform.fill(1);
+            predict(start, uniform.data(), d_forward[0]);
+            predict(uniform, uniform.data(), d_backward[count - 1]);
             // The transitions are symmetric, so both directions take the same step. Each hides the other's latency.
             for (int n = 1, back = count - 1; n < count; ++n, --back) {
-                predict(d_from_past[n - 1], d_likelihoods[n - 1], d_from_past[n]);
-                predict(d_from_future[back], d_likelihoods[back], d_from_future[back - 1]);
+                predict(d_forward[n - 1], d_likelihoods[n - 1], d_forward[n]);
+                predict(d_backward[back], d_likelihoods[back], d_backward[back - 1]);
             }
             for (int n = 0; n < count; ++n) {
                 floats sum{}, mean{}, inverse{};
                 for (int k = 0; k < width; k += lanes) {
-                    const floats posterior = load_floats(&d_from_past[n][k]) * load_floats(d_likelihoods[n] + k) *
-                                             load_floats(&d_from_future[n][k]);
+                    const floats posterior = load_floats(&d_forward[n][k]) * load_floats(d_likelihoods[n] + k) *
+                                             load_floats(&d_backward[n][k]);
                     sum += posterior;
                     mean += posterior * load_floats(&d_tables.level[k]);
                     inverse += posterior * load_floats(&d_tables.inverse[k]);
@@ -76,10 +77,10 @@ private:
     //! Errors are looked up by this many bits of their mantissa (to 1.5%), down to two to this power.
     static constexpr int mantissa_bits = 5, least_octave = lowest - 6;
 
-    using belief = std::array<float, width>;
+    using distribution = std::array<float, width>;
 
     struct tables {
-        belief level{}, inverse{}, stay{}, from_neighbour{}, from_any{};
+        distribution level{}, inverse{}, stay{}, from_neighbour{}, from_any{};
         // An error e has the likelihood (e / v) exp(-e / v) / e at the variance v. One more octave of e
         // so only moves the row along by one level.
         std::array<std::array<float, highest - least_octave + width>, 1 << mantissa_bits> rows{};
@@ -121,8 +122,8 @@ private:
         return __builtin_shufflevector(low, high, (First + Lane)...);
     }
 
-    //! What to believe of the next pilot, after this one.
-    void predict(const belief& before, const float* likelihood, belief& next) const
+    //! The distribution of the next pilot's level, given this pilot's error.
+    void predict(const distribution& before, const float* likelihood, distribution& next) const
     {
         constexpr int parts = width / lanes;
         floats seen[parts + 2] = {}, sum{};
@@ -142,7 +143,7 @@ private:
 
     tables d_tables;
     std::vector<const float*> d_likelihoods;
-    std::vector<belief> d_from_past, d_from_future;
+    std::vector<distribution> d_forward, d_backward;
 };
 
 //! Symbols over which local power is taken.

@@ -7,8 +7,9 @@
 
 namespace gr::ftn_isac::receiver::blocks {
 
-//! In radians per sample: the most probable one, under a Gaussian prior of this deviation. Times rise.
-inline double frequency_left(const phasors& pilots, const numbers& times, double deviation)
+//! The MAP estimate of the carrier offset w that is left, in radians per sample, under a Gaussian prior.
+//! Times rise. By a padded FFT, it maximises 2 |sum of pilot exp(-j w time)| - (w / deviation)^2 / 2.
+inline double residual_cfo(const phasors& pilots, const numbers& times, double deviation)
 {
     constexpr int padding = 6, least_cells = 64;
     const double rate = 1 / (times[1] - times[0]);
@@ -41,7 +42,7 @@ struct smoothed {
 inline smoothed smoothed_phase(const phasors& pilots)
 {
     // The log-likelihood by which a shorter average must win, since noise alone wins some.
-    constexpr double chance = 4;
+    constexpr double significant = 4;
     const int count = length_of(pilots);
     // Pilots on each side over which the phase may be averaged.
     const int reaches[] = { 2, 4, 8, 16, 32, 64, 128, 256, count }, margin = std::max(count, 256);
@@ -64,7 +65,7 @@ inline smoothed smoothed_phase(const phasors& pilots)
             return (a * x + b * y) / std::sqrt(a * a + b * b + negligible);
         });
         best = std::max(best, likelihood);
-        if (likelihood >= best - chance)
+        if (likelihood >= best - significant)
             chosen = reach;
     }
     smoothed out{ phasors(count), phasors(count) };
@@ -79,7 +80,11 @@ inline smoothed smoothed_phase(const phasors& pilots)
 // The variance of phase noise too fast to follow, in radians squared.
 //
 // It adds to a pilot's error across its point, but not along it. `errors` are turned so that the
-// points, of these sizes, are real. One standard error is taken off, so that noise shows little.
+// points, of these sizes, are real. One standard error is taken off, so that noise shows little:
+//
+//     jitter = sum of w (Im(error)^2 - Re(error)^2) / J - 1 / sqrt(J),
+//
+// with w = (size / variance)^2 and the Fisher information J = sum of w size^2.
 inline double phase_jitter(const phasors& errors, const numbers& sizes, const numbers& variances)
 {
     double information = negligible, excess = 0;

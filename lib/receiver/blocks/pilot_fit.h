@@ -30,20 +30,20 @@ struct filtered_pilots {
     }
 
     //! As if filtered at this line's delay.
-    complex at(const delay_line& line, int n) const { return values[n] + (line.at(times[n]) - delays[n]) * slopes[n]; }
+    complex at(const delay_tracker& line, int n) const { return values[n] + (line.at(times[n]) - delays[n]) * slopes[n]; }
 };
 
 struct pilot_fit {
-    delay_line line;
+    delay_tracker line;
     double cfo;
-    gains_found blocks{};
+    gain_estimates blocks{};
     phasors phase{}; //!< of the pilots as they were filtered
     phasors errors{};
     numbers variances{};
 };
 
 //! Neighbours' differences show the noise before the phase and the gain are known.
-inline numbers squared_steps(const phasors& values, int per_row)
+inline numbers squared_differences(const phasors& values, int per_row)
 {
     numbers out(values.size());
     for (int first = 0; first < length_of(values); first += per_row)
@@ -72,17 +72,17 @@ inline phasors weighted(phasors values, const numbers& variances)
 }
 
 //! Pilots are `boost` times the size of the data's constellation, whose gain is found.
-inline pilot_fit fit_pilots(const filtered_pilots& pilots, const delay_line& line, const prior& known, double boost, noise_chain& noise)
+inline pilot_fit fit_pilots(const filtered_pilots& pilots, const delay_tracker& line, const prior& known, double boost, noise_hmm& noise)
 {
     const int count = length_of(pilots.values), per_row = pilots.per_row;
-    pilot_fit fit{ delay_line(known.clock), pilots.cfo };
+    pilot_fit fit{ delay_tracker(known.clock), pilots.cfo };
     phasors values(count), slopes(count);
     for (int n = 0; n < count; ++n)
         values[n] = pilots.at(line, n);
-    fit.variances = noise.variances(squared_steps(values, per_row));
+    fit.variances = noise.variances(squared_differences(values, per_row));
 
     phasors evidence = weighted(values, fit.variances);
-    fit.cfo += frequency_left(evidence, pilots.times, known.cfo_deviation);
+    fit.cfo += residual_cfo(evidence, pilots.times, known.cfo_deviation);
     const phasors turns = pilots.turns_to(fit.cfo);
     for (int n = 0; n < count; ++n)
         evidence[n] *= turns[n];
@@ -113,13 +113,13 @@ inline pilot_fit fit_pilots(const filtered_pilots& pilots, const delay_line& lin
         fit.errors[n] = pilots.values[n] * std::conj(phase[n]) - sizes[n];
         slopes[n] = pilots.slopes[n] * std::conj(phase[n]);
     }
-    timing shown = timing_errors(fit.errors, slopes, fit.variances, pilots.sps);
+    timing_estimates measured = timing_errors(fit.errors, slopes, fit.variances, pilots.sps);
     for (int n = 0; n < count; ++n)
-        shown.late[n] += pilots.delays[n];
+        measured.delays[n] += pilots.delays[n];
     for (int row = 0; row < count / per_row; ++row)
         if (fit.blocks.lost[row])
-            std::fill_n(&shown.weights[row * per_row], per_row, 0);
-    fit.line.update(pilots.times.data(), shown.late.data(), shown.weights.data(), count);
+            std::fill_n(&measured.weights[row * per_row], per_row, 0);
+    fit.line.update(pilots.times.data(), measured.delays.data(), measured.weights.data(), count);
 
     for (int n = 0; n < count; ++n) {
         values[n] = pilots.at(fit.line, n) * std::conj(others[n]);

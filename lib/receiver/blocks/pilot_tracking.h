@@ -112,7 +112,7 @@ private:
     static float larger(float a, float b) { return a > b ? a : b; }
     double pilot_size(int block) const { return d_layout.pilot_boost * d_fit->blocks.gains[block]; }
     double late_at(const row& at, double time) const { return d_fit->line.at(time) - at.delay - d_pilots.drift * (time - at.time); }
-    pilot_fit fit(const delay_line& line, const prior& known) { return fit_pilots(d_pilots, line, known, d_layout.pilot_boost, d_noise); }
+    pilot_fit fit(const delay_tracker& line, const prior& known) { return fit_pilots(d_pilots, line, known, d_layout.pilot_boost, d_noise); }
 
     void begin_pass(block_filter& filter, double cfo, double drift)
     {
@@ -122,7 +122,7 @@ private:
     }
 
     //! Filters a block, or its piece from this symbol on, at the line's delay, and notes its pilots.
-    void filter_row(block_filter& filter, const frame_input& in, int block, int symbol, const delay_line& line)
+    void filter_row(block_filter& filter, const frame_input& in, int block, int symbol, const delay_tracker& line)
     {
         const bool whole = &filter == &d_whole;
         const double start = d_layout.blocks_at + double(block) * d_whole.block_samples() + symbol * filter.sps();
@@ -155,20 +155,20 @@ private:
     }
 
     //! Row after row, each at the delay that those before it predict.
-    delay_line first_pass(const frame_input& in)
+    delay_tracker first_pass(const frame_input& in)
     {
         block_filter& filter = d_pieces ? *d_pieces : d_whole;
-        delay_line line(in.known.clock);
+        delay_tracker line(in.known.clock);
         begin_pass(filter, in.known.cfo, line.slope());
         for (int block = 0; block < blocks(); ++block)
             for (int symbol = 0; symbol + filter.symbols() <= d_whole.symbols(); symbol += filter.symbols()) {
                 filter_row(filter, in, block, symbol, line);
-                learn_from_last_row(line);
+                update_delay(line);
             }
         return line;
     }
 
-    void learn_from_last_row(delay_line& line) const
+    void update_delay(delay_tracker& line) const
     {
         const int count = d_pilots.per_row, first = length_of(d_pilots.times) - count;
         phasors errors(d_pilots.values.end() - count, d_pilots.values.end());
@@ -188,13 +188,13 @@ private:
         const double variance = std::max((error_energy - shared * shared / slope_energy) / (count - 1.5), 1.0);
         if (count * power(mean) <= seen * variance)
             return;
-        timing shown = timing_errors(errors, slopes, numbers(count, variance), d_pilots.sps);
+        timing_estimates measured = timing_errors(errors, slopes, numbers(count, variance), d_pilots.sps);
         for (int n = 0; n < count; ++n)
-            shown.late[n] += d_pilots.delays[first + n];
-        line.update(&d_pilots.times[first], shown.late.data(), shown.weights.data(), count);
+            measured.delays[n] += d_pilots.delays[first + n];
+        line.update(&d_pilots.times[first], measured.delays.data(), measured.weights.data(), count);
     }
 
-    delay_line another_pass(const frame_input& in)
+    delay_tracker another_pass(const frame_input& in)
     {
         begin_pass(d_whole, d_fit->cfo, d_fit->line.slope());
         for (int block = 0; block < blocks(); ++block)
@@ -228,7 +228,7 @@ private:
     std::vector<row> d_rows;
     filter_outputs d_outputs;
     filtered_pilots d_pilots{};
-    noise_chain d_noise;
+    noise_hmm d_noise;
     std::optional<pilot_fit> d_fit;
     double d_jitter = 0;
 };

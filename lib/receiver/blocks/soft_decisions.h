@@ -11,6 +11,11 @@
 namespace gr::ftn_isac::receiver::blocks {
 
 //! `width` is the bits in a symbol: 1 for BPSK, 2 for QPSK, 3 for 8PSK and 4 for 16QAM.
+//! For a sample that lies `across` from a bit's decision boundary, and `along` it from the origin,
+//!
+//!     LLR = 2 distance gain across / (variance + 2 jitter along^2),
+//!
+//! where `distance` is that between neighbouring points, and `jitter` the phase noise's variance.
 inline void soft_bits(int width, const sample* symbols, const float* variances, int count, float gain, float jitter, float* out)
 {
     constexpr float root_half = 0.70710678f, qam_step = 0.31622777f;

@@ -25,20 +25,20 @@ std::pair<samples, samples> filter_block(const filter_tables& tables, const samp
 
 std::pair<numbers, numbers> timing_errors(const phasors& errors, const phasors& slopes, const numbers& variances, int sps)
 {
-    const timing out = blocks::timing_errors(errors, slopes, variances, sps);
-    return { out.late, out.weights };
+    const timing_estimates out = blocks::timing_errors(errors, slopes, variances, sps);
+    return { out.delays, out.weights };
 }
 
-std::pair<double, double> delay_line(sample_clock clock, const numbers& times, const numbers& delays, const numbers& weights)
+std::pair<double, double> delay_tracker(sample_clock clock, const numbers& times, const numbers& delays, const numbers& weights)
 {
-    blocks::delay_line line(clock);
+    blocks::delay_tracker line(clock);
     line.update(times.data(), delays.data(), weights.data(), length_of(times));
     return { line.at(0), line.clock().offset };
 }
 
-double frequency_left(const phasors& pilots, const numbers& times, double deviation)
+double residual_cfo(const phasors& pilots, const numbers& times, double deviation)
 {
-    return blocks::frequency_left(pilots, times, deviation);
+    return blocks::residual_cfo(pilots, times, deviation);
 }
 
 phasors smoothed_phase(const phasors& pilots)
@@ -53,7 +53,7 @@ double phase_jitter(const phasors& errors, const numbers& sizes, const numbers& 
 
 numbers pilot_variances(const numbers& errors)
 {
-    return noise_chain().variances(errors);
+    return noise_hmm().variances(errors);
 }
 
 reals short_bursts(const samples& beside)
@@ -67,7 +67,7 @@ reals short_bursts(const samples& beside)
 
 std::pair<numbers, std::vector<bool>> block_gains(const numbers& pilots, const numbers& variances, int count)
 {
-    const gains_found out = blocks::block_gains(pilots, variances, count);
+    const gain_estimates out = blocks::block_gains(pilots, variances, count);
     return { out.gains, out.lost };
 }
 

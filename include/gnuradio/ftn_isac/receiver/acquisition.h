@@ -13,9 +13,9 @@
 namespace gr::ftn_isac::receiver {
 
 struct acquired {
-    place start; //!< of the frame, to within the channel's length
-    double cfo;  //!< in radians per sample
-    complex image;  //!< b
+    sample_index start; //!< of the frame, to within the channel's length
+    double cfo;         //!< in radians per sample
+    complex image;      //!< b
     //! What the stream is multiplied by, so that single precision serves at any level.
     //! The carriers and the estimate are those of the scaled stream.
     double scale;
@@ -44,7 +44,7 @@ public:
     std::optional<acquired> acquire(const sample_buffer& stream, const detection& detected) const;
 
     int training_samples() const { return d_length; }
-    place training_end(const acquired& frame) const { return frame.start + d_training_at + d_length; }
+    sample_index training_end(const acquired& frame) const { return frame.start + d_training_at + d_length; }
 
     //! The samples after the training: scaled, and free of carriers, image and offset.
     samples after_training(const sample_buffer& stream, const acquired& frame, int count) const;

@@ -14,7 +14,7 @@ using phasors = std::vector<complex>;
 
 inline constexpr int pilot_spacing = 32, first_pilot = pilot_spacing / 2;
 
-//! Places count from the first of the samples that the demodulator is given.
+//! Sample indices count from the first of the samples that the demodulator is given.
 struct frame_layout {
     int blocks, blocks_at;
     double training_middle, pilot_boost;
@@ -64,12 +64,12 @@ struct received_frame {
     const std::uint8_t* scrambler;
 };
 
-//! The fields of phy/boundary.py's SoftFrame. `symbols` fills up with the blocks that came.
+//! The fields of phy/boundary.py's SoftFrame. `symbols` fills up with the blocks that were not lost.
 struct soft_frame {
     float* soft_bits;
     sample* symbols;
     double *gains, *noise_vars;
-    int came = 0;
+    int received_blocks = 0;
     double entropy = 0; //!< the mean over the soft bits, in bits: one less the information in each
     sample_clock clock{};
 };

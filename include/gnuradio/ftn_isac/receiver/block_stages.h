@@ -13,8 +13,8 @@ std::pair<samples, samples> filter_block(const filter_tables& tables, const samp
 //! How late each pilot is, and the weight of that.
 std::pair<numbers, numbers> timing_errors(const phasors& errors, const phasors& slopes, const numbers& variances, int sps);
 //! The delay at time 0, and the clock offset.
-std::pair<double, double> delay_line(sample_clock clock, const numbers& times, const numbers& delays, const numbers& weights);
-double frequency_left(const phasors& pilots, const numbers& times, double deviation);
+std::pair<double, double> delay_tracker(sample_clock clock, const numbers& times, const numbers& delays, const numbers& weights);
+double residual_cfo(const phasors& pilots, const numbers& times, double deviation);
 phasors smoothed_phase(const phasors& pilots);
 double phase_jitter(const phasors& errors, const numbers& sizes, const numbers& variances);
 numbers pilot_variances(const numbers& errors);

@@ -14,7 +14,7 @@ struct steady_carriers {
     double deviation = 0; //!< the standard error of an amplitude
 
     //! These samples, which begin at n = first, less the carriers.
-    samples taken_from(samples rx, int first = 0) const;
+    samples subtracted_from(samples rx, int first = 0) const;
 };
 
 //! As `least`, it spares the search.

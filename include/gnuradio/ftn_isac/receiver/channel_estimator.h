@@ -19,9 +19,9 @@ struct training_tables {
     int reach;     //!< the most samples by which timing can move a cut
     samples sent;  //!< the DFT of the first antenna's training, folded
     samples lead;  //!< every antenna's training: (n_tx, samples)
-    reals values;  //!< the eigenvalues of X^H X, rising
-    reals vectors; //!< its eigenvectors, one a row
-    reals centring; //!< weighs a delay profile, so that it scores best amid the taps
+    reals eigenvalues;  //!< of X^H X, rising
+    reals eigenvectors; //!< one a row
+    reals centring;     //!< weighs a delay profile, so that it scores best amid the taps
 };
 
 //! The fields are those of ChannelEstimate in phy/receiver/channel_estimation.py.
@@ -53,7 +53,7 @@ public:
     channel_estimate estimate(const samples& rx) const;
 
     //! The training's samples through the estimate's taps, not folded.
-    samples heard(const channel_estimate& estimate) const;
+    samples received_training(const channel_estimate& estimate) const;
 
     //! By how many samples the taps `now` lag the taps `then`: their correlation's peak.
     double delay_between(const samples& now, const samples& then) const;
@@ -61,7 +61,7 @@ public:
 private:
     struct fit {
         samples taps, bins; //!< bins: the DFT of the training through the taps
-        double unknowns;    //!< how many degrees of freedom it costs
+        double dof;         //!< the degrees of freedom that it takes: sum of lambda / (lambda + ridge)
     };
 
     int period() const { return d_dft.size(); }
@@ -70,7 +70,7 @@ private:
     samples matched(const samples& bins) const;
     fit fitted(const samples& modes, double ridge) const;
     double noise_var(const samples& bins, double received, const fit& made) const;
-    double fine_cfo(const samples& folded, const samples& signal, double unknowns) const;
+    double fine_cfo(const samples& folded, const samples& signal, double dof) const;
 
     training_tables d;
     fft d_dft;

@@ -15,8 +15,8 @@
 namespace gr::ftn_isac::receiver {
 
 struct detection {
-    place window_at; //!< the first sample of the window that holds the preamble best
-    double cfo;      //!< in radians per sample
+    sample_index window_at; //!< the first sample of the window that holds the preamble best
+    double cfo;             //!< in radians per sample
 };
 
 namespace preamble {
@@ -42,7 +42,7 @@ public:
 
     //! Judges the windows from `at` on that begin before `until`, as far as the stream has come.
     //! It stops after the first that passes, and leaves `at` where the search should go on.
-    std::optional<detection> run(const sample_buffer& stream, place& at, place until);
+    std::optional<detection> run(const sample_buffer& stream, sample_index& at, sample_index until);
 
     static constexpr int spacing = window / period; //!< bins from line to line
     //! The furthest carrier offset that is tried, in bins: just over 1/16 of the symbol rate.
@@ -72,7 +72,7 @@ private:
     samples d_tapered, d_bins;
     //! The spectrogram from the window at d_at on, so that no window is transformed twice.
     std::array<row, ahead + 1> d_rows{};
-    place d_at = 0;
+    sample_index d_at = 0;
     int d_oldest = 0, d_known = 0;
 };
 

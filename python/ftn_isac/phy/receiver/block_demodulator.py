@@ -100,11 +100,12 @@ class BlockDemodulator:
             gains=gains,
             noise_vars=noise_vars,
         )
-        if not found.came:
+        if not found.received_blocks:
             return self.without_blocks(sounding), prior.clock
         clock, lost = Clock(found.clock_offset, found.clock_deviation), np.isinf(noise_vars)
-        came, ppm = symbols[: found.came], 1e6 * clock.offset
-        return SoftFrame(sounding, soft, gains, noise_vars, lost, came, ppm, found.entropy), clock
+        received, ppm = symbols[: found.received_blocks], 1e6 * clock.offset
+        payload = SoftFrame(sounding, soft, gains, noise_vars, lost, received, ppm, found.entropy)
+        return payload, clock
 
     def _pilot_points(self, version: int) -> ComplexArray:
         frame = frame_of(self._frame.link, 1) if version == 1 else self._frame

@@ -68,8 +68,8 @@ class ChannelEstimator:
             reach=reach,
             sent=np.ascontiguousarray(sent, np.complex64),
             lead=np.ascontiguousarray(training, np.complex64),
-            vectors=np.ascontiguousarray(vectors.T, np.float32),
-            values=np.maximum(values, 0).astype(np.float32),
+            eigenvectors=np.ascontiguousarray(vectors.T, np.float32),
+            eigenvalues=np.maximum(values, 0).astype(np.float32),
             centring=_centring_window(length, link.sps).astype(np.float32),
         )
 
