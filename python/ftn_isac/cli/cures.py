@@ -134,10 +134,8 @@ def get_gnu_radio() -> str:
     return f"{_new_environment(DEBIAN_PYTHON)}  # then install gr-ftn_isac with ~/ftn/bin/pip"
 
 
-def get_kernel(cause: str) -> str:
+def get_kernel() -> str:
     """For a kernel that does not load."""
-    if "libfftw3" in cause:
-        return apt("libfftw3-single3")
     if (setup := PACKAGE_FOLDER.parents[1] / "scripts/setup").exists():
         return f"rm -f {shlex.quote(str(PACKAGE_FOLDER))}/_kernel.*.so && {shlex.quote(str(setup))}"
     return "install gr-ftn_isac again for this Python; in a checkout, run scripts/setup"

@@ -197,7 +197,7 @@ def _examine(fields: dict[str, Any], seed: int) -> _Examination:
     check("interpreter", lambda: f"Python {sys.version.split()[0]}, {sys.executable}", str)
     check("NumPy", _numpy, _numpy_cure)
     check("SciPy", partial(_version, "scipy", SCIPY), scipy_cure, ("NumPy",))
-    check("kernel", partial(ask, KERNEL), lambda fault: cures.get_kernel(str(fault)))
+    check("kernel", partial(ask, KERNEL), lambda _: cures.get_kernel())
     for package in NEEDED:
         _check_package(exam, package, package)
     maths = ("NumPy", "SciPy", "kernel", *NEEDED)
