@@ -89,7 +89,7 @@ asserts:
 - ${ isinstance(link, ftn_isac.Link) }
 - ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
 - ${ 1 <= queue_len <= 100000 }
-- ${ 0 <= max_age <= 64 }
+- ${ 0 <= max_age <= 16384 }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
 - ${ geometry is None or isinstance(geometry, ftn_isac.Geometry) }
@@ -131,7 +131,7 @@ documentation: |-
   - Link: the FTN ISAC Link variable.
   - Gamma (dB): None is the link's. It can change while the flowgraph runs.
   - Queue length: packets that may wait for each user; more are refused and counted.
-  - Oldest report: in frames, up to 64. 0 is 8, or more for very short frames.
+  - Oldest report: in frames, up to 16384. 0 is 8, or more for very short frames.
   - Frames: end after this many; 0 never ends.
   - Solver: ADMM or a baseline.
   - Seed: chooses every random draw.

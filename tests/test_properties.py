@@ -119,7 +119,7 @@ REPORT = CsiReport(
 def test_a_damaged_header_is_never_another_header(places):
     bits = HEADER.to_bits()
     bits[list(places)] ^= 1
-    assert Header.from_bits(2, bits) is None
+    assert Header.from_bits(2, bits, HEADER.format) is None
 
 
 @seeded

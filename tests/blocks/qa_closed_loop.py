@@ -78,7 +78,7 @@ def test_refusals_are_counted_and_a_finite_run_ends():
 @pytest.mark.parametrize(("frame_blocks", "items"), [(4, 0), (4, 4096), (4, 30000), (40, 0)])
 def test_frames_are_the_same_in_any_buffers(frame_blocks, items):
     link = Link(n_tx=2, n_users=1, frame_blocks=frame_blocks)
-    block, station = ftn_isac.base_station(link, frames=5), ftn_isac.Station(link)
+    block, station = ftn_isac.base_station(link, frames=5, life=7), ftn_isac.Station(link, life=7)
     if items:
         block.set_max_output_buffer(items)
     wanted = np.hstack([station.next_frame().samples for _ in range(5)])

@@ -16,7 +16,7 @@ from gnuradio.ftn_isac.studies.engine.journal import digest
 from support.project import ROOT
 
 V1 = ROOT / "tests" / "stored" / "v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
 LINK = ftn_isac.Link(
     n_tx=2, n_users=2, n_rx=2, block_len=256, frame_blocks=1, energy=5e4, sinr_db=[15, 16]
 )
@@ -71,16 +71,29 @@ def test_a_recording_of_version_2_with_coded_and_uncoded_frames(capfd):
     assert heard["sha256"].startswith("30fd660ce569fece")
 
 
+def test_a_recording_of_version_3_with_two_lives_and_every_extension(tmp_path, capfd):
+    out = tmp_path / "packets"
+    assert main(["replay", str(V3 / "user.sigmf-meta"), "--json", "--output", str(out)]) == 0
+    heard = json.loads(capfd.readouterr().out)
+    assert (heard["frames"], heard["packets"], heard["lost"], heard["damaged"]) == (4, 6, 0, 0)
+    assert out.read_bytes() == (
+        b"first life, packet 0first life, packet 1first life, packet 2after an old report"
+        b"second life, packet 0second life, packet 1"
+    )
+
+
 def test_a_report_of_version_1():
     report = CsiReport.from_bytes(frame_of(LINK), raw := (V1 / "report.bin").read_bytes())
-    assert (report.user, report.number, report.session, report.ack) == (0, 0, None, None)
+    assert (report.user, report.number, report.life, report.ack) == (0, 0, None, None)
     assert report.taps.shape == (2, 18) and report.to_bytes() == raw
 
 
 @pytest.mark.parametrize("name", ["report.bin", "report-with-key.bin"])
-def test_a_report_of_version_2(name):
-    report = CsiReport.from_bytes(frame_of(LINK), raw := (V2 / name).read_bytes())
-    assert (report.user, report.number, report.error, report.session) == (0, 7, 0.25, 3)
+@pytest.mark.parametrize(("folder", "lives"), [(V2, (3, None)), (V3, (0x89ABCDEF, 0xABCDEF))])
+def test_a_report_of_version_2_or_3(folder, lives, name):
+    report = CsiReport.from_bytes(frame_of(LINK), raw := (folder / name).read_bytes())
+    assert (report.user, report.number, report.error) == (0, 7, 0.25)
+    assert (report.life, report.station_life) == lives
     assert np.array_equal(report.taps.ravel(), np.arange(36) * (1 + 2j))
     assert (report.quality, report.ack) == ((6, 20, 18.5, 0.75), (1000, ((10, 20), (30, 45)), 2))
     assert is_authentic(raw, b"a key for the sample", 0x123456) == ("key" in name)

@@ -42,7 +42,7 @@ def test_forged_and_replayed_reports_are_refused_and_counted(caplog):
         report_of(station, User(LINK, 0, "another secret")),
         report_of(station, User(LINK, 0)),
         report_of(Station(LINK, key=KEY), User(LINK, 0, KEY)),  # of an earlier run's frame 0
-        *(resealed(good[:at] + bytes([good[at] ^ 1]) + good[at + 1 : -4]) for at in (20, -26, -5)),
+        *(resealed(good[:at] + bytes([good[at] ^ 1]) + good[at + 1 : -4]) for at in (9, 30, -5)),
     ]
     for raw in forged:
         with pytest.raises(ValueError, match="not authentic"):

@@ -119,7 +119,7 @@ def test_every_block_keeps_to_the_budget_and_idle_users_get_filler():
         assert np.all(
             np.abs(np.sum(np.abs(blocks) ** 2, axis=(0, 2)) / SHORT.energy - 0.99) <= 0.01
         )
-        assert sent.schedule.busy_bytes == [9 + 4] * 3 * served  # Only the notice of a session
+        assert sent.schedule.busy_bytes == [9 + 2] * 3 * served  # Only the notice of a session
     assert (
         sent.mmse < 0.006 and min(grant.margin for grant in sent.schedule.grants) > 1.04 * 10**0.75
     )

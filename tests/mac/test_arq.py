@@ -1,5 +1,7 @@
 """The MAC of both ends with no samples between them, through a link that does its worst."""
 
+import zlib
+
 import numpy as np
 import pytest
 from gnuradio.ftn_isac import Link
@@ -7,6 +9,7 @@ from gnuradio.ftn_isac.mac.arq_receiver import ArqReceiver
 from gnuradio.ftn_isac.mac.arq_sender import ArqSender
 from gnuradio.ftn_isac.mac.feedback import Feedback
 from gnuradio.ftn_isac.mac.scheduler import Scheduler
+from gnuradio.ftn_isac.mac.segments import Segment
 from gnuradio.ftn_isac.mac.stream import OFFSETS, SEQUENCES, WINDOW, Chunk
 from gnuradio.ftn_isac.mac.user_mac import UserMac
 from gnuradio.ftn_isac.phy.boundary import SoftFrame, Sounding
@@ -15,80 +18,64 @@ from gnuradio.ftn_isac.phy.frame import frame_of
 from gnuradio.ftn_isac.phy.header import NUMBERS, Header
 
 from support.references import gaussian
+from support.restarts import Ledger, Unreliable, give_report
 
 TAPS = np.pad(gaussian(np.random.default_rng(0), 4, 6), ((0, 0), (6, 6)))
 
 
-class Unreliable:
-    """Loses, repeats and delays what passes through it."""
-
-    def __init__(self, rng, loss):
-        self.rng, self.loss, self.held = rng, loss, []
-
-    def __call__(self, items):
-        self.held += [item for item in items for _ in range(self.copies())]
-        self.rng.shuffle(self.held)
-        count = self.rng.binomial(len(self.held), 1 - self.loss)
-        passed, self.held = self.held[:count], self.held[count:]
-        return passed
-
-    def copies(self):
-        return self.rng.choice(3, p=[self.loss, 1 - 2 * self.loss, self.loss])
-
-
 class Wire:
-    """One user. Every counter starts just short of wrapping."""
+    """One user. The frame's number and the stream's offset start just short of wrapping."""
 
-    def __init__(self, seed, loss, **fields):
-        self.rng, self.loss = np.random.default_rng(seed), loss
+    def __init__(self, seed, loss, key=None, **fields):
+        self.rng, self.loss, self.key = np.random.default_rng(seed), loss, key
         self.frame = frame_of(Link(n_users=1, frame_blocks=8, modulation="16qam", **fields))
-        self.index, self.accepted, self.delivered = NUMBERS - 20, [], []
+        self.ledger, self.all_reports = Ledger(), []
+        self.accepted, self.delivered = self.ledger.accepted, self.ledger.delivered
         self.frames, self.reports = Unreliable(self.rng, loss), Unreliable(self.rng, loss)
         self.restart_station()
-        self.arq.base = self.arq._unsent = OFFSETS - 9000
-        self.arq._number = SEQUENCES - 5
+        self.index, self.arq.base = NUMBERS - 20, OFFSETS - 9000
+        self.arq._unsent = self.arq.base
         self.restart_user()
 
     def restart_station(self):
-        self.scheduler = Scheduler(self.frame, 16, 64, False)
-        self.feedback, self.arq = (
-            Feedback(self.frame, self.scheduler, None),
-            self.scheduler.peers[0].arq,
-        )
+        self.scheduler, self.index = Scheduler(self.frame, 16, 64, False), 0
+        self.feedback = Feedback(self.frame, self.scheduler, self.key)
+        self.arq, self.frames.held = self.scheduler.peers[0].arq, []
+        self.ledger.station_restarted()
 
     def restart_user(self):
-        self.user, self.reported = UserMac(self.frame, 0, None), set()
-        self.frames.held = []
+        self.user, self.frames.held = UserMac(self.frame, 0, self.key), []
 
     def step(self, offer=True):
-        size = self.rng.choice([0, 1, 40, 1500, 9000])
-        while offer and self.arq.offer(
-            packet := b"%8d" % len(self.accepted) + self.rng.bytes(size)[8:]
-        ):
-            self.accepted.append(packet)
+        if offer:
+            size = self.rng.choice([0, 1, 40, 1500, 9000])
+            self.ledger.fill(self.arq.offer, self.rng.bytes(size)[8:])
         schedule = self.scheduler.schedule(self.index, self.index * 1e-3)
-        self.feedback.challenge(self.index, self.index * 1e-3)
-        if schedule.grants:
+        if grants := schedule.grants:
             self.scheduler.precoded(self.index, schedule, np.ones(1), np.inf)
-        reports = [self.receive(*one) for one in self.frames([(self.index, schedule.grants)])]
-        for report in self.reports(reports):
-            self.feedback.accept(report)
+        ages, schemes = zip(*[(one.age, one.mcs) for one in grants] or [(0, None)], strict=True)
+        challenge = self.feedback.challenge(self.index, self.index * 1e-3)
+        life = self.feedback.announcement()
+        header = Header(self.index % NUMBERS, ages, schemes, challenge, life=life)
+        reports = [self.receive(*one) for one in self.frames([(header, grants)])]
+        self.all_reports += reports
+        self.give(self.reports(reports))
         self.index += 1
 
-    def receive(self, index, grants):
-        ages, schemes = zip(*[(one.age, one.mcs) for one in grants] or [(0, None)], strict=True)
-        sounding = Sounding(Header(index % NUMBERS, ages, schemes), TAPS, 0.1, 20, 0)
+    def give(self, reports):
+        for report in reports:
+            give_report(self.feedback.accept, report, self.key)
+            self.ledger.settle(self.arq.acknowledged, self.arq.lost)
+
+    def receive(self, header, grants):
+        sounding = Sounding(header, TAPS, 0.1, 20, 0)
         report = self.user.report(sounding)
-        self.reported.add(index)
         for grant in grants:
-            if (
-                index - grant.age in self.reported
-            ):  # The PHY needs the report that the header names.
-                coding = coding_of(self.frame.coded_bits(grant.mcs.modulation), grant.mcs.code_rate)
-                soft = 9 - 18 * coding.encode(grant.payload).astype(np.float32).reshape(8, -1)
-                soft[lost := self.rng.random(8) < self.loss / 2] = 0
-                frame = SoftFrame(sounding, soft, 9.0 * ~lost, np.ones(8), lost, soft, 0, 0)
-                self.delivered += self.user.packets(frame)
+            coding = coding_of(self.frame.coded_bits(grant.mcs.modulation), grant.mcs.code_rate)
+            soft = 9 - 18 * coding.encode(grant.payload).astype(np.float32).reshape(8, -1)
+            soft[lost := self.rng.random(8) < self.loss / 2] = 0
+            frame = SoftFrame(sounding, soft, 9.0 * ~lost, np.ones(8), lost, soft, 0, 0)
+            self.ledger.deliver(self.user.packets(frame))
         return report
 
     def run(self, frames):
@@ -97,11 +84,13 @@ class Wire:
 
     def drain(self):
         self.loss = self.frames.loss = self.reports.loss = 0
-        while self.arq.acknowledged + self.arq.lost < self.arq.accepted:
+        quiet = 0
+        while quiet < 4:
             self.step(offer=False)
+            quiet = 0 if self.arq.ready or self.arq.queued else quiet + 1
+            assert self.index < NUMBERS + 2000
 
     def numbers(self):
-        assert all(packet == self.accepted[int(packet[:8])] for packet in self.delivered)
         return [int(packet[:8]) for packet in self.delivered]
 
 
@@ -131,29 +120,79 @@ def test_after_a_restart_the_stream_resumes_and_both_ends_count_what_was_lost(se
     assert acknowledged <= numbers[before] - lost <= before <= numbers[before]
 
 
-def test_a_user_outlives_its_base_station():
-    wire = Wire(0, 0.1)
-    wire.run(30)
+@pytest.mark.parametrize("key", [None, b"a shared secret"])
+@pytest.mark.parametrize("retransmit", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_either_end_restarts_at_any_moment(seed, retransmit, key):
+    """The ledger checks every packet and every count on the way. The channel has no noise, and
+    reports of all former lives keep coming."""
+    wire = Wire(seed, 0.06 * seed, key, retransmit=retransmit, code_rate="none")
+    rng, lives = wire.rng, 0
+    while lives < 25:
+        for _ in range(rng.choice([0, 1, 2, 3, 6, 20])):
+            wire.step()
+            if old := wire.all_reports:
+                wire.give(old[at] for at in rng.integers(len(old), size=3))
+        if rng.random() < 0.3:
+            wire.drain()
+            arq, missing = wire.arq, wire.ledger.missing()
+            assert missing <= arq.lost and (arq.restarts or missing == arq.lost)
+            assert arq.acknowledged == (arq.accepted - arq.lost) * retransmit
+            assert wire.user.arq.lost <= len(wire.accepted)
+            wire.loss = wire.frames.loss = wire.reports.loss = 0.06 * seed
+        for restart in [wire.restart_station, wire.restart_user]:
+            if rng.random() < 0.6:
+                restart()
+                lives += 1
+    assert len(wire.delivered) > 20
+
+
+def test_a_former_lifes_reports_do_nothing_even_if_they_come_first():
+    wire = Wire(0, 0)
     wire.restart_station()
-    wire.frames.held, wire.reports.held, wire.index, first = [], [], 0, len(wire.accepted)
-    wire.run(30)
+    wire.run(10)
+    former = list(wire.all_reports)
+    wire.restart_station()
+    for index in range(10):
+        wire.feedback.challenge(index, index * 1e-3)
+        wire.give(former)
+    assert wire.scheduler.peers[0].reported is None
+    wire.index = 10
+    wire.run(5)
     wire.drain()
-    numbers = wire.numbers()
-    assert numbers == sorted(set(numbers)) and set(range(first, len(wire.accepted))) <= set(numbers)
+    assert wire.arq.acknowledged == wire.arq.accepted > 0 == wire.ledger.missing()
 
 
 def test_without_retransmission_what_is_lost_is_counted_and_nothing_waits_for_it():
     wire = Wire(0, 0.15, retransmit=False, code_rate="none")
     wire.run(100)
-    wire.loss = wire.frames.loss = wire.reports.loss = 0
-    for _ in range(60):
-        wire.step(offer=False)
+    wire.drain()
     numbers = wire.numbers()
-    assert numbers == sorted(set(numbers)) and numbers[-1] == len(wire.accepted) - 1
-    assert (
-        wire.arq.lost == wire.user.arq.lost == len(wire.accepted) - numbers[0] - len(numbers) > 10
-    )
+    assert wire.arq.lost == len(wire.accepted) - len(numbers) > 10
+    assert wire.user.arq.lost == numbers[-1] + 1 - len(numbers)
     assert wire.arq.resent_bytes == 0
+
+
+@pytest.mark.parametrize("first", [0, SEQUENCES - 5])
+def test_a_long_outage_is_counted_whole(first):
+    sender, receiver = ArqSender(100_000, WINDOW), ArqReceiver()
+    sender._number = first
+    for frame, count in enumerate([1, 70_000, 1]):
+        for _ in range(count):
+            sender.offer(b"")
+        chunk = sender.take(WINDOW, frame)
+        if count == 1:
+            assert receiver.receive(sender.base, [chunk]) == [b""]
+        sender.forget_sent(frame)
+    sender.count_losses(receiver.acknowledgement().packets, frame=3)
+    assert sender.lost == receiver.lost == 70_000
+
+
+def test_a_control_element_is_no_part_of_the_stream():
+    raw = bytearray(Segment(0, 0, [Chunk(1, b"later use"), Chunk(7, b"data")]).to_bytes(60)[:-4])
+    raw[7] |= 0x80
+    sealed = bytes(raw) + zlib.crc32(raw).to_bytes(4, "big")
+    assert Segment.from_bytes(sealed).chunks == [(7, b"data")]
 
 
 def test_only_what_is_missing_is_sent_again():

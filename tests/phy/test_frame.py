@@ -75,7 +75,7 @@ def test_malformed_reports_are_refused():
     for bad, words in [
         (b"", "not a channel report"),
         (raw[:-1], "CRC"),
-        (resealed(raw, 4, b"\x03"), "version 3"),
+        (resealed(raw, 4, b"\x04"), "version 4"),
         (resealed(raw, 5, b"\x03"), "another link"),
         (CsiReport(1, 7, 0.25, TAPS[:3]).to_bytes(), "another link"),
         (CsiReport(1, 7, 0.25, TAPS * np.nan).to_bytes(), "NaN"),

@@ -1,7 +1,7 @@
 """A user written from docs/frame.md and docs/coding.md alone, for a known start and no offsets.
 
 It imports nothing of the module: it is given the link's fields and the table of base matrices.
-It takes BPSK and QPSK, and a stream without holes.
+It takes BPSK and QPSK, a stream without holes, and one life of the base station.
 """
 
 import binascii
@@ -114,20 +114,31 @@ def tail_biting_viterbi(soft):
 
 
 def read_header(link, taps, samples):
-    """The frame's number, each user's (scheme, age) and the challenge."""
+    """The frame's number, each user's (scheme, age), the challenge and the life."""
     bins = bins_of(link, samples)
     size = len(bins)
     spectrum, f = pulse_spectra(link, size)
     gains = fft(ifft(fft(taps, size * link.sps) * np.abs(spectrum) ** 2)[:, :: link.sps]) / f
     k = 73 * np.arange(size) % size
     weights = gains[np.arange(size) % link.n_tx, k] * known_qpsk(5000, size)[k]
-    soft, end = soft_qpsk(bins[k] * weights.conj()), 16 + 11 * link.n_users
-    for extra in (0, 24):
-        bits = tail_biting_viterbi(folded(soft, 3 * (end + extra + 16)).reshape(-1, 3))
-        if binascii.crc_hqx(np.packbits(bits[:-16]).tobytes(), 0xFF02) == number(bits[-16:]):
+    soft = soft_qpsk(bins[k] * weights.conj()).reshape(-1, 2).T.ravel()
+    for count, announcement in itertools.product(range(4), (False, True)):
+        end = 16 + (25 if announcement else 11 * link.n_users)
+        coded = 3 * (end + 28 * count + 16)
+        summed = np.bincount(np.arange(2 * size) * coded // (2 * size), soft, coded)
+        bits = tail_biting_viterbi(summed.reshape(-1, 3))
+        start = 0xFE03 if announcement else 0xFF03
+        if binascii.crc_hqx(np.packbits(bits[:-16]).tobytes(), start) != number(bits[-16:]):
+            continue
+        words = [bits[at : at + 28] for at in range(end, len(bits) - 16, 28)]
+        values = {number(word[:4]): number(word[4:]) for word in words}
+        if announcement:
+            users, life = [(0 if bits[16] else 31, 1)] * link.n_users, number(bits[17:end])
+        else:
             fields = [bits[at : at + 11] for at in range(16, end, 11)]
-            users = [(number(field[:5]), number(field[5:]) + 1) for field in fields]
-            return number(bits[:16]), users, bytes(np.packbits(np.uint8(bits[end:-16])))
+            users, life = [(number(one[:5]), number(one[5:]) + 1) for one in fields], values.get(1)
+        challenge = values[2].to_bytes(3, "big") if 2 in values else b""
+        return number(bits[:16]), users, challenge, life
     raise ValueError("the header fails its CRC")
 
 
@@ -205,16 +216,16 @@ class User:
 
     def __init__(self, link, index, tables, key=None):
         self.link, self.index, self.tables, self.key = link, index, tables, key
-        self.session = self.start = self.measurement = None
+        self.start = self.measurement = None
+        self.station_life = 0
         self.stream, self.headers, self.sinrs_db = b"", [], []
 
     def hear(self, samples):
         training, header, *blocks = parts(self.link, samples)
         taps = estimate(self.link, training)
-        frame, users, challenge = read_header(self.link, taps, header)
+        frame, users, challenge, life = read_header(self.link, taps, header)
         self.headers.append((frame, users, challenge))
-        if self.session is None:
-            self.session = frame
+        self.station_life = life or self.station_life
         report = self.report(frame, taps, challenge)
         if (scheme := users[self.index][0]) not in (0, 31):
             self.read_payload(frame, *divmod(scheme - 1, 6), blocks)
@@ -243,14 +254,22 @@ class User:
 
     def packets(self):
         records = [unstuffed(piece) for piece in self.stream.split(b"\0")[:-1] if piece]
-        return [record[2:] for record in records if record[0] < 128]
+        return [record[4:] for record in records if record[0] < 128]
 
     def report(self, frame, taps, challenge):
-        flags = bool(self.measurement) + 2 * (self.start is not None) + 4 * bool(self.key)
-        body = struct.pack(">4sBBHBHf", b"FTNR", 2, self.index, frame, *taps.shape, 0.05)
-        body += taps.astype(">c8").tobytes()
-        body += struct.pack(">HBHfff", self.session, flags, *(self.measurement or (0, 0, 0, 0)))
-        body += struct.pack(">IIB", 0, (self.start or 0) + len(self.stream), 0)
+        def section(kind, value):
+            return struct.pack(">BH", kind, len(value)) + value
+
+        own_life = 1234
+        body = struct.pack(">4sBBHII", b"FTNR", 3, self.index, frame, own_life, self.station_life)
+        body += section(1, struct.pack(">BHf", *taps.shape, 0.05) + taps.astype(">c8").tobytes())
+        if self.measurement:
+            body += section(2, struct.pack(">Hfff", *self.measurement))
+        if self.start is not None:
+            offset = self.start + len(self.stream)
+            body += section(3, struct.pack(">QI", len(self.packets()), offset))
+        body += section(200, b"of a type that is passed over")
         if self.key:
+            body += struct.pack(">BH", 255, 16)
             body += hmac.digest(self.key, challenge + body, "sha256")[:16]
         return sealed(body)

@@ -102,7 +102,7 @@ def goodputs(link, air, frames, period_s=None, report_age=1, watch=None, **optio
 
     It asserts that what each user gets is a prefix of what was accepted for it.
     """
-    station, rng = Station(link, **options), np.random.default_rng(0)
+    station, rng = Station(link, life=1, **options), np.random.default_rng(0)
     users = [User(link, index) for index in range(link.n_users)]
     accepted, delivered = [deque() for _ in users], np.zeros(len(users))
     on_the_way, time_s = deque([] for _ in range(report_age)), 0.0

@@ -12,7 +12,7 @@ from ..arrays import ComplexArray
 from ..link import Link, check_link
 from ..loop.station import Station
 from ..phy.frame import frame_of
-from ..phy.header import MAX_AGE
+from ..phy.header import SHORT_AGES
 from ..sensing.geometry import Geometry
 from .parts.focus import Steering
 from .parts.station_block import StationBlock, StationWorker
@@ -26,7 +26,7 @@ BUFFERED_SAMPLES = 2**17
 
 def usual_age(link: Link) -> int:
     """The oldest that a report gets, in frames, while nothing is wrong."""
-    return min(max(8, BUFFERED_SAMPLES // frame_of(link).samples), MAX_AGE)
+    return min(max(8, BUFFERED_SAMPLES // frame_of(link).samples), SHORT_AGES)
 
 
 class base_station(StationBlock):
@@ -40,7 +40,7 @@ class base_station(StationBlock):
         frames: End after this many; 0 never ends.
         geometry: Turns angles into steering vectors; None is the default Geometry.
         focus_deg: The angles that get more power, in degrees from broadside.
-        **options: Passed to Station: `key`, `threads`, `focus_share`, and those of Precoder.
+        **options: Passed to Station: `key`, `threads`, `life`, `focus_share`, and Precoder's.
 
     Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary),
     the users' reports on "reports", angles on "focus", and a dictionary for each frame on "status",

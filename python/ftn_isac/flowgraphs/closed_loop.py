@@ -67,7 +67,8 @@ class ClosedLoop:
         self.flowgraph = flowgraph = gr.top_block("closed loop")
         frame_bytes = frame_of(link).coded_bits(link.modulation) // 8
         room = min(max(QUEUED_FRAMES * frame_bytes // (length + 6), 8), 100_000)
-        self.station, self.tally = base_station(link, room, seed=seed, **options), Tally(link)
+        self.station = base_station(link, room, seed=seed, life=1, **options)
+        self.tally = Tally(link)
         air: dict[str, Any] = {
             "tap_spacing": "sample",
             "seed": seed,

@@ -36,9 +36,10 @@ class _Reporter(GuardedBlock):
 
 def run_station_alone(link: Link, reports: list[bytes], frames: int, **options: Any) -> int:
     """Send this many frames; how many of them had fresh data for every user."""
-    reporter = _Reporter([CsiReport.from_bytes(frame_of(link), raw) for raw in reports])
+    read = [CsiReport.from_bytes(frame_of(link), raw) for raw in reports]
+    reporter = _Reporter(read)
     flowgraph = gr.top_block("station")
-    station = base_station(link, queue_len=32, frames=frames, **options)
+    station = base_station(link, queue_len=32, frames=frames, life=read[0].station_life, **options)
     for antenna in range(link.n_tx):
         flowgraph.connect((station, antenna), blocks.null_sink(gr.sizeof_gr_complex))
     flowgraph.msg_connect(station, "status", reporter, "status")

@@ -14,8 +14,9 @@ from ..arrays import ComplexArray, listed
 from ..link import Link
 from ..mac.feedback import Feedback, checked_key
 from ..mac.scheduler import Schedule, Scheduler
+from ..phy.boundary import Grant
 from ..phy.frame import frame_of
-from ..phy.header import MAX_AGE, NUMBERS, Header
+from ..phy.header import LIVES, MAX_AGE, NUMBERS, Header
 from ..phy.transmitter import assemble
 from ..precoding.frame_builder import FrameBuilder, Rows
 from ..sensing.estimation.gram import mmse_bound
@@ -75,6 +76,9 @@ class Station:
         key: A secret shared with the users. With one, only their own fresh reports are taken.
         threads: The most that share a frame's blocks; 0 is one for each core that the process may
             use. The samples do not depend on it.
+        life: Tells this base station from the one before a restart, and is in the header of its
+            first frames. None draws it at random. Give one, from 1 to 2^24 - 1, only where the
+            samples must repeat and no user outlives the base station.
         **options: Passed to Precoder, such as `focus` and `focus_share`.
     """
 
@@ -87,6 +91,7 @@ class Station:
         sample_rate: float = 10e6,
         key: bytes | str | None = None,
         threads: int = 0,
+        life: int | None = None,
         **options: Any,
     ) -> None:
         self.frame, self.link, self.sent = frame_of(link), link, 0
@@ -97,7 +102,8 @@ class Station:
             checks.integer("max_age", max_age, 1, MAX_AGE),
             self._build.linear,
         )
-        self._feedback = Feedback(self.frame, self.scheduler, checked_key(key))
+        life = None if life is None else checks.integer("life", life, 1, LIVES - 1)
+        self._feedback = Feedback(self.frame, self.scheduler, checked_key(key), life)
         self._rate = checks.hertz("sample_rate", sample_rate, 1, 1e12)
         self._bound = mmse_bound(link)
         self._last_time_s: float | None = None
@@ -117,6 +123,10 @@ class Station:
     def has_room(self, user: int) -> bool:
         """Whether a user's queue can take another packet."""
         return self.scheduler.peers[user].arq.has_room
+
+    def queued(self, user: int) -> int:
+        """How many of a user's packets have not yet been sent whole."""
+        return self.scheduler.peers[user].arq.queued
 
     def accepted(self, user: int) -> int:
         """How many packets a user's queue has taken since the start."""
@@ -160,8 +170,8 @@ class Station:
 
     def warm_up(self) -> None:
         """Make the blocks for nobody now. Under a peak limit they would delay the first frame."""
-        header = self._header(0, Schedule([], [], [], None), None)
-        self._build.idle(header, 0, list(self._room()))
+        users = self.link.n_users
+        self._build.idle(Header(0, (0,) * users, (None,) * users), 0, list(self._room()))
 
     def next_frame(self, time_s: float | None = None) -> SentFrame:
         """Build the frame that will be on the air at this time; None is straight after the last."""
@@ -180,8 +190,11 @@ class Station:
 
     def _write_frame(self, time_s: float | None, out: Rows, samples: ComplexArray) -> SentFrame:
         index, time_s = self.sent, self._air_time(time_s)
-        schedule = self.scheduler.schedule(index, time_s)
-        header = self._header(index, schedule, self._feedback.challenge(index, time_s))
+        if self._feedback.must_serve_nobody:
+            schedule = Schedule([], [], [], None)
+        else:
+            schedule = self.scheduler.schedule(index, time_s)
+        header = self._header(index, time_s, schedule.grants)
         backed_off, back_offs_db = 0, [0.0] * self.link.n_users
         if grants := schedule.grants:
             precoded = self._build(header, grants, out)
@@ -203,10 +216,7 @@ class Station:
     def next_sounding(self, time_s: float | None = None) -> ComplexArray:
         """The samples of a frame with no blocks, which only asks the users for new reports."""
         index, time_s = self.sent, self._air_time(time_s)
-        challenge = self._feedback.challenge(index, time_s)
-        header = replace(
-            self._header(index, Schedule([], [], [], None), challenge), has_blocks=False
-        )
+        header = replace(self._header(index, time_s, []), has_blocks=False)
         samples = assemble(self.frame, header, np.zeros((self.link.n_tx, 0), np.complex64))
         self.sent, self._last_time_s, self._last_samples = index + 1, time_s, samples.shape[1]
         self._soundings += 1
@@ -238,9 +248,10 @@ class Station:
             )
         return time_s
 
-    def _header(self, index: int, schedule: Schedule, challenge: int | None) -> Header:
-        by_user = {grant.user: grant for grant in schedule.grants}
+    def _header(self, index: int, time_s: float, served: list[Grant]) -> Header:
+        challenge, life = self._feedback.challenge(index, time_s), self._feedback.announcement()
+        by_user = {grant.user: grant for grant in served}
         grants = [by_user.get(user) for user in range(self.link.n_users)]
         ages = tuple(grant.age if grant else 0 for grant in grants)
         mcs = tuple(grant.mcs if grant else None for grant in grants)
-        return Header(index % NUMBERS, ages, mcs, challenge)
+        return Header(index % NUMBERS, ages, mcs, challenge, life=life)

@@ -4,18 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..phy.header import VERSION
 from .packets import PacketReader
-from .stream import (
-    MAX_RANGES,
-    NOTICE,
-    OFFSETS,
-    PACKET,
-    SEQUENCES,
-    WINDOW,
-    Acknowledgement,
-    Chunk,
-    unwrapped,
-)
+from .stream import MAX_RANGES, NUMBER_BYTES, OFFSETS, WINDOW, Acknowledgement, Chunk, unwrapped
 
 
 class ArqReceiver:
@@ -23,27 +14,33 @@ class ArqReceiver:
 
     Attributes:
         reader: Finds the packets, and counts the damaged ones.
+        lost: Packets that never came, and those that the base station gave up at a restart.
     """
 
     def __init__(self) -> None:
-        self.reader = PacketReader()
+        self.reader, self.lost = PacketReader(), 0
+        self.begin(VERSION, from_start=False)
+
+    def begin(self, version: int, from_start: bool) -> None:
+        """Drop all that is held, and read another stream.
+
+        Args:
+            version: Of its frames.
+            from_start: Whether its packets from number 0 on were meant for this receiver.
+        """
+        self.reader.drop_begun()
+        self._version, self._delivered = version, 0
         self._offset: int | None = None  # of the first byte not yet read
         self._held = bytearray()  # the stream from there on, with holes
         self._ranges: list[tuple[int, int]] = []  # of what is held, between the holes
-        self._number: int | None = None
-        self._skipped = self._lost_to_restart = 0
-
-    @property
-    def lost(self) -> int:
-        """Packets that never came, and those that the base station gave up at the restart."""
-        return self._skipped + self._lost_to_restart
+        self._number = 0 if from_start else None  # of the next packet
 
     def acknowledgement(self) -> Acknowledgement | None:
         """None until it has heard anything of the stream."""
         if self._offset is None:
             return None
-        ranges = tuple(self._ranges[:MAX_RANGES])
-        return Acknowledgement(self._offset % OFFSETS, ranges, self._skipped % 2**32)
+        packets = self.lost if self._version == 2 else self._delivered
+        return Acknowledgement(self._offset % OFFSETS, tuple(self._ranges[:MAX_RANGES]), packets)
 
     def receive(self, base: int, chunks: Sequence[Chunk]) -> list[bytes]:
         """The packets that these chunks complete. Nothing below `base` will be sent again."""
@@ -82,14 +79,20 @@ class ArqReceiver:
         return stream
 
     def _packets(self, stream: bytes) -> list[bytes]:
-        packets = []
+        packets, size = [], NUMBER_BYTES[self._version]
+        sequences = 1 << 8 * size - 1
         for record in self.reader.read(stream):
-            number = int.from_bytes(record[: PACKET.size], "big")
-            if number < SEQUENCES and len(record) >= PACKET.size:
-                self._skipped += 0 if self._number is None else (number - self._number) % SEQUENCES
-                self._number = (number + 1) % SEQUENCES
-                packets.append(record[PACKET.size :])
-            elif len(record) == NOTICE.size:
-                self._number = number - SEQUENCES
-                self._lost_to_restart += NOTICE.unpack(record)[1]
+            if len(record) < size:
+                continue
+            is_notice, number = divmod(int.from_bytes(record[:size], "big"), sequences)
+            if is_notice and self._version == 2:  # It ends with how many were given up.
+                self.lost += int.from_bytes(record[size:], "big")
+            elif self._number is not None:
+                # Numbers go back where a recording holds the start of another session.
+                skipped = (number - self._number) % sequences
+                self.lost += skipped if skipped < sequences // 2 else 0
+            self._number = number if is_notice else number + 1
+            if not is_notice:
+                packets.append(record[size:])
+        self._delivered += len(packets)
         return packets

@@ -8,17 +8,9 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
+from ..phy.header import MAX_AGE, VERSION
 from .packets import MAX_PACKET, stuff
-from .stream import (
-    MAX_RANGES,
-    NOTICE,
-    OFFSETS,
-    PACKET,
-    SEQUENCES,
-    Acknowledgement,
-    Chunk,
-    unwrapped,
-)
+from .stream import MAX_RANGES, NUMBER_BYTES, OFFSETS, SEQUENCES, Acknowledgement, Chunk, unwrapped
 
 
 class _Stretch(NamedTuple):
@@ -36,13 +28,15 @@ class ArqSender:
     Attributes:
         base: The offset below which nothing will be sent again.
         accepted, refused, acknowledged: Counts of packets.
+        lost: Packets that were on their way when the user restarted, or that were sent only once
+            and did not arrive.
         restarts: Of the user.
         sent_bytes, resent_bytes: Of the stream, for the first time and again.
     """
 
     def __init__(self, capacity: int, window: int) -> None:
         self.capacity, self._window = capacity, window
-        self.accepted = self.refused = self.acknowledged = self.restarts = 0
+        self.accepted = self.refused = self.acknowledged = self.lost = self.restarts = 0
         self.sent_bytes = self.resent_bytes = 0
         self._waiting: deque[bytes] = deque()
         self._begun: deque[tuple[int, bytes]] = deque()  # unacknowledged packets, by their ends
@@ -50,7 +44,10 @@ class ArqSender:
         self.base = self._unsent = self._number = 0
         self._in_flight: list[_Stretch] = []
         self._missing: list[_Stretch] = []
-        self._lost_before = self._lost_in_session = 0
+        # Of the packets sent only once in this session: how many by the end of each frame that no
+        # report has covered yet, how many in all, and how many are known to be delivered or lost.
+        self._sent_once_by: deque[tuple[int, int]] = deque(maxlen=2 * MAX_AGE)
+        self._sent_once = self._delivered = self._settled = 0
         self._opened = False
 
     @property
@@ -62,11 +59,6 @@ class ArqSender:
     def has_room(self) -> bool:
         """Whether another packet may wait."""
         return self.queued < self.capacity
-
-    @property
-    def lost(self) -> int:
-        """Packets that the user found missing, or that were on their way when it restarted."""
-        return self._lost_before + self._lost_in_session
 
     @property
     def ready(self) -> bool:
@@ -98,14 +90,25 @@ class ArqSender:
         self._in_flight.append(_Stretch(start, end, frame))
         return Chunk(start % OFFSETS, bytes(self._buffer[start - self.base : end - self.base]))
 
-    def forget_sent(self) -> None:
-        """Give up on all that has been sent, where nothing is retransmitted."""
+    def forget_sent(self, frame: int) -> None:
+        """Give up on all that has been sent up to this frame, where nothing is retransmitted."""
         self._in_flight, self._missing = [], []
-        self._advance(self._unsent)
+        if ended := self._advance(self._unsent):
+            self._sent_once += ended
+            if self._sent_once_by and self._sent_once_by[-1][0] == frame:
+                self._sent_once_by.pop()
+            self._sent_once_by.append((frame, self._sent_once))
+
+    def count_losses(self, delivered: int, frame: int) -> None:
+        """Where nothing is retransmitted: the user had so many packets before this frame."""
+        sent = self._settled
+        while self._sent_once_by and self._sent_once_by[0][0] < frame:
+            sent = self._sent_once_by.popleft()[1]
+        self.lost += max((sent - self._settled) - max(delivered - self._delivered, 0), 0)
+        self._settled, self._delivered = sent, delivered
 
     def acknowledge(self, ack: Acknowledgement, frame: int) -> None:
         """Take what the user had of the frames before this one. Reports must come in order."""
-        self._lost_in_session = ack.lost
         offset = unwrapped(ack.offset, self.base)
         if offset > self._unsent:  # It is no answer to anything that was sent.
             return
@@ -121,31 +124,29 @@ class ArqSender:
         """The user had nothing at all of the frames before this one."""
         self.acknowledge(Acknowledgement(self.base % OFFSETS, (), 0), frame)
 
-    def open_session(self, ack: Acknowledgement | None) -> None:
-        """Start the stream at a whole packet, for a user who is new to this sender.
+    def open_session(self) -> None:
+        """Go on at a whole packet, for a life of the user that is new to this sender.
 
-        A packet that its predecessor may have delivered is not sent again, and counts as lost. A
-        user who already has a place in a stream has outlived a base station, and keeps that place.
+        A packet that the former life may have delivered is not sent again, and counts as lost. The
+        session's packets are numbered from that count on, so the user counts them too.
         """
-        certain = self._missing[0].start if self._missing else self._unsent
-        again = [packet for end, packet in self._begun if end > certain]
-        lost = len(self._begun) - len(again)
-        self._waiting.extendleft(reversed(again))
-        self._lost_before, self._lost_in_session = self.lost + lost, 0
-        if ack:
-            self._lost_before -= ack.lost
-            self._lost_in_session = ack.lost
-            self._unsent = ack.offset + (ack.ranges[-1][1] if ack.ranges else 0)
+        first_gap = self._missing[0].start if self._missing else self._unsent
+        undelivered = [packet for end, packet in self._begun if end > first_gap]
+        lost = len(self._begun) - len(undelivered) + self._sent_once - self._settled
+        self._waiting.extendleft(reversed(undelivered))
+        self.lost, self._number = self.lost + lost, lost % SEQUENCES
         self.restarts, self._opened = self.restarts + self._opened, True
         self.base, self._in_flight, self._missing = self._unsent, [], []
         self._begun.clear()
-        self._buffer = bytearray(b"\0" + stuff(NOTICE.pack(SEQUENCES + self._number, lost)))
+        self._sent_once_by.clear()
+        self._sent_once = self._delivered = self._settled = 0
+        self._buffer = bytearray(b"\0" + _record(SEQUENCES + self._number))
 
     def _extend(self, wanted: int) -> int:
         """Stuff waiting packets into the stream up to this offset; how far it reaches."""
         while self.base + len(self._buffer) < wanted and self._waiting:
             packet = self._waiting.popleft()
-            self._buffer += stuff(PACKET.pack(self._number) + packet)
+            self._buffer += _record(self._number, packet)
             self._number = (self._number + 1) % SEQUENCES
             self._begun.append((self.base + len(self._buffer), packet))
         return min(wanted, self.base + len(self._buffer))
@@ -165,6 +166,10 @@ class ArqSender:
             if self._missing and self._missing[-1].end == stretch.start:
                 stretch = stretch._replace(start=self._missing.pop().start)
             self._missing.append(stretch)
+
+
+def _record(number: int, packet: bytes = b"") -> bytes:
+    return stuff(number.to_bytes(NUMBER_BYTES[VERSION], "big") + packet)
 
 
 def _without(stretches: list[_Stretch], had: list[tuple[int, int]]) -> list[_Stretch]:

@@ -6,11 +6,13 @@ import secrets
 from typing import Any, NamedTuple
 
 from ..phy.frame import Frame
-from ..phy.header import CHALLENGE_BITS, NUMBERS
-from .report import CsiReport, is_authentic
+from ..phy.header import CHALLENGE_BITS, LIVES, NUMBERS
+from .report import VERSION, CsiReport, is_authentic
 from .scheduler import KEPT_FRAMES, Scheduler
 
 SHORTEST_KEY = 8
+MOST_REQUESTS = 8
+"""A user who still lacks the life after so many frames may be too weak for the longer header."""
 
 
 def checked_key(key: Any) -> bytes | None:
@@ -29,25 +31,45 @@ class _Sent(NamedTuple):
 
 
 class Feedback:
-    """
+    """It takes only reports that name this life of the base station.
+
+    The life would lengthen every header, so frames announce it only until a report has named it,
+    and again after each report that does not.
+
+    Args:
+        life: None draws one at random.
+
     Attributes:
         refused: How many reports were malformed, forged or replayed.
+        must_serve_nobody: Whether the next frame needs the sturdier header of an announcement.
     """
 
-    def __init__(self, frame: Frame, scheduler: Scheduler, key: bytes | None) -> None:
+    def __init__(
+        self, frame: Frame, scheduler: Scheduler, key: bytes | None, life: int | None = None
+    ) -> None:
         self._frame, self._scheduler, self._key = frame, scheduler, key
         self._sent: dict[int, _Sent] = {}
+        self._kept_frames = max(KEPT_FRAMES, scheduler.max_age + 1)
         self._newest, self.refused = -1, 0
+        self._life = 1 + secrets.randbelow(LIVES - 1) if life is None else life
+        self._life_is_known = self._life_is_wanted = self.must_serve_nobody = False
+        self._requests = [0] * frame.link.n_users
+
+    def announcement(self) -> int | None:
+        """The life, if the next frame is to carry it."""
+        due = self._life_is_wanted or not self._life_is_known
+        self._life_is_wanted = self.must_serve_nobody = False
+        return self._life if due else None
 
     def challenge(self, frame: int, time_s: float) -> int | None:
         """Note a frame that goes out; with a key, the challenge that its reports must answer."""
         challenge = secrets.randbits(CHALLENGE_BITS) if self._key else None
         self._sent[frame], self._newest = _Sent(time_s, challenge), frame
-        self._sent.pop(frame - KEPT_FRAMES, None)
+        self._sent.pop(frame - self._kept_frames, None)
         return challenge
 
     def time_of(self, frame: int) -> float:
-        """When one of the last KEPT_FRAMES frames was on the air."""
+        """When a frame whose report may be in use was on the air."""
         return self._sent[frame].time_s
 
     def retime(self, time_s: float) -> None:
@@ -55,7 +77,10 @@ class Feedback:
         self._sent[self._newest] = self._sent[self._newest]._replace(time_s=time_s)
 
     def accept(self, raw: bytes) -> None:
-        """Raises ValueError for a report that is refused. With no key, an old one is ignored."""
+        """Raises ValueError for a report that is refused. With no key, an old one is ignored.
+
+        So is one that names another life of the base station, or none yet.
+        """
         try:
             self._accept(raw)
         except ValueError:
@@ -72,11 +97,22 @@ class Feedback:
             return
         if self._key and not is_authentic(raw, self._key, sent.challenge or 0):
             raise ValueError("it is not authentic: give the user the base station's `key`")
+        if report.version == VERSION:
+            if report.station_life != self._life:
+                self._request_life(report.user)
+                return
+            self._life_is_known, self._requests[report.user] = True, 0
         peer.accept(report, frame, sent.time_s)
         if report.quality:
             self._scheduler.measured(
                 report.user, self._index(report.quality.number), report.quality
             )
+
+    def _request_life(self, user: int) -> None:
+        self._requests[user] += not self._life_is_wanted
+        self._life_is_wanted = True
+        self.must_serve_nobody |= self._requests[user] == MOST_REQUESTS
+        self._requests[user] %= MOST_REQUESTS
 
     def _index(self, number: int) -> int:
         """The latest frame that had this number."""

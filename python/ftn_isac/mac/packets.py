@@ -53,6 +53,10 @@ class PacketReader:
     def __init__(self) -> None:
         self.damaged, self._begun = 0, b""
 
+    def drop_begun(self) -> None:
+        """The next bytes are of another stream."""
+        self._begun = b""
+
     def read(self, stream: bytes) -> list[bytes]:
         """The packets that end within these bytes."""
         *pieces, begun = (self._begun + stream).split(b"\0")

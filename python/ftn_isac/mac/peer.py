@@ -7,12 +7,12 @@ from ..phy.mcs import Mcs
 from .arq_sender import ArqSender
 from .prediction import Predictor
 from .rate_control import RateControl
-from .report import CsiReport
+from .report import VERSION, CsiReport
 from .segments import CHUNK_HEAD, CRC, HEAD, Segment, capacity, segment_sizes
-from .stream import WINDOW
+from .stream import WINDOW, Acknowledgement
 
 WINDOW_FRAMES = 128
-"""The window holds this many full frames: twice the oldest that a report in use can be."""
+"""The window holds this many full frames: twice the age that a plain header can name."""
 
 
 class Peer:
@@ -31,27 +31,35 @@ class Peer:
         self.arq = ArqSender(queue_len, min(window, WINDOW))
         self.reported: int | None = None
         self.csi_error = self.served_bits = 0.0
-        self._session: int | None = None
-        self._acknowledged = False
+        self._life: int | None = None  # of the user
 
     def accept(self, report: CsiReport, frame: int, time_s: float) -> None:
-        """Take a report that is newer than any before, of this frame at this time."""
-        # Two sessions may share a number, but only a restart forgets the stream.
-        forgot = self._acknowledged and report.ack is None
-        if self.reported is None or report.session != self._session or forgot:
-            self.arq.open_session(report.ack)
-        elif report.ack:
-            self.arq.acknowledge(report.ack, frame)
-        else:
-            self.arq.nothing_received(frame)
-        self._session, self._acknowledged = report.session, report.ack is not None
+        """Take a report that is newer than any before, of this frame at this time.
+
+        One of an older version names no life. It gives the channel, but acknowledges nothing.
+        """
+        life = report.life if report.version == VERSION else None
+        if life is None and self._life is not None:
+            return
+        if self.reported is None or life != self._life:
+            self._life = life
+            self.arq.open_session()
+        elif life is not None:
+            self._acknowledge(report.ack, frame)
         self.reported, self.csi_error = frame, report.error
         self.predictor.add(time_s, report.taps, report.error)
 
+    def _acknowledge(self, ack: Acknowledgement | None, frame: int) -> None:
+        if not self._frame.link.retransmit:
+            self.arq.count_losses(ack.packets if ack else 0, frame)
+        elif ack:
+            self.arq.acknowledge(ack, frame)
+        else:
+            self.arq.nothing_received(frame)
+
     def payload(self, frame: int, mcs: Mcs, back_off_db: float) -> tuple[bytes, int]:
         """Its segments for this frame, and how many bytes of its stream they carry."""
-        # A report of version 1 acknowledges nothing.
-        retransmit = self._frame.link.retransmit and self._session is not None
+        retransmit = self._frame.link.retransmit and self._life is not None
         segments, carried = [], 0
         for size in segment_sizes(self._frame, mcs):
             segment, room = Segment(self.arq.base, back_off_db, []), size - HEAD - CRC
@@ -60,6 +68,6 @@ class Peer:
                 room -= CHUNK_HEAD + len(chunk.data)
                 carried += len(chunk.data)
             if not retransmit:
-                self.arq.forget_sent()
+                self.arq.forget_sent(frame)
             segments.append(segment.to_bytes(size))
         return b"".join(segments), carried

@@ -50,7 +50,7 @@ class Scheduler:
     """
 
     def __init__(self, frame: Frame, queue_len: int, max_age: int, linear: bool) -> None:
-        self._link, self._max_age = frame.link, max_age
+        self._link, self.max_age = frame.link, max_age
         self._budget = frame.link.energy / frame.link.block_len
         self.peers = [Peer(frame, queue_len) for _ in range(frame.link.n_users)]
         self._model = EnergyModel(self.peers[0].rates.modulations, linear)
@@ -65,7 +65,7 @@ class Scheduler:
     def schedule(self, frame: int, time_s: float) -> Schedule:
         """For the frame of this index, which will be on the air at this time."""
         ages = {k: frame - p.reported for k, p in enumerate(self.peers) if p.reported is not None}
-        present = [user for user, age in ages.items() if age <= self._max_age]
+        present = [user for user, age in ages.items() if age <= self.max_age]
         if not present:
             return Schedule([], [], [], None)
         channels = {user: self.peers[user].predictor.predict(time_s) for user in present}

@@ -21,6 +21,8 @@ CODEWORDS = 4
 """In a segment. Those of one frame mostly fail together, so fewer would only add headers."""
 HEAD, CHUNK_HEAD, CRC = 4, 5, 4
 OVERHEAD = HEAD + CHUNK_HEAD + CRC
+CONTROL = 2**15
+"""Added to a chunk's length, it marks a control element, which is no part of the stream."""
 
 
 class Segment(NamedTuple):
@@ -51,9 +53,11 @@ class Segment(NamedTuple):
         if len(body) < HEAD or zlib.crc32(body).to_bytes(CRC, "big") != raw[-CRC:]:
             return None
         chunks, at = [], HEAD
-        while length := int.from_bytes(body[at + 3 : at + CHUNK_HEAD], "big"):
+        while marked := int.from_bytes(body[at + 3 : at + CHUNK_HEAD], "big"):
+            control, length = divmod(marked, CONTROL)
             offset, at = int.from_bytes(body[at : at + 3], "big"), at + CHUNK_HEAD + length
-            chunks.append(Chunk(offset, body[at - length : at]))
+            if not control:
+                chunks.append(Chunk(offset, body[at - length : at]))
         return cls(int.from_bytes(body[:3], "big"), body[3] * BACK_OFF_STEP_DB, chunks)
 
 

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import struct
 from typing import NamedTuple
 
 OFFSETS = 2**24
 """Offsets in the stream wrap around here, on the air and in reports."""
 WINDOW = OFFSETS // 4
 """The most bytes that may be unacknowledged."""
-SEQUENCES = 2**15
-"""Packet numbers wrap around here."""
-PACKET = struct.Struct(">H")
-"""The start of a record that is a packet: its number."""
-NOTICE = struct.Struct(">HI")
-"""What opens a session: SEQUENCES plus the next packet's number, and how many were lost."""
+NUMBER_BYTES = {2: 2, 3: 4}
+"""Of the number that begins a record, by the frame's version. Its top bit marks a notice."""
+SEQUENCES = 2**31
+"""Packet numbers wrap around here. A notice has this plus the next packet's number."""
 MAX_RANGES = 32
 
 
@@ -31,12 +28,12 @@ class Acknowledgement(NamedTuple):
     Attributes:
         offset: Of the first byte that it lacks.
         ranges: Later stretches that it has, as (start, end) from that offset; at most MAX_RANGES.
-        lost: How many packets it has found missing for good.
+        packets: How many it has delivered of this stream. In version 2, how many it found lost.
     """
 
     offset: int
     ranges: tuple[tuple[int, int], ...]
-    lost: int
+    packets: int
 
 
 def unwrapped(offset: int, near: int) -> int:

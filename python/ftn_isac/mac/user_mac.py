@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
 from ..phy.boundary import SoftFrame, Sounding
 from ..phy.coding.frame_coder import coding_of
 from ..phy.frame import Frame
+from ..phy.frame_log import FrameLog
+from ..phy.header import NUMBERS, VERSION, Header
 from ..phy.mcs import Mcs
 from .arq_receiver import ArqReceiver
 from .link_quality import Quality, effective_sinr_db, measure
@@ -19,11 +23,36 @@ from .segments import Segment, segment_sizes
 
 TRACKING_ERROR = 0.03
 """What following the pilots adds to the noise, as a share of it."""
+UNKNOWN = 0
+"""In place of a base station's life that has not been announced."""
+UNBROKEN_FRAMES = 256
+"""Frame numbers that rise by no more than this are taken for one life's, where it is unknown."""
 log = logging.getLogger("ftn_isac")
 
 
-class UserMac:
+class _Station(NamedTuple):
+    """The version of a base station's frames, and its life."""
+
+    version: int
+    life: int
+
+
+def _life_from(sounding: Sounding) -> int:
+    """A user's life is a hash of its first frame, whose number and noise no other life has heard.
+
+    So the same samples always give the same reports.
     """
+    heard = repr(sounding.header).encode() + sounding.taps.tobytes()
+    return int.from_bytes(hashlib.sha256(heard).digest()[:4], "big")
+
+
+class UserMac:
+    """Each life of the base station has a stream of its own.
+
+    A header names the report that its blocks were precoded for, and a base station uses only
+    reports that name its life. So the blocks belong to the life that this report named, and they
+    are for this life of the user only if it made that report.
+
     Attributes:
         arq: Its end of its stream.
         quality: Of the last frame that served it.
@@ -35,7 +64,9 @@ class UserMac:
         self._frame, self._user, self._key = frame, user, key
         self.arq, self.back_off_db, self.bad_segments = ArqReceiver(), 0.0, 0
         self.quality: Quality | None = None
-        self._session: int | None = None
+        self._life: int | None = None
+        self._station = self._stream = _Station(VERSION, UNKNOWN)  # as last heard, and as read
+        self._reported, self._last_number = FrameLog[_Station](), 0
         for mcs in ladder(frame):  # Their tables would otherwise delay the first frames.
             effective_sinr_db(mcs.modulation, 1.0)
 
@@ -45,10 +76,13 @@ class UserMac:
         csi = (self._user, header.number, sounding.csi_error + TRACKING_ERROR, sounding.taps)
         if header.version == 1:
             return CsiReport(*csi).to_bytes()
-        if self._session is None:
-            self._session = header.number
+        if self._life is None:
+            self._life = _life_from(sounding)
             self._check_key(header.challenge is not None)
-        report = CsiReport(*csi, self._session, self.quality, self.arq.acknowledgement())
+        self._follow_station(header)
+        ack = self.arq.acknowledgement() if self._stream == self._station else None
+        station_life = self._station.life if header.version == VERSION else None
+        report = CsiReport(*csi, self._life, self.quality, ack, station_life)
         return report.to_bytes(self._key, header.challenge)
 
     def packets(self, soft: SoftFrame) -> list[bytes]:
@@ -60,13 +94,41 @@ class UserMac:
             self.back_off_db = header.back_offs_db[self._user]
             bits = soft.soft_bits.ravel() < 0
             return self.arq.reader.read(np.packbits(bits[: len(bits) // 8 * 8]).tobytes())
+        if (station := self._reported.get(reference := header.reference(self._user))) is None:
+            return []
         segments, packets = self._segments(soft, mcs), []
+        if any(segments):  # Noise may pass a header's CRC, but not a segment's.
+            self._reported.forget_before(reference)
+            self._read_from(station)
         for segment in filter(None, segments):
             packets += self.arq.receive(segment.base, segment.chunks)
             self.back_off_db = segment.back_off_db
         self.bad_segments += (failed := segments.count(None))
         self.quality = measure(soft, mcs.modulation, 1 - failed / len(segments))
         return packets
+
+    def _follow_station(self, header: Header) -> None:
+        before = self._station
+        if header.life is not None or header.version != before.version:
+            self._station = _Station(header.version, header.life or UNKNOWN)
+        if self._station != before:
+            self.quality = None
+            # A recording may begin in the middle of a stream, whose life is announced only later.
+            unbroken = (header.number - self._last_number) % NUMBERS <= UNBROKEN_FRAMES
+            if (
+                self._stream == (header.version, UNKNOWN)
+                and self.arq.acknowledgement()
+                and unbroken
+            ):
+                self._stream = self._station
+        self._reported.note(header.number, self._station)
+        self._last_number = header.number
+
+    def _read_from(self, station: _Station) -> None:
+        known = station.life != UNKNOWN
+        if station != self._stream and (known or station.version != self._stream.version):
+            self._stream = station
+            self.arq.begin(station.version, from_start=known)
 
     def _segments(self, soft: SoftFrame, mcs: Mcs) -> list[Segment | None]:
         payload = coding_of(soft.soft_bits.size, mcs.code_rate).decode(soft.soft_bits.ravel())

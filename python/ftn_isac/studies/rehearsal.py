@@ -75,7 +75,12 @@ class Rehearsal:
     ) -> None:
         self.air = air = air_of(air, snr_db=snr_db)
         self.station = Station(
-            link, queue_len=100_000, max_age=feedback_delay + 7, sample_rate=air.rate, solver=solver
+            link,
+            queue_len=100_000,
+            max_age=feedback_delay + 7,
+            sample_rate=air.rate,
+            life=1,
+            solver=solver,
         )
         self.users = [User(link, user) for user in range(link.n_users)]
         each = Impairments.for_each(link.n_users, **impairments)
@@ -91,8 +96,8 @@ class Rehearsal:
         for raw in self._in_flight.popleft():
             station.accept_report(raw)
         full = station.frame.coded_bits(station.link.modulation) // 8
-        for user, peer in enumerate(station.scheduler.peers):
-            while offer and (peer.arq.queued - 1) * self._packet_len < full:
+        for user in range(station.link.n_users):
+            while offer and (station.queued(user) - 1) * self._packet_len < full:
                 self._expected[user].add(packet := self._rng.bytes(self._packet_len))
                 self.outcome.sent += station.offer(user, packet)
         sent = station.next_frame(self.air.frame_time_s(station.sent))
@@ -142,7 +147,7 @@ class Rehearsal:
     def _unfinished(self) -> bool:
         if self.station.link.retransmit:
             return self.outcome.delivered < self.outcome.sent
-        return any(peer.arq.queued for peer in self.station.scheduler.peers)
+        return any(self.station.counts()["queued"])
 
     def _through(self, samples: ComplexArray) -> list[ComplexArray]:
         pieces = np.array_split(samples, -(-samples.shape[1] // 2048), axis=1)

@@ -12,7 +12,8 @@ import numpy as np
 from ...arrays import ComplexArray, listed
 from ..boundary import SoftFrame, Sounding
 from ..frame import Frame
-from ..header import MAX_AGE, NUMBERS, Header
+from ..frame_log import FrameLog
+from ..header import MAX_AGE, Header
 from ..header_modem import HeaderReader
 from .acquisition import Acquired, Acquisition, Synchronisation
 from .block_demodulator import BlockDemodulator, Clock, Prior
@@ -27,6 +28,8 @@ CFO_WANDER = 2e-4
 """In radians per symbol: how far phase noise may mislead the training about the carrier offset."""
 RETRY_BELOW_DB = 6.0
 """Under this SINR, a frame is also tried at the timing phase that was not reported."""
+KEPT_TAPS = 2**21
+"""Of past reports, which bounds the memory: all that a header can name, up to 128 taps in each."""
 log = logging.getLogger("ftn_isac")
 
 
@@ -70,7 +73,8 @@ class Receiver:
         self._sync: Synchronisation
         self._estimate: ChannelEstimate
         self._sounding: Sounding
-        self._past_taps: dict[int, list[ComplexArray]] = {}
+        taps = frame.link.n_tx * frame.data.n_taps * frame.link.sps
+        self._past_taps = FrameLog[list[ComplexArray]](min(MAX_AGE, KEPT_TAPS // taps))
         self._clock, self._warned = Clock(), False
 
     def feed(self, samples: ComplexArray) -> list[Sounding | SoftFrame]:
@@ -140,11 +144,8 @@ class Receiver:
             self.state = State.PREAMBLE
             return None
         estimate, reportable = self._estimate, self._reportable()
-        self._past_taps.pop(header.number, None)
-        self._past_taps[header.number] = reportable
-        if len(self._past_taps) > MAX_AGE + 1:
-            del self._past_taps[next(iter(self._past_taps))]
-        if header.has_blocks:
+        self._past_taps.note(header.number, reportable)
+        if header.has_payload:
             self.state = State.BLOCKS
         else:
             self.state, self._at = State.PREAMBLE, self._sync.start + self._frame.header_at
@@ -187,6 +188,8 @@ class Receiver:
                 other = self._blocks.demodulate(rx, sync, priors[1], self._sounding)
                 soft, clock = max((soft, clock), other, key=lambda one: one[0].sinr_db)
             lost = listed(soft.lost)
+            if not all(lost):
+                self._past_taps.forget_before(self._sounding.header.reference(self._user))
             self._clock = self._clock.after(clock if 2 * sum(lost) <= len(lost) else None)
         else:
             soft = self._blocks.without_blocks(self._sounding)
@@ -216,8 +219,8 @@ class Receiver:
         """
         frame, sync, estimate = self._frame, self._sync, self._estimate
         header = self._sounding.header
-        age = header.ages[self._user]
-        if not age or (reported := self._past_taps.get((header.number - age) % NUMBERS)) is None:
+        reported = self._past_taps.get(header.reference(self._user))
+        if not header.ages[self._user] or reported is None:
             return []
         return [
             Prior(
