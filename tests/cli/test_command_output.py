@@ -63,8 +63,8 @@ def test_a_full_standard_output_is_named():
 def test_a_journal_that_runs_out_of_room_names_itself_and_resumes(tmp_path):
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     with (
-        pytest.raises(ValueError, match=r"a-\w+\.jsonl cannot be written .* free some room"),
-        open_journal(tmp_path, "a", {}) as journal,
+        pytest.raises(ValueError, match=r"a\.jsonl cannot be written .* free some room"),
+        open_journal(tmp_path / "a.jsonl", {}) as journal,
     ):
         journal.add("first", {})
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, usual[1]))
@@ -72,7 +72,7 @@ def test_a_journal_that_runs_out_of_room_names_itself_and_resumes(tmp_path):
             journal.add("second", {"text": "x" * 200})
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
-    with open_journal(tmp_path, "a", {}) as journal:
+    with open_journal(tmp_path / "a.jsonl", {}) as journal:
         assert list(journal.done) == ["first"]
 
 

@@ -13,8 +13,7 @@ from support.real_conditions import CONDITIONS, run
     "name", [pytest.param(name, marks=[needs_data] * (name == "measured")) for name in CONDITIONS]
 )
 def test_goodput(name):
-    frames = 16 if "frame_blocks" in CONDITIONS[name][0] else 8
-    found = np.array([run(name, seed, frames) for seed in (20, 21)])
+    found = np.array([run(name, seed, 16) for seed in (20, 21)])
     assert found.min() > 0
     assert (found[:, :2] if name == "one weak user" else found).mean() >= CONDITIONS[name][3]
 

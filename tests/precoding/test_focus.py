@@ -170,7 +170,7 @@ def test_bad_focus_is_refused(options, words):
 
 def frames_of(link, level_db, **options):
     """Frames for served users: focused on 30 degrees, on -30, and on nothing."""
-    station = Station(link, focus=[towards(30)], focus_share=1, **options)
+    station = Station(link, focus=[towards(30)], focus_share=1, life=1, **options)
     air, idle = Air(link, 0, level_db=level_db), station.next_frame()
     for index, heard in enumerate(air(idle.samples, 0)):
         station.accept_report(User(link, index).receive(heard).reports[0])

@@ -84,7 +84,7 @@ def last_errors(seed):
 
 
 def test_tracks_beat_detections_and_their_covariance_is_honest():
-    raw, smooth, scores = zip(*map(last_errors, range(5)), strict=True)
+    raw, smooth, scores = zip(*map(last_errors, range(12)), strict=True)
     # So agile a target's last velocity says little of its next; the test below covers velocity.
     assert np.all(np.linalg.norm(smooth, axis=0)[::2] < 0.7 * np.linalg.norm(raw, axis=0)[::2])
     low, high = stats.chi2.ppf([0.005, 0.995], 3 * len(scores))

@@ -45,9 +45,9 @@ class ArqSender:
         self._in_flight: list[_Stretch] = []
         self._missing: list[_Stretch] = []
         # Of the packets sent only once in this session: how many by the end of each frame that no
-        # report has covered yet, how many in all, and how many are known to be delivered or lost.
+        # report has covered yet, how many in all, and how many are known to be delivered, and lost.
         self._sent_once_by: deque[tuple[int, int]] = deque(maxlen=2 * MAX_AGE)
-        self._sent_once = self._delivered = self._settled = 0
+        self._sent_once = self._delivered = self._undelivered = 0
         self._opened = False
 
     @property
@@ -101,11 +101,12 @@ class ArqSender:
 
     def count_losses(self, delivered: int, frame: int) -> None:
         """Where nothing is retransmitted: the user had so many packets before this frame."""
-        sent = self._settled
+        sent = 0
         while self._sent_once_by and self._sent_once_by[0][0] < frame:
             sent = self._sent_once_by.popleft()[1]
-        self.lost += max((sent - self._settled) - max(delivered - self._delivered, 0), 0)
-        self._settled, self._delivered = sent, delivered
+        undelivered = max(sent - delivered, self._undelivered)
+        self.lost += undelivered - self._undelivered
+        self._delivered, self._undelivered = delivered, undelivered
 
     def acknowledge(self, ack: Acknowledgement, frame: int) -> None:
         """Take what the user had of the frames before this one. Reports must come in order."""
@@ -132,14 +133,15 @@ class ArqSender:
         """
         first_gap = self._missing[0].start if self._missing else self._unsent
         undelivered = [packet for end, packet in self._begun if end > first_gap]
-        lost = len(self._begun) - len(undelivered) + self._sent_once - self._settled
+        unreported = max(self._sent_once - self._delivered - self._undelivered, 0)
+        lost = len(self._begun) - len(undelivered) + unreported
         self._waiting.extendleft(reversed(undelivered))
         self.lost, self._number = self.lost + lost, lost % SEQUENCES
         self.restarts, self._opened = self.restarts + self._opened, True
         self.base, self._in_flight, self._missing = self._unsent, [], []
         self._begun.clear()
         self._sent_once_by.clear()
-        self._sent_once = self._delivered = self._settled = 0
+        self._sent_once = self._delivered = self._undelivered = 0
         self._buffer = bytearray(b"\0" + _record(SEQUENCES + self._number))
 
     def _extend(self, wanted: int) -> int:
