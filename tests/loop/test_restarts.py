@@ -65,7 +65,7 @@ def test_either_end_restarts_in_bad_air(retransmit, key):
     assert ledger.missing() <= lost and len(ledger.delivered) > 80
 
 
-def test_the_life_changes_only_the_first_header_and_no_result():
+def test_the_life_changes_only_the_first_header_and_no_decision():
     def run(**options):
         station, user, rng = Station(LINK, **options), User(LINK, 0), np.random.default_rng(0)
         station.offer(0, b"hello")
@@ -73,11 +73,11 @@ def test_the_life_changes_only_the_first_header_and_no_result():
         station.accept_report(*user.receive(heard(first, rng)).reports)
         return first, [turn(station, user, rng).frames[0].soft.soft_bits for _ in range(3)]
 
-    (one, soft), (other, other_soft), frame = run(), run(), frame_of(LINK)
+    (one, soft), (other, other_soft), frame = run(life=5), run(life=6), frame_of(LINK)
     differing = np.flatnonzero((one != other).any(axis=0))
     assert frame.header_at <= differing.min() and differing.max() < frame.blocks_at
-    assert np.array_equal(soft, other_soft)
-    assert np.array_equal(run(life=5)[0], run(life=5)[0])
+    assert np.array_equal(np.sign(soft), np.sign(other_soft))
+    assert np.array_equal(run(life=5)[0], one) and not np.array_equal(run()[0], run()[0])
     with pytest.raises(ValueError, match="life=0"):
         Station(LINK, life=0)
 

@@ -138,7 +138,7 @@ def test_either_end_restarts_at_any_moment(seed, retransmit, key):
             arq, missing = wire.arq, wire.ledger.missing()
             assert missing <= arq.lost and (arq.restarts or missing == arq.lost)
             assert arq.acknowledged == (arq.accepted - arq.lost) * retransmit
-            assert wire.user.arq.lost <= len(wire.accepted)
+            assert wire.user.arq.lost <= arq.lost or not arq.accepted
             wire.loss = wire.frames.loss = wire.reports.loss = 0.06 * seed
         for restart in [wire.restart_station, wire.restart_user]:
             if rng.random() < 0.6:

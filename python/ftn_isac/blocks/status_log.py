@@ -68,8 +68,8 @@ def _node_line(facts: dict[str, Any]) -> str:
     else:
         parts.append(f"{_many(facts['bursts'], 'burst')} sent, {facts['paired']} found")
         # Without a calibration, one target may give a track at each of several angles.
-        doubt = " (not calibrated)" * (facts.get("calibration") != "done")
-        parts.append(_many(facts["tracks"], "track") + doubt)
+        caveat = " (not calibrated)" * (facts.get("calibration") != "done")
+        parts.append(_many(facts["tracks"], "track") + caveat)
         parts += [_served_part(facts, user) for user in range(len(facts.get("ages", [])))]
         faults = [f"{name.replace('_', ' ')} {facts[name]}" for name in FAULTS if facts[name]]
         parts += [", ".join(faults)] if faults else []

@@ -110,7 +110,7 @@ class User:
         self._first_header, self._after_gap = header, False
 
     def counts(self) -> dict[str, int]:
-        """Since the start: frames, packets, and what was lost or failed its check."""
+        """Frames, packets, and what failed its check; `lost` is of the base station's last life."""
         return {
             "frames": self._frames,
             "bad_headers": self._phy.bad_headers,

@@ -14,11 +14,12 @@ class ArqReceiver:
 
     Attributes:
         reader: Finds the packets, and counts the damaged ones.
-        lost: Packets that never came, and those that the base station gave up at a restart.
+        lost: Packets of this stream that never came, and those that the base station gave up
+            when this end restarted. Like the base station's own count, it begins anew with it.
     """
 
     def __init__(self) -> None:
-        self.reader, self.lost = PacketReader(), 0
+        self.reader = PacketReader()
         self.begin(VERSION, from_start=False)
 
     def begin(self, version: int, from_start: bool) -> None:
@@ -29,7 +30,7 @@ class ArqReceiver:
             from_start: Whether its packets from number 0 on were meant for this receiver.
         """
         self.reader.drop_begun()
-        self._version, self._delivered = version, 0
+        self._version, self._delivered, self.lost = version, 0, 0
         self._offset: int | None = None  # of the first byte not yet read
         self._held = bytearray()  # the stream from there on, with holes
         self._ranges: list[tuple[int, int]] = []  # of what is held, between the holes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from collections import deque
 from typing import Any
@@ -116,14 +115,9 @@ class radar_display(GuardedBlock):
         except (AttributeError, TypeError, ValueError):
             self.fail(ValueError(NO_MAP))
             return
-        # Drawing holds Python's lock. The other blocks must get it at once whenever they ask,
-        # and have it to themselves four fifths of the time.
-        began, patience = time.monotonic(), sys.getswitchinterval()
-        sys.setswitchinterval(1e-4)
-        try:
-            with matplotlib.rc_context(STYLE):
-                self._draw(picture)
-        finally:
-            sys.setswitchinterval(patience)
+        began = time.monotonic()
+        with matplotlib.rc_context(STYLE):
+            self._draw(picture)
+        # Drawing holds Python's lock, which the other blocks must have four fifths of the time.
         self._timer.setInterval(max(REFRESH_MS, int(4000 * (time.monotonic() - began))))
         self.drawn += 1

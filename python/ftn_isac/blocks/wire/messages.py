@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -12,32 +11,37 @@ from numpy.typing import ArrayLike
 
 from ...arrays import ComplexArray, StreamArray
 from ..runtime.ports import Tag
-from . import serialised as pmt_wire
+from . import serialised
 
 BLOCK_KEY, FRAME_KEY = pmt.intern("ftn_block"), pmt.intern("ftn_frame")
 
 
-_word = lru_cache(maxsize=1024)(pmt.intern)
-
-
 def to_dict(**fields: Any) -> Any:
     """A PMT dictionary of numbers, words and arrays."""
-    try:
-        return pmt.deserialize_str(pmt_wire.dictionary(fields))
-    except pmt_wire.LongWordError:
-        made = pmt.make_dict()
-        for name, value in fields.items():
-            made = pmt.dict_add(made, _word(name), _to_pmt(value))
-        return made
+    made = pmt.make_dict()
+    for name, value in fields.items():
+        made = pmt.dict_add(made, pmt.intern(name), _to_pmt(value))
+    return made
 
 
 def _to_pmt(value: Any) -> Any:
-    return pmt.intern(value) if isinstance(value, str) else pmt.deserialize_str(pmt_wire.of(value))
+    """Bytes, and any list or array of numbers, become a flat uniform vector."""
+    if isinstance(value, bool):
+        return pmt.from_bool(value)
+    if isinstance(value, int | np.integer):
+        return pmt.from_long(int(value))
+    if isinstance(value, float | np.floating):
+        return pmt.from_double(float(value))
+    if isinstance(value, str):
+        return pmt.intern(value)
+    if isinstance(value, bytes):
+        return pmt.deserialize_str(serialised.byte_vector(value))
+    return pmt.deserialize_str(serialised.number_vector(np.asarray(value)))
 
 
 def to_pdu(data: StreamArray | bytes, **fields: Any) -> Any:
-    """A PDU: a dictionary of numbers, arrays and short words, and a flat vector."""
-    return pmt.deserialize_str(pmt_wire.PAIR + pmt_wire.dictionary(fields) + pmt_wire.of(data))
+    """A PDU: a dictionary of numbers, arrays and words, and a flat vector."""
+    return pmt.cons(to_dict(**fields), _to_pmt(data))
 
 
 def split_pdu(message: Any) -> tuple[Any, Any]:
@@ -48,18 +52,18 @@ def split_pdu(message: Any) -> tuple[Any, Any]:
 def pdu_bytes(message: Any) -> bytes | None:
     """The bytes of a PDU or of a bare vector; None for any other message."""
     data = split_pdu(message)[1]
-    return pmt.serialize_str(data)[pmt_wire.VECTOR_HEAD.size :] if pmt.is_u8vector(data) else None
+    return serialised.vector_bytes(pmt.serialize_str(data)) if pmt.is_u8vector(data) else None
 
 
 def field(dictionary: Any, name: str, default: Any = None) -> Any:
     """One entry of a PMT dictionary, in Python's terms."""
-    value = pmt.dict_ref(dictionary, _word(name), pmt.PMT_NIL)
+    value = pmt.dict_ref(dictionary, pmt.intern(name), pmt.PMT_NIL)
     return default if value is pmt.PMT_NIL else from_pmt(value)
 
 
 def counts(dictionary: Any, name: str) -> list[int]:
     """An entry that has a whole number for each user."""
-    value = pmt.dict_ref(dictionary, _word(name), pmt.PMT_NIL)
+    value = pmt.dict_ref(dictionary, pmt.intern(name), pmt.PMT_NIL)
     if pmt.is_s32vector(value):
         return cast("list[int]", pmt.s32vector_elements(value))
     if not pmt.is_f64vector(value):
@@ -81,7 +85,7 @@ def from_pmt(value: Any) -> Any:
     if pmt.is_real(value):
         return pmt.to_double(value)
     if pmt.is_uniform_vector(value):
-        items = pmt_wire.vector_items(pmt.serialize_str(value))
+        items = serialised.vector_items(pmt.serialize_str(value))
         if items is not None:
             return items
     return pmt.to_python(value)
