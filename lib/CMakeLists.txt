@@ -31,7 +31,7 @@ add_library(kernels STATIC
     receiver/acquisition.cc receiver/arithmetic.cc receiver/carrier_search.cc
     receiver/channel_estimator.cc receiver/header_demodulator.cc receiver/preamble.cc
     receiver/sample_buffer.cc receiver/timing_phase.cc
-    receiver/blocks/demodulator.cc receiver/blocks/stages.cc
+    receiver/blocks/alignment.cc receiver/blocks/demodulator.cc receiver/blocks/stages.cc
     scheduler/aligned_reports.cc scheduler/goodput.cc scheduler/margin_costs.cc
     waveform/correlator.cc waveform/fold_receiver.cc waveform/shaper.cc
     thread_pool.cc)

@@ -2,6 +2,7 @@
 // The Python binding of the receiver's work on the blocks, and of each stage alone for its test.
 #include "binding.h"
 
+#include <gnuradio/ftn_isac/receiver/block_alignment.h>
 #include <gnuradio/ftn_isac/receiver/block_demodulator.h>
 #include <gnuradio/ftn_isac/receiver/block_stages.h>
 
@@ -40,6 +41,11 @@ filter_tables make_filter(int sps, int block_samples, int first_peak, const py::
 
 sample_clock clock_of(const py::handle& given) { return { field<double>(given, "offset"), field<double>(given, "deviation") }; }
 
+prior prior_of(const py::handle& given)
+{
+    return { field<double>(given, "delay"), field<double>(given, "cfo"), field<double>(given, "cfo_deviation"), clock_of(given.attr("clock")) };
+}
+
 auto make_demodulator(int count, int blocks_at, double training_middle, double boost, const filter_tables& whole,
                       const std::optional<filter_tables>& pieces)
 {
@@ -65,13 +71,29 @@ soft_frame demodulate(demodulator& self, const py::buffer& rx_, const interferen
     const array<float> soft("soft_bits", soft_, { count, data * width }, true);
     const array<double> gains("gains", gains_, { count }, true), noise_vars("noise_vars", noise_vars_, { count }, true);
     require(rx.size(0) < most_samples, "rx is too long");
-    const prior known{ field<double>(known_, "delay"), field<double>(known_, "cfo"),
-                       field<double>(known_, "cfo_deviation"), clock_of(known_.attr("clock")) };
+    const prior known = prior_of(known_);
     const auto noise_var = field<double>(known_, "noise_var");
     soft_frame out{ soft.data(), symbols.data(), gains.data(), noise_vars.data() };
     const py::gil_scoped_release meanwhile;
     self.run({ rx.data(), rx.size(0), noise_var, others, known, points.data(), width, scrambler.data() }, out);
     return out;
+}
+
+//! `known` is a Prior too. `out` is filled.
+aligned_frame align(const py::buffer& rx_, const interference& others, const py::object& known_, const py::buffer& pilot, complex gain,
+                    const std::vector<int>& blocks_at, const std::vector<int>& pilots_at, double training_middle, const py::buffer& out_)
+{
+    const array<sample> rx("rx", rx_, { any }), out("out", out_, { length_of(blocks_at), any }, true);
+    const auto rises = [&](const std::vector<int>& at) { return !at.empty() && at[0] >= 0 && std::is_sorted(at.begin(), at.end()) && at.back() < rx.size(0); };
+    require(rx.size(0) < most_samples && rises(blocks_at) && rises(pilots_at) && blocks_at.back() < pilots_at.back() &&
+                training_middle < 0 && training_middle > -most_samples,
+            "the frame's sizes are out of range");
+    const piloted_frame in{ rx.data(), rx.size(0), field<double>(known_, "noise_var"), others, prior_of(known_), copied<samples>("pilot", pilot, { any }), gain };
+    require(in.noise_var > 0 && std::abs(in.known.delay) < most_samples && std::abs(in.known.cfo) <= 2 * pi &&
+                std::abs(in.known.clock.offset) <= 1 && in.known.clock.deviation > 0 && in.known.clock.deviation < 1e-2,
+            "the prior is out of range");
+    const py::gil_scoped_release meanwhile;
+    return align_blocks({ blocks_at, pilots_at, out.size(1), training_middle }, in, out.data());
 }
 
 void bind_stages(py::module_ m)
@@ -145,6 +167,12 @@ void bind_receiver_blocks(py::module_& m)
         .def(py::init(&make_demodulator), "blocks"_a, "blocks_at"_a, "training_middle"_a, "pilot_boost"_a, "whole"_a, "pieces"_a)
         .def("run", &demodulate, "rx"_a, "interference"_a, "prior"_a, "pilot_points"_a, "width"_a, "scrambler"_a,
              "soft_bits"_a, "symbols"_a, "gains"_a, "noise_vars"_a);
+    py::class_<aligned_frame>(m, "Aligned")
+        .def_readonly("whole_blocks", &aligned_frame::whole_blocks)
+        .def_property_readonly("clock_offset", [](const aligned_frame& self) { return self.clock.offset; })
+        .def_property_readonly("clock_deviation", [](const aligned_frame& self) { return self.clock.deviation; });
+    m.def("align_blocks", &align, "rx"_a, "interference"_a, "prior"_a, "pilot"_a, "gain"_a, "blocks_at"_a, "pilots_at"_a,
+          "training_middle"_a, "out"_a);
     bind_stages(m.def_submodule("block_stages"));
 }
 

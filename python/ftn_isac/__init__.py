@@ -74,6 +74,8 @@ _ON_DEMAND = {
     "BlockError": "blocks.runtime.guard",
     "raise_block_error": "blocks.runtime.guard",
     "channel_message": "blocks.wire.messages",
+    "framer": "blocks.framer",
+    "synchroniser": "blocks.synchroniser",
     "matched_receiver": "blocks.matched_receiver",
     "mimo_channel": "blocks.mimo_channel",
     "pulse_shaper": "blocks.pulse_shaper",

@@ -111,7 +111,7 @@ def test_a_batch_is_precoded_as_its_blocks_are_one_by_one(modulation, solver, ga
 
 
 def test_a_channel_that_never_comes_ends_the_run(monkeypatch):
-    monkeypatch.setattr(module, "CHANNEL_WAIT", 0.01)
+    monkeypatch.setattr(channel_inlet, "CHANNEL_WAIT", 0.01)
     with pytest.raises(ftn_isac.BlockError, match="connect the channel port"):
         run(ftn_isac.slp_precoder(LINK), bits(LINK, 256), "cccc")
 

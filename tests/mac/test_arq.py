@@ -39,7 +39,7 @@ class Wire:
 
     def restart_station(self):
         self.scheduler, self.index = Scheduler(self.frame, 16, 64, False), 0
-        self.feedback = Feedback(self.frame, self.scheduler, self.key)
+        self.feedback = Feedback(self.frame, 64, self.key)
         self.arq, self.frames.held = self.scheduler.peers[0].arq, []
         self.ledger.station_restarted()
 
@@ -62,9 +62,13 @@ class Wire:
         self.give(self.reports(reports))
         self.index += 1
 
+    def accept(self, report):
+        if answer := self.feedback.accept(report):
+            self.scheduler.accept(answer)
+
     def give(self, reports):
         for report in reports:
-            give_report(self.feedback.accept, report, self.key)
+            give_report(self.accept, report, self.key)
             self.ledger.settle(self.arq.acknowledged, self.arq.lost)
 
     def receive(self, header, grants):

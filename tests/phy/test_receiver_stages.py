@@ -14,8 +14,9 @@ from gnuradio.ftn_isac.phy.modulation import points
 from gnuradio.ftn_isac.phy.receiver.acquisition import Acquisition
 from gnuradio.ftn_isac.phy.receiver.block_demodulator import Clock, Prior
 from gnuradio.ftn_isac.phy.receiver.channel_estimation import estimator_of
+from gnuradio.ftn_isac.phy.receiver.frame_finder import State
 from gnuradio.ftn_isac.phy.receiver.preamble import Detection, PreambleSearch
-from gnuradio.ftn_isac.phy.receiver.receiver import Receiver, State
+from gnuradio.ftn_isac.phy.receiver.receiver import Receiver
 from gnuradio.ftn_isac.phy.receiver.soft_decisions import soft_bits
 from scipy import signal
 

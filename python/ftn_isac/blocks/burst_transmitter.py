@@ -79,8 +79,8 @@ class burst_transmitter(Stage):
         # A new clock awaits none of the last run's samples.
         self._grid = BurstGrid(self._former, self._lead_s, host_clock())
 
-    def ready(self) -> bool:
-        return self._grid.is_due()
+    def blocks_allowed(self) -> int:
+        return int(self._grid.is_due())
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
         former, size = self._former, chunks[0].data.shape[2]

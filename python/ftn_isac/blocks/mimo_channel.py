@@ -23,6 +23,8 @@ from .runtime.stage import Chunk, Ports, Stage
 from .wire.messages import channel_message, parse_channel
 from .wire.time_tags import TX_TIME, sample_number
 
+NAME = "MIMO Multipath Channel"
+
 
 class mimo_channel(Stage):
     """Each antenna's samples in; what each user (or radar antenna) hears out.
@@ -82,7 +84,7 @@ class mimo_channel(Stage):
             )
         antennas = Ports(link.n_tx, np.complex64, link.block_samples)
         outputs = [np.complex64] * len(taps)
-        super().__init__("MIMO Multipath Channel", link, [antennas], outputs, 0, low_latency)
+        super().__init__(NAME, link, [antennas], outputs, 0, low_latency)
         self._each = Impairments.for_each(
             len(taps),
             delay=delay,
@@ -112,7 +114,7 @@ class mimo_channel(Stage):
             self.set_channel(*parse_channel(message, len(self.taps), self.link.n_tx))
         except ValueError as error:
             self.refused += 1
-            warn_seldom(self.refused, f"MIMO Multipath Channel: a message was refused: {error}")
+            warn_seldom(self.refused, f"{NAME}: a message was refused: {error}")
 
     def _new_medium(self) -> Medium:
         seed = [self._seed, int(self._radar)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,22 +13,21 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import ComplexArray, StreamArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
-from ..phy.modulation import BITS_PER_SYMBOL, check_symbols, map_bits
-from ..phy.taps import per_sample
+from ..phy.labelling import labelling_of
+from ..phy.modulation import BITS_PER_SYMBOL, check_symbols, nearest
 from ..precoding.block import Block
 from ..precoding.precoder import Precoder, precode_batch
 from ..sensing.geometry import Geometry
+from .parts.channel_inlet import ChannelInlet
 from .parts.focus import Steering
-from .runtime.guard import warn_seldom
-from .runtime.ports import Tag
-from .runtime.stage import Chunk, Ports, Stage
+from .runtime.guard import warn_rarely
+from .runtime.stage import Chunk, Output, Ports, Stage
 from .wire import bit_tags
-from .wire.messages import BLOCK_KEY, parse_channel, to_dict
+from .wire.messages import BLOCK_KEY, to_dict
 
+NAME = "FTN-SLP Precoder"
 BATCH_SYMBOLS = 2**16
 """Over all antennas, in one call of the kernel. After each call, the block waits for the GIL."""
-CHANNEL_WAIT = 10.0
-"""Seconds for which data wait for the first channel."""
 
 
 class slp_precoder(Stage):
@@ -41,14 +40,13 @@ class slp_precoder(Stage):
         data: "bits" (bytes of 0 or 1) or "symbols" (constellation points).
         geometry: Turns angles into steering vectors; None is the default Geometry.
         focus_deg: The angles that get more power, in degrees from broadside.
+        constellation: A GNU Radio constellation object of the link's modulation, or its points.
+            Bits are then its symbols' values, highest first, and symbols are its points.
         **options: Passed to Precoder, such as `focus_share`.
 
     Each block's report leaves on "report" and as an "ftn_block" tag on its first symbol. An input
     that ends mid-block is padded with random data, and the report has the valid length. Angles on
     "focus" take effect with the next block.
-
-    Attributes:
-        refused: How many channel messages were refused.
     """
 
     in_batches = True
@@ -62,6 +60,7 @@ class slp_precoder(Stage):
         *,
         geometry: Geometry | None = None,
         focus_deg: Any = None,
+        constellation: Any = None,
         **options: Any,
     ) -> None:
         check_all_at_once(link)
@@ -69,16 +68,19 @@ class slp_precoder(Stage):
         width = BITS_PER_SYMBOL[link.modulation]
         user = Ports(1, np.uint8, link.block_len * width)
         users = [user if self._bits else Ports(1, np.complex64, link.block_len)] * link.n_users
-        super().__init__("FTN-SLP Precoder", link, users, [np.complex64] * link.n_tx)
+        labelling = labelling_of(link.modulation, constellation)
+        super().__init__(NAME, link, users, [np.complex64] * link.n_tx)
         self.one_at_a_time = not link.circulant or options.get("solver", "admm") != "admm"
-        self._steering = Steering("FTN-SLP Precoder", link, geometry)
+        self._steering = Steering(NAME, link, geometry)
         self._options_in_use = options = self._steering.with_focus(focus_deg, options)
-        self._options, self._width, self.refused = options, width, 0
+        self._options, self._width, self._labelling = options, width, labelling
         given = np.zeros((link.n_users, link.n_tx, 1)) if channel is None else channel
         self._precoder = Precoder(link, given, tap_spacing=tap_spacing, **options)
-        self._latest = None if channel is None else per_sample(link, channel, tap_spacing)
-        self._current = self._latest
-        self._listen("channel", self._on_channel)
+        self._inlet, self._backed_off = ChannelInlet(link), 0
+        if channel is not None:
+            self._inlet.set(channel, tap_spacing)
+        self._channel = self._inlet.latest
+        self._listen("channel", self._inlet.take)
         self._listen("focus", self._on_focus)
         self._report = self._publisher("report")
         self.reset()
@@ -90,7 +92,12 @@ class slp_precoder(Stage):
 
     def set_channel(self, channel: ArrayLike, tap_spacing: str = "symbol") -> None:
         """Use this channel from the next block on."""
-        self._latest = per_sample(self.link, channel, tap_spacing)
+        self._inlet.set(channel, tap_spacing)
+
+    @property
+    def refused(self) -> int:
+        """How many channel messages were refused."""
+        return self._inlet.refused
 
     @property
     def refused_focus(self) -> int:
@@ -109,29 +116,14 @@ class slp_precoder(Stage):
     def _on_focus(self, message: Any) -> None:
         self._steering.take(message, self.set_focus)
 
-    def _on_channel(self, message: Any) -> None:
-        try:
-            self.set_channel(*parse_channel(message, self.link.n_users, self.link.n_tx))
-        except ValueError as error:
-            self.refused += 1
-            self._refusal = f" (one was refused: {error})"
-            warn_seldom(self.refused, f"FTN-SLP Precoder: a channel message was refused: {error}")
-
     def reset(self) -> None:
-        self._index, self._batch, self._refusal = 0, 1, ""
-        self._deadline: float | None = None
+        self._index, self._batch = 0, 1
+        self._inlet.reset(self._publishers("channel"))
 
-    def ready(self) -> bool:
-        if self._latest is None:
-            self._deadline = self._deadline or time.monotonic() + CHANNEL_WAIT
-            if time.monotonic() > self._deadline:
-                raise RuntimeError(
-                    f"no good channel came in {CHANNEL_WAIT:g} s{self._refusal}: set the "
-                    "channel parameter, or connect the channel port"
-                )
-        return self._latest is not None
+    def blocks_allowed(self) -> int:
+        return min(self._inlet.blocks_allowed(self._index), super().blocks_allowed())
 
-    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[StreamArray], Sequence[Tag]]:
+    def process(self, chunks: Sequence[Chunk]) -> Output:
         link, data = self.link, self._padded(chunks)
         valid = np.array([min(chunk.valid, chunk.rows[0].shape[1]) for chunk in chunks])
         valid *= 1 if self._bits else self._width
@@ -178,26 +170,31 @@ class slp_precoder(Stage):
             status=block.status,
             scale=listed(block.scale),
         )
+        if self._channel and self._channel.number is not None:
+            report = pmt.dict_update(report, to_dict(channel_number=self._channel.number))
+        if block.status != "ok":
+            self._backed_off += 1
+            warn_rarely(self._backed_off, f"{NAME}: {_shortfall(self.link, block)}")
         self._index += 1
         return pmt.dict_update(report, lengths)
 
     def _current_precoder(self) -> Precoder:
-        latest, options = self._latest, self._options
-        if latest is not None and not (latest is self._current and options is self._options_in_use):
-            self._precoder = Precoder(self.link, latest, tap_spacing="sample", **options)
-            self._current, self._options_in_use = latest, options
+        channel, options = self._inlet.channel_for(self._index), self._options
+        if channel and not (channel is self._channel and options is self._options_in_use):
+            self._precoder = Precoder(self.link, channel.taps, tap_spacing="sample", **options)
+            self._channel, self._options_in_use = channel, options
         return self._precoder
 
     def _padded(self, chunks: Sequence[Chunk]) -> StreamArray:
         """The input as (blocks, n_users, items)."""
-        modulation = self.link.modulation
+        labelling = self._labelling
         data = np.stack([chunk.rows[0] for chunk in chunks], axis=1)
         for user, chunk in enumerate(chunks):
             if (missing := data.shape[2] - chunk.valid) > 0:
                 rng = np.random.default_rng([self._index, user])
                 filler = rng.integers(0, 2, missing * (1 if self._bits else self._width), np.uint8)
                 data[0, user, chunk.valid :] = (
-                    filler if self._bits else map_bits(modulation, filler)
+                    filler if self._bits else labelling.gain * labelling.map(filler)
                 )
         if self._bits and data.max() > 1:
             raise ValueError(
@@ -207,7 +204,21 @@ class slp_precoder(Stage):
 
     def _symbols(self, data: StreamArray) -> ComplexArray:
         if self._bits:
-            return map_bits(self.link.modulation, data)
-        symbols = checks.finite("symbols", data.astype(complex))
-        check_symbols(self.link.modulation, symbols)
-        return symbols
+            return self._labelling.map(data)
+        modulation, gain = self.link.modulation, self._labelling.gain
+        symbols = checks.finite("symbols", data.astype(complex)) / gain
+        check_symbols(modulation, symbols, ", or give the precoder their `constellation`")
+        return symbols if gain == 1 else nearest(modulation, symbols)
+
+
+def _shortfall(link: Link, block: Block) -> str:
+    """What to tell of a block that missed a margin."""
+    if math.isinf(block.energy_needed):
+        return (
+            "a block leaves some user no margin at any energy, so bits will be wrong: serve fewer "
+            "users, or use a solver that separates them"
+        )
+    return (
+        f"a block backed off to a margin of {block.sinr_db:.1f} dB, so bits may be wrong: raise "
+        f"`energy` from {link.energy:.4g} to about {block.energy_needed:.4g}, or lower `sinr_db`"
+    )

@@ -103,7 +103,7 @@ class Station:
             self._build.linear,
         )
         life = None if life is None else checks.integer("life", life, 1, LIVES - 1)
-        self._feedback = Feedback(self.frame, self.scheduler, checked_key(key), life)
+        self._feedback = Feedback(self.frame, self.scheduler.max_age, checked_key(key), life)
         self._rate = checks.hertz("sample_rate", sample_rate, 1, 1e12)
         self._bound = mmse_bound(link)
         self._last_time_s: float | None = None
@@ -140,7 +140,8 @@ class Station:
 
     def accept_report(self, raw: bytes) -> None:
         """Take a user's report; ValueError if it is malformed, forged or replayed."""
-        self._feedback.accept(checks.octets("raw", raw))
+        if answer := self._feedback.accept(checks.octets("raw", raw)):
+            self.scheduler.accept(answer)
 
     def reported_frames(self) -> list[int | None]:
         """For each user, the frame of its newest report, counted as `sent` is; None with none."""

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from ..phy.frame import Frame
 from ..phy.header import CHALLENGE_BITS, LIVES, NUMBERS
 from .report import VERSION, CsiReport, is_authentic
-from .scheduler import KEPT_FRAMES, Scheduler
 
 SHORTEST_KEY = 8
+KEPT_FRAMES = 256
+"""A report of a frame further back than this, and than the oldest in use, is out of date."""
 MOST_REQUESTS = 8
 """A user who still lacks the life after so many frames may be too weak for the longer header."""
 
@@ -30,6 +31,14 @@ class _Sent(NamedTuple):
     challenge: int | None
 
 
+class Answer(NamedTuple):
+    """A genuine report, and the index and the time of the frame that it answers."""
+
+    report: CsiReport
+    frame: int
+    time_s: float
+
+
 class Feedback:
     """It takes only reports that name this life of the base station.
 
@@ -37,6 +46,7 @@ class Feedback:
     and again after each report that does not.
 
     Args:
+        max_age: The most frames for which a report may be in use.
         life: None draws one at random.
 
     Attributes:
@@ -45,11 +55,11 @@ class Feedback:
     """
 
     def __init__(
-        self, frame: Frame, scheduler: Scheduler, key: bytes | None, life: int | None = None
+        self, frame: Frame, max_age: int, key: bytes | None, life: int | None = None
     ) -> None:
-        self._frame, self._scheduler, self._key = frame, scheduler, key
+        self._frame, self._key = frame, key
         self._sent: dict[int, _Sent] = {}
-        self._kept_frames = max(KEPT_FRAMES, scheduler.max_age + 1)
+        self._kept_frames, self._answered = max(KEPT_FRAMES, max_age + 1), [-1] * frame.link.n_users
         self._newest, self.refused = -1, 0
         self._life = 1 + secrets.randbelow(LIVES - 1) if life is None else life
         self._life_is_known = self._life_is_wanted = self.must_serve_nobody = False
@@ -76,44 +86,37 @@ class Feedback:
         """Correct the newest frame's time."""
         self._sent[self._newest] = self._sent[self._newest]._replace(time_s=time_s)
 
-    def accept(self, raw: bytes) -> None:
-        """Raises ValueError for a report that is refused. With no key, an old one is ignored.
+    def accept(self, raw: bytes) -> Answer | None:
+        """Raises ValueError for a report that is refused. With no key, an old one gives None.
 
-        So is one that names another life of the base station, or none yet.
+        So does one that names another life of the base station, or none yet.
         """
         try:
-            self._accept(raw)
+            return self._accept(raw)
         except ValueError:
             self.refused += 1
             raise
 
-    def _accept(self, raw: bytes) -> None:
+    def _accept(self, raw: bytes) -> Answer | None:
         report = CsiReport.from_bytes(self._frame, raw)
-        frame, peer = self._index(report.number), self._scheduler.peers[report.user]
+        frame = self._newest - (self._newest - report.number) % NUMBERS
         sent = self._sent.get(frame)
-        if sent is None or (peer.reported is not None and frame <= peer.reported):
+        if sent is None or frame <= self._answered[report.user]:
             if self._key:
                 raise ValueError("it is replayed or out of date: check the feedback path")
-            return
+            return None
         if self._key and not is_authentic(raw, self._key, sent.challenge or 0):
             raise ValueError("it is not authentic: give the user the base station's `key`")
         if report.version == VERSION:
             if report.station_life != self._life:
                 self._request_life(report.user)
-                return
+                return None
             self._life_is_known, self._requests[report.user] = True, 0
-        peer.accept(report, frame, sent.time_s)
-        if report.quality:
-            self._scheduler.measured(
-                report.user, self._index(report.quality.number), report.quality
-            )
+        self._answered[report.user] = frame
+        return Answer(report, frame, sent.time_s)
 
     def _request_life(self, user: int) -> None:
         self._requests[user] += not self._life_is_wanted
         self._life_is_wanted = True
         self.must_serve_nobody |= self._requests[user] == MOST_REQUESTS
         self._requests[user] %= MOST_REQUESTS
-
-    def _index(self, number: int) -> int:
-        """The latest frame that had this number."""
-        return self._newest - (self._newest - number) % NUMBERS

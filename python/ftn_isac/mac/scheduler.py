@@ -11,10 +11,11 @@ import numpy as np
 from ..arrays import listed
 from ..phy.boundary import Grant
 from ..phy.frame import Frame
+from ..phy.header import NUMBERS
 from ..phy.mcs import Mcs
 from .allocation import Plan, allocate
 from .energy_model import EnergyModel
-from .link_quality import Quality
+from .feedback import KEPT_FRAMES, Answer
 from .peer import Peer
 from .prediction import Prediction
 from .rate_control import GoodputCurves
@@ -30,7 +31,6 @@ LEAST_SERVED = 0.3
 """Of the users' mean, added to each average: a hopeless user must not buy every frame."""
 IDLE_PRIORITY = 1e-3
 """Of a user with nothing to send. It gets filler, and so keeps measuring, where that is cheap."""
-KEPT_FRAMES = 256
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,14 @@ class Scheduler:
             if ratio < 1 or needed > self._link.energy:
                 self._model.learn(plan.users, ratio)
 
-    def measured(self, user: int, frame: int, quality: Quality) -> None:
-        """Take what a user measured of the frame of this index."""
-        if sent := self._sent.get(frame, {}).get(user):
-            self.peers[user].rates.learn(frame, *sent, quality)
+    def accept(self, answer: Answer) -> None:
+        """Take a user's channel, its acknowledgement, and what it measured of an earlier frame."""
+        report, peer = answer.report, self.peers[answer.report.user]
+        peer.accept(*answer)
+        if report.quality:
+            measured = answer.frame - (answer.frame - report.quality.number) % NUMBERS
+            if sent := self._sent.get(measured, {}).get(report.user):
+                peer.rates.learn(measured, *sent, report.quality)
 
     def _goodput_curves(self, user: int, frame: int, channel: Prediction) -> GoodputCurves:
         """With P the power that the user would receive of the whole budget, its reports imply

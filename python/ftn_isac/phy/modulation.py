@@ -50,11 +50,16 @@ def random_symbols(link: Link, rng: np.random.Generator) -> ComplexArray:
 
 def map_bits(modulation: Modulation, bits: BitArray) -> ComplexArray:
     """Bits (one to an item) to symbols, along the last axis."""
+    return points(modulation).take(labels_of(modulation, bits))
+
+
+def labels_of(modulation: Modulation, bits: BitArray) -> BitArray:
+    """Each symbol's bits as one number, the first the most significant, along the last axis."""
     width = BITS_PER_SYMBOL[modulation]
     labels: BitArray = np.zeros((*bits.shape[:-1], bits.shape[-1] // width), np.uint8)
     for place in range(width):
         labels = 2 * labels + bits[..., place::width]
-    return points(modulation).take(labels)
+    return labels
 
 
 def _decide(modulation: Modulation, symbols: ComplexArray) -> list[MaskArray]:
@@ -77,8 +82,8 @@ def demap(modulation: Modulation, symbols: ComplexArray) -> BitArray:
     return bits.view(np.uint8).reshape(*symbols.shape[:-1], -1)
 
 
-def check_symbols(modulation: Modulation, symbols: ComplexArray) -> None:
-    """Refuse anything but the modulation's own points."""
+def check_symbols(modulation: Modulation, symbols: ComplexArray, remedy: str = "") -> None:
+    """Refuse anything but the modulation's own points, perhaps with one more remedy."""
     if modulation == "qpsk":  # The default, checked in a third of the time.
         sizes = np.abs(symbols.view(float))
         error = max(sizes.max() - 0.5**0.5, 0.5**0.5 - sizes.min())
@@ -87,5 +92,5 @@ def check_symbols(modulation: Modulation, symbols: ComplexArray) -> None:
     if error > 1e-3:
         raise ValueError(
             f"the symbols are not {modulation} points of unit mean power (one is off by "
-            f"{error:.3g}): map bits with ftn_isac.constellation({modulation!r})"
+            f"{error:.3g}): map bits with ftn_isac.constellation({modulation!r}){remedy}"
         )

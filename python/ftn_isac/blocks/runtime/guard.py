@@ -19,7 +19,14 @@ from gnuradio import gr
 
 from ... import claims
 from ...arrays import StreamArray
-from .internals import WORK_DONE, PythonBlock, flowgraph_starting, force_exit_status, forget_ends
+from .internals import (
+    WORK_DONE,
+    PythonBlock,
+    flowgraph_starting,
+    force_exit_status,
+    forget_ends,
+    publishers_to,
+)
 from .watcher import Watcher, end_flowgraphs, watch
 
 Publisher = Callable[[Any], None]
@@ -49,6 +56,12 @@ def warn_seldom(count: int, text: str) -> None:
     """Log the first few of a kind of refusal, then ever fewer, so that a flood stays readable."""
     if count <= 10 or count & (count - 1) == 0:
         log.warning("%s (%d so far)", text, count)
+
+
+def warn_rarely(count: int, text: str) -> None:
+    """For a state that lasts: log the first time, the hundredth, the ten-thousandth and so on."""
+    if count in (1, 10**2, 10**4, 10**6, 10**8):
+        log.warning("%s%s", text, f" ({count} times so far)" if count > 1 else "")
 
 
 def any_block_failed() -> bool:
@@ -149,6 +162,11 @@ class GuardedBlock(PythonBlock):
                 send(key, message() if callable(message) else message)
 
         return publish
+
+    def publishers(self, port: str) -> list[str]:
+        """The aliases of the blocks that feed a message input. Call it while the block runs."""
+        flowgraph = self._watcher.flowgraph() if self._watcher else None
+        return [] if flowgraph is None else publishers_to(flowgraph, self, port)
 
     def fail(self, cause: Exception) -> None:
         """Record an error, and stop the whole flowgraph."""

@@ -188,6 +188,12 @@ def _edges(flowgraph: gr.top_block) -> str:
     return f"{flowgraph.edge_list()}\n{flowgraph.msg_edge_list()}"
 
 
+def publishers_to(flowgraph: gr.top_block, block: Any, port: str) -> list[str]:
+    """The aliases of the blocks that a flowgraph connects to this block's message input."""
+    edge = f"^(.*):[^:]*->{re.escape(block.alias())}:{port}$"
+    return re.findall(edge, flowgraph.msg_edge_list(), re.MULTILINE)
+
+
 def native_half(block: gr.hier_block2) -> Any:
     """What has a hierarchical block's methods. `super` does not find them."""
     return vars(block)["_impl"]

@@ -56,6 +56,10 @@ class Outbox:
         self._outputs, self._written = list(outputs), [0] * len(outputs)
         self._write()
 
+    def ports(self) -> int:
+        """How many outputs are connected, during a call."""
+        return len(self._outputs)
+
     def space(self) -> int:
         """How many more items every output can take in this call."""
         return len(self._outputs[0]) - max(self._written)

@@ -25,6 +25,8 @@ LONGEST_STEP_S = 0.2
 """A flowgraph can stop, and messages come in, only between steps."""
 MOST_BLOCKS = 128
 """In one call of `process`, so that a step of short blocks keeps to that time too."""
+Output = tuple[Sequence[StreamArray], Sequence[Tag]]
+"""One array for each output, and the tags for the first."""
 
 
 @dataclass(frozen=True)
@@ -110,13 +112,25 @@ class Stage(Hierarchy):
         for port in range(len(out_types)):
             self.connect((self._worker, port), (self, port))
 
-    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[StreamArray], Sequence[Tag]]:
-        """One array for each output, and the tags for the first. EOFError ends the block."""
+    def process(self, chunks: Sequence[Chunk]) -> Output:
+        """What these blocks give. EOFError ends the block."""
         raise NotImplementedError
 
-    def ready(self) -> bool:
-        """Whether `process` can run yet."""
-        return True
+    def blocks_allowed(self) -> int:
+        """How many blocks `process` can take now."""
+        return 1 if self.one_at_a_time else MOST_BLOCKS
+
+    def has_own_output(self, starved: bool) -> bool:
+        """Whether `own_output` is due. A block that waits for input is asked every 250 ms."""
+        return False
+
+    def own_output(self) -> Output:
+        """What needs no input."""
+        raise NotImplementedError
+
+    def last_output(self) -> Output | None:
+        """What is left to send when the inputs have ended."""
+        return None
 
     def reset(self) -> None:
         """Called when the flowgraph starts afresh."""
@@ -132,6 +146,12 @@ class Stage(Hierarchy):
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         self._worker.listen(port, handler)
         self._expose_input(self._worker, port)
+
+    def _publishers(self, port: str) -> list[str]:
+        return self._worker.publishers(port)
+
+    def _is_connected(self, output: int) -> bool:
+        return output < self._worker.outbox.ports()
 
     def _publisher(self, port: str) -> Publisher:
         publish = self._worker.publisher(port)
@@ -174,7 +194,7 @@ class _Worker(GuardedBlock):
         self.outbox, self._taken = Outbox(self), [0] * len(self._groups)
         self._held = [np.zeros((group.count, 0), group.dtype) for group in self._groups]
         self._tags: list[list[Tag]] = [[] for _ in self._groups]
-        self._block_output = 1
+        self._block_output, self._ended = 1, False
 
     def start(self) -> bool:
         for part in (*self.entries, self.silence):
@@ -194,6 +214,9 @@ class _Worker(GuardedBlock):
             and not (has_ended(entry) and entry.nitems_written(0) == self._taken[i])
         ]
 
+    def _holds_input(self) -> bool:
+        return any(held.size for held in self._held)
+
     def _is_fed(self, i: int) -> bool:
         """Whether a hungry set of ports has enough waiting to be worth a call."""
         entry = self.entries[i]
@@ -209,7 +232,7 @@ class _Worker(GuardedBlock):
                 fed = [i for i in fed if not self._spacious[i]]
             if fed:
                 needed[self._first[fed[0]] + self._groups[fed[0]].count - 1] = 1
-            else:
+            elif not self._stage.has_own_output(starved=True):
                 needed[-1] = 1  # The silent input.
         return needed
 
@@ -242,8 +265,13 @@ class _Worker(GuardedBlock):
     def _process_next(self, rest: list[Sequence[StreamArray]]) -> bool:
         """Process what is there, or gather towards a block. True if more may follow at once."""
         stage, whole = self._stage, self._blocks_ready(rest)
-        if whole and not any(held.size for held in self._held) and stage.ready():
-            count = 1 if stage.one_at_a_time else min(whole, MOST_BLOCKS)
+        if self._ended:
+            raise EOFError
+        if self._has_own_output(rest):
+            self.outbox.put(*stage.own_output())
+            return False
+        if whole and not self._holds_input() and stage.blocks_allowed():
+            count = min(whole, stage.blocks_allowed())
             chunks = [self._borrow(i, rest, count) for i in range(len(rest))]
         else:
             count = 1
@@ -251,9 +279,11 @@ class _Worker(GuardedBlock):
                 self._gather(i, rest)
             if self._hungry():
                 return False
-            if not any(held.size for held in self._held):
-                raise EOFError
-            if not stage.ready():
+            if not self._holds_input():
+                self._ended = True
+                self.outbox.put(*(stage.last_output() or ([], [])))
+                return False
+            if not stage.blocks_allowed():
                 time.sleep(0.002)  # The scheduler would otherwise spin until the message comes.
                 return False
             chunks = [self._release(i) for i in range(len(rest))]
@@ -261,6 +291,11 @@ class _Worker(GuardedBlock):
         self._block_output = max(1, max(map(len, rows), default=0) // count)
         self.outbox.put(rows, tags)
         return not stage.one_at_a_time
+
+    def _has_own_output(self, rest: list[Sequence[StreamArray]]) -> bool:
+        """Never once the inputs have ended, and all that came is done."""
+        starved = not any(len(rows[0]) for rows in rest)
+        return self._stage.has_own_output(starved) and bool(self._hungry() or self._holds_input())
 
     def _take(
         self, i: int, rest: list[Sequence[StreamArray]], count: int, at: int = 0

@@ -14,6 +14,8 @@ from ..runtime.ports import Tag
 from . import serialised
 
 BLOCK_KEY, FRAME_KEY = pmt.intern("ftn_block"), pmt.intern("ftn_frame")
+BLOCKS_KEY = pmt.intern("ftn_blocks")
+"""On the first sample of each of a Framer's frames: how many blocks it has."""
 
 
 def to_dict(**fields: Any) -> Any:
@@ -96,10 +98,13 @@ def block_reports(tags: Sequence[Tag]) -> list[tuple[int, Any]]:
     return [(at, value) for at, key, value in tags if pmt.eq(key, BLOCK_KEY)]
 
 
-def channel_message(taps: ArrayLike, tap_spacing: str = "symbol") -> Any:
-    """The message that gives a block a new channel of taps shaped (outputs, n_tx, taps)."""
+def channel_message(taps: ArrayLike, tap_spacing: str = "symbol", **fields: Any) -> Any:
+    """The message that gives a block a new channel of taps shaped (outputs, n_tx, taps).
+
+    Any further fields go into its dictionary.
+    """
     array = np.asarray(taps, complex)
-    return to_pdu(array, shape=np.array(array.shape), tap_spacing=tap_spacing)
+    return to_pdu(array, shape=np.array(array.shape), tap_spacing=tap_spacing, **fields)
 
 
 def parse_channel(message: Any, outputs: int, n_tx: int) -> tuple[ComplexArray, str]:
