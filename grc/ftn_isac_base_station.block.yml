@@ -1,6 +1,6 @@
 id: ftn_isac_base_station
 label: ISAC Base Station
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Closed Loop'
 flags: [python]
 
 parameters:
@@ -68,7 +68,7 @@ inputs:
 - domain: message
   id: packets
   optional: true
-  multiplicity: ${ link.n_users }
+  multiplicity: ${ link.n_users if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: reports
   optional: true
@@ -80,21 +80,13 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: status
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ 1 <= queue_len <= 100000 }
-- ${ 0 <= max_age <= 16384 }
-- ${ frames >= 0 }
-- ${ seed >= 0 }
-- ${ geometry is None or isinstance(geometry, ftn_isac.Geometry) }
-- ${ (geometry or ftn_isac.Geometry()).steering(link, focus_deg) is not None }
-- ${ 0 <= focus_share <= 1 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_burst_transmitter
 label: ISAC Burst Transmitter
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radios'
 flags: [python]
 
 parameters:
@@ -43,7 +43,7 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: clock
   optional: true
@@ -55,20 +55,13 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: status
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ isinstance(tuning, ftn_isac.Tuning) }
-- ${ 0 < period <= 60 }
-- ${ 0 <= lead <= 1 }
-- ${ 0 <= lead_in <= 0.01 }
-- ${ back_off_db is None or 0 <= back_off_db <= 100 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_echo_matcher
 label: ISAC Echo Matcher
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radios'
 flags: [python]
 
 parameters:
@@ -22,21 +22,21 @@ inputs:
 - label: sent
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - label: sent
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - label: echo
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: clock
   optional: true
@@ -45,10 +45,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ 0 <= doubt * geometry.sample_rate <= 2**22 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

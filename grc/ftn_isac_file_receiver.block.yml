@@ -1,6 +1,6 @@
 id: ftn_isac_file_receiver
 label: ISAC File Receiver
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Closed Loop'
 flags: [python]
 
 parameters:
@@ -28,7 +28,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ len(path) > 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

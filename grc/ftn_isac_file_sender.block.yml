@@ -1,6 +1,6 @@
 id: ftn_isac_file_sender
 label: ISAC File Sender
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Closed Loop'
 flags: [python]
 
 parameters:
@@ -39,10 +39,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ 0 <= user < link.n_users }
-- ${ len(path) > 0 }
-- ${ link.retransmit or not end }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_frame_timer
 label: ISAC Frame Timer
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radar'
 flags: [python]
 
 parameters:
@@ -25,20 +25,16 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ burst >= 1 }
-- ${ pause >= 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

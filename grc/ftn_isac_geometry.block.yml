@@ -1,6 +1,6 @@
 id: ftn_isac_geometry
 label: FTN ISAC Geometry
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -23,7 +23,10 @@ parameters:
   default: None
   hide: part
 
-value: ${ ftn_isac.Geometry(sample_rate=sample_rate, carrier=carrier, rx_spacing=rx_spacing, tx_spacing=tx_spacing) }
+value: ${ ftn_isac._companion.value() }
+
+asserts:
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

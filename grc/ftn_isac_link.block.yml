@@ -1,6 +1,6 @@
 id: ftn_isac_link
 label: FTN ISAC Link
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -9,6 +9,13 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if file else 'part' }
+- id: preset
+  label: Preset
+  dtype: enum
+  default: custom
+  options: [custom, paper, paper_waveform]
+  option_labels: [None, The paper's, 'The paper''s, for the air']
+  hide: ${ 'all' if file else 'part' if preset == 'custom' else 'none' }
 - id: n_tx
   label: Transmit antennas
   dtype: int
@@ -23,7 +30,7 @@ parameters:
   label: Block length
   dtype: int
   default: '1024'
-  hide: ${ 'all' if file else 'none' }
+  hide: ${ 'all' if file or preset != 'custom' else 'none' }
 - id: n_taps
   label: Channel taps
   dtype: int
@@ -33,7 +40,7 @@ parameters:
   label: Tau
   dtype: real
   default: '0.8'
-  hide: ${ 'all' if file else 'none' }
+  hide: ${ 'all' if file or preset != 'custom' else 'none' }
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -48,7 +55,7 @@ parameters:
   label: Pulse span
   dtype: int
   default: '12'
-  hide: ${ 'all' if file else 'part' }
+  hide: ${ 'all' if file or preset != 'custom' else 'part' }
 - id: modulation
   label: Modulation
   dtype: enum
@@ -133,7 +140,7 @@ parameters:
   options: ['''fold''', '''slice''', '''overlap''']
   option_labels: [fold, slice, overlap]
   category: Receiver
-  hide: ${ 'all' if file else 'part' }
+  hide: ${ 'all' if file or preset != 'custom' else 'part' }
 - id: window_delay
   label: Window delay
   dtype: raw
@@ -147,7 +154,7 @@ parameters:
   options: ['''symmetric''', '''eigen''']
   option_labels: [symmetric, eigen]
   category: Receiver
-  hide: ${ 'all' if file else 'part' }
+  hide: ${ 'all' if file or preset != 'custom' else 'part' }
 - id: model
   label: Model
   dtype: enum
@@ -155,11 +162,12 @@ parameters:
   options: ['''waveform''', '''paper''']
   option_labels: [waveform, paper]
   category: Receiver
-  hide: ${ 'all' if file else 'part' }
+  hide: ${ 'all' if file or preset != 'custom' else 'part' }
 
-value: ${ ftn_isac.load_link(file) if file else ftn_isac.Link(n_tx=n_tx, n_users=n_users, block_len=block_len, n_taps=n_taps, tau=tau, rolloff=rolloff, sps=sps, pulse_span=pulse_span, modulation=eval(modulation),
-  sinr_db=sinr_db, energy=energy, per_antenna=eval(per_antenna), noise_var=noise_var, frame_blocks=frame_blocks, n_rx=n_rx, radar_taps=radar_taps, radar_noise_var=radar_noise_var, trm_var=trm_var, window=eval(window),
-  window_delay=window_delay, whitening=eval(whitening), model=eval(model), code_rate=eval(code_rate), retransmit=eval(retransmit), peak_db=peak_db) }
+value: ${ ftn_isac._companion.value() }
+
+asserts:
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac
@@ -167,18 +175,27 @@ templates:
     % if file not in ("''", '""'):
     self.${id} = ${id} = ftn_isac.load_link(${file})
     % else:
-    self.${id} = ${id} = ftn_isac.Link(
+    self.${id} = ${id} = ftn_isac.Link${'' if preset == 'custom' else '.paper'}(
+    % if preset == 'custom':
+        block_len=${block_len},
+        tau=${tau},
+        pulse_span=${pulse_span},
+        window=${window},
+        whitening=${whitening},
+        model=${model},
+    % elif preset == 'paper_waveform':
+        model='waveform',
+    % endif
         n_tx=${n_tx},
         n_users=${n_users},
-        block_len=${block_len},
         n_taps=${n_taps},
-        tau=${tau},
         rolloff=${rolloff},
         sps=${sps},
-        pulse_span=${pulse_span},
         modulation=${modulation},
         sinr_db=${sinr_db},
+    % if preset == 'custom' or energy != 'None':
         energy=${energy},
+    % endif
         per_antenna=${per_antenna},
         noise_var=${noise_var},
         frame_blocks=${frame_blocks},
@@ -186,10 +203,7 @@ templates:
         radar_taps=${radar_taps},
         radar_noise_var=${radar_noise_var},
         trm_var=${trm_var},
-        window=${window},
         window_delay=${window_delay},
-        whitening=${whitening},
-        model=${model},
         code_rate=${code_rate},
         retransmit=${retransmit},
         peak_db=${peak_db})
@@ -197,10 +211,13 @@ templates:
 
 documentation: |-
   The one description that transmitter, users and radar share. Give its ID to every other
-  FTN ISAC block. It turns red, with the cause, if the values do not make a link.
+  FTN ISAC block. It turns red, with the cause, if the values do not make a link;
+  the other blocks keep their ports and wires meanwhile.
 
   Parameters
   - Link file: if given, it replaces all the fields below.
+  - Preset: the paper's block of 15 symbols, with its tau, pulse, window and whitening. For
+    the air, or any real filter, it has the waveform model in place of the printed one.
   - Transmit antennas: Nt, 1 to 32.
   - Users: K, at most the transmit antennas; in the closed loop, up to 16 take turns on fewer.
   - Block length: L, symbols for each user in one block.

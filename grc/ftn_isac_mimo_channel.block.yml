@@ -1,6 +1,6 @@
 id: ftn_isac_mimo_channel
 label: MIMO Multipath Channel
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Five Blocks'
 flags: [python]
 
 parameters:
@@ -165,7 +165,7 @@ inputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: channel
   optional: true
@@ -174,24 +174,13 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx if radar == 'True' else link.n_users }
+  multiplicity: ${ (link.n_rx if radar == 'True' else link.n_users) if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: taps
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ seed >= 0 }
-- ${ delay_spread >= 0 }
-- ${ noise_var is None or noise_var >= 0 }
-- ${ gain in (None, 'keep') or gain > 0 }
-- ${ 'file' not in source or len(file) > 0 }
-- ${ 'taps' not in source or ftn_isac.load_channel(link, taps, radar=eval(radar)) is not None }
-- ${ all(0 <= x <= 1e6 for x in (delay if isinstance(delay, (list, tuple)) else [delay])) }
-- ${ all(-0.5 <= x <= 0.5 for x in (cfo if isinstance(cfo, (list, tuple)) else [cfo])) }
-- ${ all(-1000 <= x <= 1000 for x in (clock_ppm if isinstance(clock_ppm, (list, tuple)) else [clock_ppm])) }
-- ${ all(0 <= x <= 0.01 for x in (phase_noise if isinstance(phase_noise, (list, tuple)) else [phase_noise])) }
-- ${ all(0 <= x <= 1e-4 for x in (doppler if isinstance(doppler, (list, tuple)) else [doppler])) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_packet_source
 label: ISAC Packet Source
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Closed Loop'
 flags: [python]
 
 parameters:
@@ -38,11 +38,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ user is None or 0 <= user < link.n_users }
-- ${ 0 <= length <= 9000 }
-- ${ count >= 0 }
-- ${ seed >= 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

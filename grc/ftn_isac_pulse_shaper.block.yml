@@ -1,6 +1,6 @@
 id: ftn_isac_pulse_shaper
 label: RRC FTN Pulse Shaper
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Five Blocks'
 flags: [python]
 
 parameters:
@@ -13,16 +13,16 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

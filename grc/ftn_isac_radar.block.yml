@@ -1,6 +1,6 @@
 id: ftn_isac_radar
 label: ISAC Radar
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radar'
 flags: [python]
 
 parameters:
@@ -56,11 +56,11 @@ inputs:
 - label: sent
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - label: echo
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - domain: message
@@ -80,12 +80,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ 2 <= taps <= min(512, 2048 // link.n_tx) }
-- ${ 1 <= frames <= 1024 }
-- ${ 1e-12 <= false_alarms <= 10 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_radar_display
 label: ISAC Radar Display
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:
@@ -31,9 +31,7 @@ inputs:
   optional: true
 
 asserts:
-- ${ max_range >= 0 }
-- ${ max_speed >= 0 }
-- ${ history_s > 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

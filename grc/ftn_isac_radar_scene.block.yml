@@ -1,6 +1,6 @@
 id: ftn_isac_radar_scene
 label: ISAC Radar Scene
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radar'
 flags: [python]
 
 parameters:
@@ -85,29 +85,16 @@ inputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - label: echo
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ all(isinstance(one, ftn_isac.Mover) or 1 <= len(one) <= 5 and one[0] >= 0.1 for one in targets) }
-- ${ 0 <= clutter <= 256 }
-- ${ leakage_db is None or leakage_db <= 0 }
-- ${ clutter_rcs_m2 >= 0 }
-- ${ clutter_range_m is None or 0.1 <= clutter_range_m[0] <= clutter_range_m[1] }
-- ${ 0 <= phase_noise_deg <= 90 }
-- ${ loop_hz > 0 }
-- ${ 0 <= droop_db <= 20 }
-- ${ droop_s is None or droop_s > 0 }
-- ${ repeat >= 0 }
-- ${ seed >= 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_radio
 label: ISAC Radio
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radios'
 flags: [python, throttle]
 
 parameters:
@@ -65,8 +65,8 @@ inputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ n_tx }
-  hide: ${ not n_tx }
+  multiplicity: ${ n_tx if isinstance(n_tx, int) else ftn_isac._companion.ports() }
+  hide: ${ n_tx == 0 }
 - domain: message
   id: command
   optional: true
@@ -75,19 +75,17 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ n_rx }
+  multiplicity: ${ n_rx if isinstance(n_rx, int) else ftn_isac._companion.ports() }
 - domain: message
   id: settings
   optional: true
 - domain: message
   id: async_msgs
   optional: true
-  hide: ${ not n_tx }
+  hide: ${ n_tx == 0 }
 
 asserts:
-- ${ 1 <= n_rx <= 32 }
-- ${ 0 <= n_tx <= 32 }
-- ${ sample_rate >= 1e3 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: |-

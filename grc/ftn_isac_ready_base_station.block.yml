@@ -1,6 +1,6 @@
 id: ftn_isac_ready_base_station
 label: ISAC Ready Base Station
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radios'
 flags: [python]
 
 parameters:
@@ -103,7 +103,7 @@ inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: settings
   optional: true
@@ -121,7 +121,7 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: maps
   optional: true
@@ -136,15 +136,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ isinstance(geometry, ftn_isac.Geometry) }
-- ${ isinstance(tuning, ftn_isac.Tuning) }
-- ${ feedback.startswith(('tcp://', 'ipc://')) }
-- ${ 0 < period <= 60 }
-- ${ 0 <= lead <= 1 }
-- ${ back_off_db is None or 0 <= back_off_db <= 100 }
-- ${ 2 <= taps <= min(512, 2048 // link.n_tx) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_ready_user
 label: ISAC Ready User
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radios'
 flags: [python]
 
 parameters:
@@ -57,11 +57,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ 0 <= user < link.n_users }
-- ${ sample_rate >= 1e3 }
-- ${ feedback.startswith(('tcp://', 'ipc://')) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_report_receiver
 label: ISAC Report Receiver
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Over the Air'
 flags: [python]
 
 parameters:
@@ -19,7 +19,7 @@ outputs:
   id: out
 
 asserts:
-- ${ address.startswith(('tcp://', 'ipc://')) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

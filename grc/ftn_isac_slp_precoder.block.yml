@@ -1,6 +1,6 @@
 id: ftn_isac_slp_precoder
 label: FTN-SLP Precoder
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Five Blocks'
 flags: [python]
 
 parameters:
@@ -28,6 +28,11 @@ parameters:
   option_attributes:
     t: [byte, complex]
   hide: part
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: None
+  hide: ${ 'part' if constellation is None else 'none' }
 - id: solver
   label: Solver
   dtype: raw
@@ -55,6 +60,16 @@ parameters:
   options: ['''pdip''', '''bps''']
   option_labels: [Interior point, Binary penalty search]
   hide: ${ 'part' if solver in ('sca', 'minorization') else 'all' }
+- id: max_iterations
+  label: Iterations
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_iterations is None else 'none' }
+- id: tolerance
+  label: Tolerance
+  dtype: raw
+  default: None
+  hide: ${ 'part' if tolerance is None else 'none' }
 - id: on_infeasible
   label: If Gamma cannot be met
   dtype: enum
@@ -90,7 +105,7 @@ inputs:
 - label: user
   domain: stream
   dtype: ${ data.t }
-  multiplicity: ${ link.n_users }
+  multiplicity: ${ link.n_users if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: channel
   optional: true
@@ -102,20 +117,13 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - domain: message
   id: report
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.n_users <= link.n_tx }
-- ${ seed >= 0 }
-- ${ geometry is None or isinstance(geometry, ftn_isac.Geometry) }
-- ${ (geometry or ftn_isac.Geometry()).steering(link, focus_deg) is not None }
-- ${ 0 <= focus_share <= 1 }
-- ${ solver not in ('sca', 'minorization') or link.n_tx * link.block_len <= 256 }
-- ${ channel is None or ftn_isac.Precoder(link, channel, tap_spacing=eval(tap_spacing)) is not None }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac
@@ -125,14 +133,18 @@ templates:
         ${channel},
         tap_spacing=${tap_spacing},
         data=${data},
+        constellation=${constellation},
         solver=${solver},
         subsolver=${subsolver},
+        max_iterations=${max_iterations},
+        tolerance=${tolerance},
         on_infeasible=${on_infeasible},
         geometry=${geometry},
         focus_deg=${focus_deg},
         focus_share=${focus_share},
         seed=${seed})
   callbacks:
+  - set_solver(${solver})
   - set_focus(${focus_deg}, ${focus_share})
   - set_channel(${channel}, ${tap_spacing})
 
@@ -140,8 +152,8 @@ documentation: |-
   Precodes each block so that every user's symbols keep their margin and the radar's error
   is least. One input for each user, one output for each antenna.
 
-  A message on "channel" (see ftn_isac.channel_message, or the MIMO Multipath Channel's
-  "taps") takes effect between blocks; a bad one is logged and ignored. Each block's MMSE,
+  A message on "channel" (from an ISAC Framer, a MIMO Multipath Channel's "taps", or
+  ftn_isac.channel_message) takes effect between blocks; a bad one is logged. Each block's MMSE,
   energy, margin and status leave on "report" and as an "ftn_block" tag. Input that ends
   mid-block is padded.
 
@@ -153,10 +165,14 @@ documentation: |-
   - Link: the FTN ISAC Link variable.
   - Channel: taps shaped (users, antennas, taps), or None to wait for a message.
   - Tap spacing: the delay between two taps of Channel.
-  - Input: bytes of 0 or 1, or constellation points of unit mean power.
+  - Input: bytes of 0 or 1, or the constellation's points.
+  - Constellation: the ID of a Constellation Object of the link's modulation, at any scale
+    and rotation and with any labels. None is ftn_isac.constellation.
   - Solver: ADMM, one of the paper's (short blocks only), a baseline, or the name of a
     function of your own.
   - Subsolver: for the paper's solvers.
+  - Iterations: the most outer iterations; None is the solver's own number.
+  - Tolerance: it stops when an iteration gains less; 0 never does, None is the solver's own.
   - If Gamma cannot be met: send the best margin there is, or end the run.
   - Seed: chooses every random draw.
   - Geometry: the FTN ISAC Geometry variable, which turns angles into steering vectors.

@@ -1,6 +1,6 @@
 id: ftn_isac_station_display
 label: ISAC Station Display
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:
@@ -37,8 +37,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ max_range >= 0 }
-- ${ max_speed >= 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

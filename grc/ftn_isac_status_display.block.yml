@@ -1,6 +1,6 @@
 id: ftn_isac_status_display
 label: ISAC Status Display
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:

@@ -1,6 +1,6 @@
 id: ftn_isac_status_log
 label: ISAC Status Log
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Displays'
 flags: [python]
 
 parameters:
@@ -15,7 +15,7 @@ inputs:
   optional: true
 
 asserts:
-- ${ interval >= 0 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

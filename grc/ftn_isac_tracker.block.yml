@@ -1,6 +1,6 @@
 id: ftn_isac_tracker
 label: ISAC Tracker
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Radar'
 flags: [python]
 
 parameters:
@@ -36,10 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1e-3 <= acceleration_mps2 <= 1e3 }
-- ${ 1 <= confirm_hits <= 100 }
-- ${ 0 <= coast_dwells <= 10000 }
-- ${ 0 <= coast_s <= 30 }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

@@ -1,6 +1,6 @@
 id: ftn_isac_trm_estimator
 label: MMSE TRM Estimator
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Five Blocks'
 flags: [python]
 
 parameters:
@@ -8,16 +8,23 @@ parameters:
   label: Link
   dtype: raw
   default: link
+- id: sent
+  label: Sent
+  dtype: enum
+  default: '''symbols'''
+  options: ['''symbols''', '''samples''']
+  option_labels: [precoded symbols, shaped samples]
+  hide: ${ 'part' if 'symbols' in sent else 'none' }
 
 inputs:
 - label: sent
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ link.n_tx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 - label: echo
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ link.n_rx if hasattr(link, 'n_tx') else ftn_isac._companion.ports() }
 
 outputs:
 - label: trm
@@ -33,11 +40,11 @@ outputs:
   label: pdu
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac
-  make: ftn_isac.trm_estimator(${link})
+  make: ftn_isac.trm_estimator(${link}, sent=${sent})
 
 documentation: |-
   Estimates the target response matrix from each block's precoded symbols ("sent") and its
@@ -47,5 +54,6 @@ documentation: |-
 
   Parameters
   - Link: the FTN ISAC Link variable.
+  - Sent: symbols from the precoder; or behind a radio, samples from the ISAC Echo Matcher.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: ftn_isac_tuning
 label: ISAC Transmit Tuning
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Settings'
 flags: [show_id, python]
 
 parameters:
@@ -13,7 +13,10 @@ parameters:
   dtype: raw
   default: ''''''
 
-value: ${ ftn_isac.Tuning(frequency or 1e9, gain or 0) }
+value: ${ ftn_isac._companion.value() }
+
+asserts:
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

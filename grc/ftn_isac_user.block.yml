@@ -1,6 +1,6 @@
 id: ftn_isac_user
 label: ISAC User
-category: '[FTN ISAC]'
+category: '[FTN ISAC]/Closed Loop'
 flags: [python]
 
 parameters:
@@ -43,9 +43,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ftn_isac.Link) }
-- ${ link.circulant and link.whitening == 'symmetric' and link.block_len >= 128 }
-- ${ 0 <= user < link.n_users }
+- ${ ftn_isac._companion.check() }
 
 templates:
   imports: from gnuradio import ftn_isac

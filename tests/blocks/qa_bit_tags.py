@@ -77,3 +77,7 @@ def test_tagged_stream_to_pdu_gives_each_user_its_packets(modulation):
     for packets, store in zip(sent, stores, strict=True):
         got = [pmt.cdr(store.get_message(i)) for i in range(store.num_messages())]
         assert [list(pmt.u8vector_elements(it)) for it in got] == packets
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

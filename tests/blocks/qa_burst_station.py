@@ -149,3 +149,7 @@ def test_the_lead_grows_with_late_bursts_unless_it_is_fixed():
     for _ in range(300):
         found.adapt(3)
     assert found.seconds == least
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

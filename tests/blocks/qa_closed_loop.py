@@ -230,3 +230,7 @@ def test_a_paced_loop_keeps_its_reports_fresh(age):
     assert loop.run().delivered == 40
     ages = np.array([field(status, "ages") for status in statuses.messages[age:]])
     assert ages.min() >= 1 and ages.max() <= age
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

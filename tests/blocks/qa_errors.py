@@ -228,3 +228,7 @@ def test_a_block_keeps_its_threads_state_for_a_run_and_no_longer():
         flowgraph.run()
         ftn_isac.raise_block_error()
         assert block.calls == 3 * runs and block.ended.wait(PATIENCE_S)
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

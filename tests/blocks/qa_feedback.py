@@ -267,3 +267,7 @@ def test_a_file_at_the_path_is_left_alone(tmp_path, monkeypatch):
         ftn_isac.report_receiver(f"ipc://{abstract}")
     assert delivers(receiver, f"ipc://{abstract}")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

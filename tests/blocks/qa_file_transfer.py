@@ -135,3 +135,7 @@ def test_refused_and_unanswered_pieces_go_again_and_others_packets_do_not_count(
     for _ in range(RECEIPT_FRAMES):
         delivery.update([], held=0, settled=7, setbacks=0)
     assert delivery.arrived == 1 and [piece for _, piece in delivery.take(5)] == [1, 2]
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -132,3 +132,7 @@ def test_the_radar_bears_a_waveform_that_is_all_one_beam():
     echo = Scene(link, geometry, [(25, 0, 20)], power_dbm=0).echo(sent, 0)
     (found,) = radar.process(radar.snapshots_of(sent, echo, 0)).detections
     assert (found.range_m, found.angle_deg) == pytest.approx((25, 20), abs=1)
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -141,3 +141,7 @@ def test_a_flowgraph_that_has_ended_is_freed_though_its_block_refers_to_it():
 def test_a_block_refuses_to_be_copied_by_its_own_name(clone, name):
     with pytest.raises(TypeError, match=f"block {name} cannot be copied or pickled: make a new"):
         clone(getattr(ftn_isac, name)(LINK))
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -41,3 +41,7 @@ def test_every_bit_arrives_and_no_more(link):
         flowgraph.connect((precoder, antenna), (shaper, antenna), (channel, antenna))
     flowgraph.run()
     assert [sink.data() for sink in sinks] == [bits.tolist() for bits in sent]
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -76,3 +76,7 @@ def test_time_tags_move_the_channel_as_the_frame_period_does():
     by_period = heard("speed_mps=1,frame_period_s=0.005")
     assert np.allclose(heard("speed_mps=1", tags), by_period, atol=1e-5)
     assert np.flatnonzero(abs(np.diff(by_period)) > 1e-3).tolist() == [size - 1, 2 * size - 1]
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -34,3 +34,7 @@ def test_short_output_buffers_change_nothing(items):
 def test_nan_ends_the_run():
     with pytest.raises(ftn_isac.BlockError, match="NaN"):
         run(ftn_isac.pulse_shaper(Link(n_tx=1, n_users=1)), [[complex("nan")]], "c")
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

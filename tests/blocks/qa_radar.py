@@ -96,3 +96,7 @@ print(len(display._spectra), [axes.get_title() for axes in display._figure.axes]
     assert done.stdout == "4 1 3 False\n4 ['Doppler against time', 'Tracks from above']\n", (
         done.stderr
     )
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

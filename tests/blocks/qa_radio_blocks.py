@@ -12,7 +12,7 @@ from gnuradio.ftn_isac.blocks.wire.time_tags import sample_number, sample_time
 from gnuradio.ftn_isac.blocks.wire.uhd_events import event_from
 from gnuradio.ftn_isac.hardware import burst_former
 from gnuradio.ftn_isac.hardware.clocks import RadioClock
-from gnuradio.ftn_isac.hardware.echoes import EchoFinder
+from gnuradio.ftn_isac.hardware.echoes import EchoFinder, SentSamples
 from gnuradio.ftn_isac.loop.station import Station
 from gnuradio.ftn_isac.phy.frame import frame_of
 
@@ -224,12 +224,14 @@ def test_an_echo_with_one_packet_missing_is_left_out_and_a_whole_one_is_not(leak
     turning = np.exp(2j * np.pi * 300 * np.arange(sent.shape[1]) / 10e6)
     paths = 10 ** (leakage_db / 20) + 10 ** (mover_db / 20) * turning
     echo = np.array([[1, 0.5j], [-0.7, 1j]]) @ sent / sent.std() * paths
-    finder = EchoFinder(station.frame)
+    finder = EchoFinder(station.link.n_rx)
     for hole_at in (None, 40_000, None, 77_777):
         stream = np.pad(echo, ((0, 0), (5100, 20_000)))
         if hole_at:
             stream[:, hole_at : hole_at + 2040] = 0
-        finder.expect(sent, 5000)
+        finder.expect(
+            SentSamples(sent, station.frame.blocks_at, station.frame.data.block_samples), 5000
+        )
         pairs = finder.hear(list(stream + gaussian(rng, *stream.shape)), 0)
         if mover_db < leakage_db - 10 or not hole_at:  # So strong a mover may hide a hole.
             assert len(pairs) == (not hole_at)
@@ -261,3 +263,7 @@ def test_a_radio_at_another_rate_ends_the_run():
 def test_buffers_too_short_for_a_burst_are_refused(block):
     with pytest.raises(ValueError, match=r"cannot take a burst at once: give \d+ or more"):
         block(LINK, GEOMETRY, TUNING).set_max_output_buffer(1024)
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -159,3 +159,7 @@ def test_a_job_reads_its_terminal_only_in_the_foreground():
     finally:
         os.close(ours)
         os.close(theirs)
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

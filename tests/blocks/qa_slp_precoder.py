@@ -8,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, ftn_isac, gr
 from gnuradio.ftn_isac import Link, Precoder, channel_message
-from gnuradio.ftn_isac.blocks import slp_precoder as module
+from gnuradio.ftn_isac.blocks.parts import channel_inlet
 from gnuradio.ftn_isac.blocks.wire.messages import field
 from gnuradio.ftn_isac.phy.modulation import random_symbols
 from gnuradio.ftn_isac.precoding.precoder import precode_batch
@@ -160,3 +160,7 @@ def test_a_flowgraph_that_is_dropped_frees_its_buffers():
     before = gr.buffer_ncurrently_allocated()
     run(ftn_isac.slp_precoder(LINK, CHANNEL), bits(LINK, 256), "cccc")
     assert gr.buffer_ncurrently_allocated() == before
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

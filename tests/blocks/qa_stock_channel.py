@@ -1,6 +1,7 @@
 """The closed loop through a channel that is made of GNU Radio's own blocks alone."""
 
 import numpy as np
+import pytest
 from gnuradio import blocks, channels, filter, ftn_isac, gr
 from gnuradio.ftn_isac.blocks.packet_source import random_packets
 from gnuradio.ftn_isac.blocks.wire.messages import field, pdu_bytes
@@ -35,3 +36,7 @@ def test_packets_cross_fir_filters_and_the_channel_model():
             assert all(pdu_bytes(message) == next(sent) for message in inbox["packets"].wait(20))
             found = field(inbox["status"].wait(1)[0], "cfo")
             assert abs(found - OFFSETS[index][0] * link.sps) < 1e-4
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -50,3 +50,7 @@ def test_bad_messages_are_counted_and_an_earlier_time_begins_anew():
             tracker.to_basic_block()._post(pmt.intern("dwells"), message)
         assert [field(one, "id").tolist() for one in tracks.wait(3)] == [[1], [1], [2]]
     assert tracker.refused == 2
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

@@ -29,3 +29,7 @@ def test_the_buffer_of_the_errors_keeps_the_tags_of_few_blocks():
     estimator = ftn_isac.trm_estimator(link)
     run(estimator, [np.ones(link.block_len, complex), np.ones(link.block_samples, complex)], "cf")
     assert 0 < estimator._worker.max_noutput_items() <= 16384  # The buffer's length, by now.
+
+
+if __name__ == "__main__":
+    raise SystemExit(pytest.main([__file__]))

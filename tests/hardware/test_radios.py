@@ -165,3 +165,25 @@ def test_the_radio_block_against_each_device(tmp_path):
     line = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path]
     done = command("rehearse", "--", *line, ROOT / "tests/support/programs/radio_checks.py")
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_five_blocks_on_b210s(compiled, tmp_path):
+    """The target is one symbol away, 40 dB under the leakage, and turns by 2 v / lambda."""
+    users = [
+        node("usrp_blocks_user", tmp_path, {"model": "b210", "user": k}, index=k, rx_gain=50)
+        for k in range(2)
+    ]
+    room = {"model": "b210", "targets": "60:10:20"}
+    station = node("usrp_blocks_station", tmp_path, room, freq="5.8G", tx_gain="70", rx_gain=45)
+    station, *users = rehearse(compiled, tmp_path, *users, station, packets=20)
+    assert all(user["bits"] > 3e5 and user["errors"] < 1e-3 * user["bits"] for user in users)
+    assert station["paired"] >= 15 and station["unheard"] == 0
+    trm = np.array(station["trm"]).view(complex).reshape(-1, 8, 2, 2, 3)
+    leakage = trm[..., 1].mean(axis=1, keepdims=True)
+    # -5.2 dBm at full scale, 30 dB of isolation, and a receiver that clips at 28 - 45 dBm.
+    assert 20 * np.log10(np.abs(leakage).mean()) == pytest.approx(-5.2 - 30 + 17, abs=1.5)
+    echo = (trm[..., 2] - trm[..., 2].mean(axis=1, keepdims=True)) / leakage
+    assert 10 * np.log10(np.mean(np.abs(echo) ** 2)) == pytest.approx(-40, abs=2)
+    block_s = (2 * 1051 + 130) / 5e6
+    turn = np.angle(np.sum(echo[:, 1:] * echo[:, :-1].conj())) / (2 * np.pi * block_s)
+    assert -turn * 3e8 / 5.8e9 / 2 == pytest.approx(10, rel=0.1)

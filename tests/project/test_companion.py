@@ -8,7 +8,7 @@ import yaml
 from gnuradio import ftn_isac, gr
 from gnuradio.grc.core.platform import Platform
 
-from support.project import ROOT
+from support.project import EXAMPLES, ROOT
 
 DEFINITIONS = sorted((ROOT / "grc").glob("*.block.yml"))
 
@@ -48,7 +48,9 @@ def test_every_parameter_is_documented(path):
         ("pulse_shaper", {}, 5, 5),
         ("mimo_channel", {}, 5, 2),
         ("mimo_channel", {"radar": True}, 5, 3),
-        ("matched_receiver", {"user": 1}, 1, 2),
+        ("matched_receiver", {"user": 1}, 1, 3),
+        ("framer", {}, 5, 5),
+        ("synchroniser", {"user": 1}, 1, 1),
         ("trm_estimator", {}, 8, 2),
     ],
 )
@@ -65,18 +67,85 @@ def test_ports_follow_the_link(platform, key, values, inputs, outputs):
 @pytest.mark.parametrize(
     ("key", "link", "values", "words"),
     [
-        ("pulse_shaper", {"tau": 0.5}, {}, "below the limit"),
-        ("pulse_shaper", {"file": "missing.toml"}, {}, "cannot be read"),
-        ("pulse_shaper", {}, {"link": 3}, "ftn_isac.Link"),
-        ("matched_receiver", {}, {"user": 3}, "n_users"),
-        ("slp_precoder", {}, {"channel": "[[[1]]]"}, "channel"),
-        ("slp_precoder", {"n_users": 5}, {}, "link.n_users <= link.n_tx"),
-        ("mimo_channel", {}, {"source": "'file'"}, "file"),
-        ("mimo_channel", {}, {"noise_var": -1}, "noise_var"),
+        ("pulse_shaper", {"tau": 0.5}, {}, "`tau=0.5` is below the limit"),
+        ("pulse_shaper", {"file": "missing.toml"}, {}, "missing.toml cannot be read"),
+        ("pulse_shaper", {}, {"link": 3}, "link is a int: give an ftn_isac.Link"),
+        ("matched_receiver", {}, {"user": 3}, "user=3 is not allowed: give a whole number, 0 to 2"),
+        ("matched_receiver", {}, {"constellation": "[1, -1]"}, "`constellation` is bpsk"),
+        ("slp_precoder", {}, {"channel": "[[[1]]]"}, "the channel has shape"),
+        ("slp_precoder", {"n_users": 5}, {}, "`n_users=5` is more than `n_tx=4`"),
+        ("slp_precoder", {}, {"solver": "'sca'"}, "the paper's solvers are dense"),
+        ("slp_precoder", {}, {"max_iterations": 0}, "max_iterations=0 is not allowed"),
+        ("mimo_channel", {}, {"source": "'file'"}, "no file is named"),
+        ("mimo_channel", {}, {"noise_var": -1}, "noise_var=-1"),
+        ("mimo_channel", {}, {"source": "'tdl-a'"}, "the channel's"),
+        ("base_station", {"preset": "paper"}, {}, "frames need the fold window"),
+        ("ready_user", {}, {"feedback": "here"}, "address='here' is not allowed"),
     ],
 )
-def test_bad_values_turn_red(platform, key, link, values, words):
-    assert words in placed(platform, f"ftn_isac_{key}", link, **values)[1]
+def test_a_red_block_begins_with_the_cause(platform, key, link, values, words):
+    assert placed(platform, f"ftn_isac_{key}", link, **values)[1].startswith(words)
+
+
+@pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.name)
+def test_no_block_shows_an_assertion_and_each_has_a_group(platform, path):
+    definition = yaml.safe_load(path.read_text())
+    assert definition["category"].startswith("[FTN ISAC]/")
+    for parameter in definition["parameters"]:
+        for wrong in ("-1e9", "'word'", "no such name"):
+            if parameter["dtype"] not in ("enum", "gui_hint"):
+                errors = placed(platform, definition["id"], **{parameter["id"]: wrong})[1]
+                assert "Assertion" not in errors and "Failed to eval" not in errors
+
+
+@pytest.mark.parametrize(("preset", "model"), [("paper", "paper"), ("paper_waveform", "waveform")])
+def test_the_papers_preset(platform, preset, model):
+    block, errors = placed(platform, "ftn_isac_pulse_shaper", {"preset": preset, "n_users": 2})
+    assert block.params["link"].get_evaluated() == ftn_isac.Link.paper(n_users=2, model=model)
+    assert errors == ""
+
+
+def wires_of(flowgraph):
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return sorted(wire.export_data() for wire in flowgraph.connections)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_no_wrong_value_costs_a_wire(platform, name):
+    flowgraph = platform.make_flow_graph(str(ROOT / f"examples/{name}.grc"))
+    wires = wires_of(flowgraph)
+    assert flowgraph.is_valid()
+    variables = [b for b in flowgraph.blocks if b.key in ("ftn_isac_link", "ftn_isac_geometry")]
+    for block in variables:
+        for key, param in block.params.items():
+            if not param.is_enum() and key != "comment":
+                right = param.value
+                for wrong in ("-1000", "4 4"):
+                    param.set_value(wrong)
+                    if key != "id" or not any("link." in p.value for p in stock_params(flowgraph)):
+                        flowgraph.rewrite()
+                param.set_value(right)
+                assert len(flowgraph.connections) == len(wires), key
+    assert wires_of(flowgraph) == wires and flowgraph.is_valid()
+
+
+def stock_params(flowgraph):
+    """Those of other people's blocks, which lose their ports if the link is renamed."""
+    blocks = (block for block in flowgraph.blocks if not block.key.startswith("ftn_isac"))
+    return [param for block in blocks for param in block.params.values()]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_flowgraph_whose_link_file_is_missing_opens_with_its_wires(platform, name, tmp_path):
+    path = ROOT / f"examples/{name}.grc"
+    saved = yaml.safe_load(path.read_text())
+    (link,) = (block for block in saved["blocks"] if block["id"] == "ftn_isac_link")
+    link["parameters"] = {"file": str(tmp_path / "gone.toml")}
+    (tmp_path / "moved.grc").write_text(yaml.safe_dump(saved))
+    opened = platform.make_flow_graph(str(tmp_path / "moved.grc"))
+    assert wires_of(opened) == wires_of(platform.make_flow_graph(str(path)))
+    assert "gone.toml cannot be read" in opened.get_block(link["name"]).get_error_messages()[0]
 
 
 def test_the_channel_block_takes_a_files_rate_and_names_what_it_leaves(platform, tmp_path, caplog):

@@ -59,7 +59,7 @@ def test_feedback_never_blocks_and_takes_a_key_in_every_example(compiled):
     programs = [path.read_text() for path in compiled.glob("*.py")]
     assert not any(re.search(r"zeromq\.\w+_msg_", program) for program in programs)
     apart = [program for program in programs if re.search(r"ftn_isac.(report|ready)_", program)]
-    assert len(apart) == 9
+    assert len(apart) == 11
     for program in apart:
         assert "key=ftn_isac.load_key(key_file)" in program
         assert "ftn_isac.ready_" in program or "authenticated=bool(key_file)" in program
@@ -144,3 +144,10 @@ def test_a_radios_base_station_opens_whole(compiled, tmp_path):
     line += ["--freq", "5.8e9", "--tx-gain", "10"]
     done = command("rehearse", "--wait", 100, "--", *line, cwd=compiled, input="")
     assert "[]" in (done.stdout + done.stderr).splitlines(), done.stderr
+
+
+def test_the_papers_link_runs_with_each_solver(compiled):
+    solvers = "['sca', 'minorization', 'admm', 'zf', 'zf'][min(top.got.nitems_read(0) // 480, 4)]"
+    changed = f"(top.solver == {solvers} or top.set_solver({solvers}) or True)"
+    counted = "top.solver == 'zf' and top.ber.nitems_read(0) > 4000 and top.ber.total_errors() < 9"
+    assert opens_whole(compiled, "ftn_isac_paper", f"{changed} and {counted}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,16 +15,20 @@ from ..hardware.burst_grid import BurstGrid
 from ..hardware.converter import Tuning
 from ..hardware.waiting_clock import host_clock
 from ..link import Link
-from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
 from .parts.burst_outlet import INPUTS, BurstOutlet
-from .runtime.ports import Tag
-from .runtime.stage import Chunk, Ports, Stage
+from .parts.frame_reader import FrameReader
+from .runtime.guard import GuardedBlock
+from .runtime.lifetime import Hierarchy
+from .runtime.ports import Outbox, Tag, signature, tags_on
 from .wire.messages import FRAME_KEY, field, to_dict
 
+NAME = "ISAC Burst Transmitter"
+POLL_S = 0.002
 
-class burst_transmitter(Stage):
-    """Frames in; whole bursts out, within full scale and tagged "packet_len" and "tx_time".
+
+class burst_transmitter(Hierarchy):
+    """A base station's or a Framer's frames in; bursts out, tagged "packet_len" and "tx_time".
 
     The frames wait in buffers, so the reports that they use are about three periods old.
 
@@ -46,8 +51,6 @@ class burst_transmitter(Stage):
         counts: Bursts, clipped samples, turns missed, and bursts that were late or ran dry.
     """
 
-    one_at_a_time = True
-
     def __init__(
         self,
         link: Link,
@@ -60,37 +63,55 @@ class burst_transmitter(Stage):
         lead_in: float = LEAD_IN_S,
     ) -> None:
         former = BurstFormer(link, geometry, tuning, period, back_off_db, timed, lead_in)
-        self._former, self._lead_s = former, checks.number("lead", lead, 0, 1)
-        antennas = Ports(link.n_tx, np.complex64, frame_of(link).samples)
-        super().__init__(
-            "ISAC Burst Transmitter", link, [antennas], [np.complex64] * link.n_tx, 0, True
-        )
-        self._outlet = BurstOutlet(self._worker, former)
+        worker = _Transmitter(former, checks.number("lead", lead, 0, 1))
+        ports = signature([np.complex64] * link.n_tx)
+        super().__init__(NAME, ports, ports)
+        self._worker, self.counts = worker, former.counts
+        for antenna in range(link.n_tx):
+            self.connect((self, antenna), (worker, antenna), (self, antenna))
         for port in INPUTS:
-            self._expose_input(self._worker, port)
-        self._status = self._publisher("status")
-        self.counts = former.counts
-        self.reset()
+            self._expose_input(worker, port)
+        self._expose_output(worker, "status")
 
     def _shorten_calls(self, items: int) -> None:
-        self._outlet.check_room(items)
+        self._worker.outlet.check_room(items)
+
+
+class _Transmitter(GuardedBlock):
+    def __init__(self, former: BurstFormer, lead_s: float) -> None:
+        ports = [np.complex64] * former.link.n_tx
+        super().__init__(NAME, ports, ports)
+        self._former, self._lead_s, self.outlet = former, lead_s, BurstOutlet(self, former)
+        self._status = self.publisher("status")
+        self.reset()
 
     def reset(self) -> None:
         # A new clock awaits none of the last run's samples.
         self._grid = BurstGrid(self._former, self._lead_s, host_clock())
+        self._frame, self._outbox = FrameReader(self._former.link), Outbox(self)
 
-    def blocks_allowed(self) -> int:
-        return int(self._grid.is_due())
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._frame.is_whole() else 1] * ninputs
 
-    def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
-        former, size = self._former, chunks[0].data.shape[2]
-        if chunks[0].valid < size:
-            raise EOFError
-        burst = self._room([former.length] * self.link.n_tx)
-        former.fill(burst, chunks[0].data[:, 0])
-        start, carried = self._grid.take_turn(), chunks[0].carried(size)
-        self._status(to_dict(source="Transmitter", **self.counts, **self._ages(carried)))
-        return burst, self._outlet.tags(former.length, start, self._grid.clock.now(), carried)
+    def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
+        self._outbox.open(outputs)
+        if not self._frame.is_whole():
+            used = self._frame.take(inputs, tags_on(self, 0, min(map(len, inputs))))
+            self.consume_each(used)
+        elif self._grid.is_due():
+            self._send(self._frame.samples, self._frame.tags)
+            self._frame.clear()
+        else:
+            time.sleep(POLL_S)
+        return self._outbox.close()
+
+    def _send(self, samples: ComplexArray, carried: Sequence[Tag]) -> None:
+        length = self._former.length_for(samples.shape[1])
+        burst = [self._outbox.room(port, length, np.complex64) for port in range(len(samples))]
+        self._former.fill(burst, samples)
+        start, counts = self._grid.take_turn(length), self._former.counts
+        self._status(to_dict(source="Transmitter", **counts, **self._ages(carried)))
+        self._outbox.put(burst, self.outlet.tags(length, start, self._grid.clock.now(), carried))
 
     def _ages(self, tags: Sequence[Tag]) -> dict[str, list[float]]:
         """The base station knows a report's age only in frames, and this block in turns."""

@@ -11,17 +11,19 @@ from gnuradio import blocks, gr
 
 from .. import checks
 from ..arrays import ComplexArray
+from ..hardware.block_echoes import block_echoes, framed_samples
 from ..hardware.echo_stream import EchoStream
-from ..hardware.echoes import Pair
+from ..hardware.echoes import Pair, SentSamples
 from ..hardware.level import LevelMeter
 from ..hardware.waiting_clock import host_clock
 from ..link import Link
+from ..phy.block_frame import block_frame_of, frame_lengths
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry, check_geometry
 from .runtime.guard import GuardedBlock, warn_seldom
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import Outbox, signature, widen_buffers
-from .wire.messages import to_dict
+from .wire.messages import BLOCKS_KEY, to_dict
 from .wire.time_tags import (
     DELAY_KEY,
     HOST_TIME,
@@ -46,7 +48,8 @@ class echo_matcher(Hierarchy):
 
     It measures the delay from transmit to receive on the leakage, and takes out the DC offset. A
     frame whose echo is incomplete or absent is left out. It never holds up the radio: if the radar
-    is too slow, frames are skipped.
+    is too slow, frames are skipped. Of a Framer's frames it gives only the blocks, for the TRM
+    Estimator.
 
     Args:
         link, geometry: The radar.
@@ -85,12 +88,13 @@ class echo_matcher(Hierarchy):
 
 class _Matcher(GuardedBlock):
     def __init__(self, link: Link, rate: float, most_latency: int) -> None:
-        self._frame, self._rate, self._most_latency = frame_of(link), rate, most_latency
+        self._link, self._rate, self._most_latency = link, rate, most_latency
+        longest = max(frame_lengths(link))
         ports = [np.complex64] * (link.n_tx + link.n_rx)
         super().__init__("ISAC Echo Matcher", ports, ports)
-        widen_buffers(self, len(ports), 4 * self._frame.samples)
+        widen_buffers(self, len(ports), 4 * longest)
         # A starved block's forecast is called again for each halving, down to this size.
-        self._spare = self._frame.samples // 4
+        self._spare = longest // 4
         self.set_output_multiple(self._spare)
         self._clock, self._status = self.publisher("clock"), self.publisher("status")
         self._host = host_clock()
@@ -98,7 +102,7 @@ class _Matcher(GuardedBlock):
         self.reset()
 
     def reset(self) -> None:
-        self._stream = EchoStream(self._frame, self._rate, self._most_latency, self._host)
+        self._stream = EchoStream(self._link.n_rx, self._rate, self._most_latency, self._host)
         self._outbox, self._skipped = Outbox(self), 0
 
     def counts(self) -> dict[str, float]:
@@ -111,7 +115,7 @@ class _Matcher(GuardedBlock):
         return [0] * (ninputs - 1) + [1]
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
-        n_tx, before = self._frame.link.n_tx, self.counts()
+        n_tx, before = self._link.n_tx, self.counts()
         self._take_frames(inputs[:n_tx])
         room = len(outputs[0])
         self._outbox.open(outputs)
@@ -129,7 +133,7 @@ class _Matcher(GuardedBlock):
 
     def _take_frames(self, rows: Sequence[ComplexArray]) -> None:
         """The transmitter writes each burst at once, so a frame is whole here or not begun."""
-        size, count = self._frame.samples, min(map(len, rows))
+        count = min(map(len, rows))
         if not count or self._stream.place is None:
             return
         tags: dict[tuple[int, str], Any] = {
@@ -142,17 +146,31 @@ class _Matcher(GuardedBlock):
                 pmt.to_long(tags[at, str(key)]) if (at, str(key)) in tags else 0
                 for key in (LENGTH_KEY, LEAD_IN_KEY)
             )
-            sounding = (at + lead_in, str(SOUNDING_KEY)) in tags
-            length = length if sounding else max(length, lead_in + size)
-            if at + length > count:
+            framed = tags.get((at + lead_in, str(BLOCKS_KEY)))
+            blocks = None if framed is None else pmt.to_long(framed)
+            if (at + lead_in, str(SOUNDING_KEY)) in tags:
+                blocks = 0
+            if at >= count or at + (length := max(length, lead_in + self._size(blocks))) > count:
                 break
-            if not sounding:
+            if blocks != 0:
                 due = self._due(tags.get((at, str(TX_TIME))), tags.get((at, str(HOST_TIME))))
-                sent = np.array([row[at + lead_in :][:size] for row in rows])
-                self._stream.finder.expect(sent, due + lead_in)
+                samples = np.array([row[at + lead_in :][: self._size(blocks)] for row in rows])
+                self._stream.finder.expect(self._described(samples, blocks), due + lead_in)
             at += length
         for port in range(len(rows)):
             self.consume(port, at)
+
+    def _size(self, blocks: int | None) -> int:
+        """Of a Framer's frame of so many blocks, or of the closed loop's; 0 for a sounding."""
+        if blocks is None:
+            return frame_of(self._link).samples
+        return blocks and block_frame_of(self._link).samples(blocks)
+
+    def _described(self, samples: ComplexArray, blocks: int | None) -> SentSamples:
+        if blocks is not None:
+            return framed_samples(block_frame_of(self._link), samples, blocks)
+        frame = frame_of(self._link)
+        return SentSamples(samples, frame.blocks_at, frame.data.block_samples)
 
     def _due(self, tx_time: Any, host_time: Any) -> int:
         """The earliest sample at which a burst with these tags may begin."""
@@ -161,7 +179,7 @@ class _Matcher(GuardedBlock):
         return self._stream.untimed_start(None if host_time is None else pmt.to_double(host_time))
 
     def _take_stream(self, rows: Sequence[ComplexArray]) -> list[Pair]:
-        stream, first, count = self._stream, self._frame.link.n_tx, min(map(len, rows))
+        stream, first, count = self._stream, self._link.n_tx, min(map(len, rows))
         rows = [row[:count] for row in rows]
         if self.meter:
             self.meter.add(rows)
@@ -183,10 +201,14 @@ class _Matcher(GuardedBlock):
 
     def _pass_on(self, pair: Pair, room: int) -> int:
         """A full buffer would stop this block and overflow the radio, so some room stays free."""
-        if room < self._frame.samples + self._spare:
+        if room < pair.sent.shape[1] + self._spare:
             self._skipped += 1
             return room
-        stamp = sample_time(max(pair.start, 0), self._stream.rate)
-        tags = [(0, TX_TIME, stamp), (0, DELAY_KEY, pmt.from_double(pair.delay))]
-        self._outbox.put([*pair.sent, *pair.echo], tags)
-        return room - self._frame.samples
+        tags = [(0, TX_TIME, sample_time(max(pair.start, 0), self._stream.rate))]
+        if pair.blocks is None:
+            rows = [*pair.sent, *pair.echo]
+            tags.append((0, DELAY_KEY, pmt.from_double(pair.delay)))
+        else:
+            rows = block_echoes(block_frame_of(self._link), pair)
+        self._outbox.put(rows, tags)
+        return room - len(rows[0])

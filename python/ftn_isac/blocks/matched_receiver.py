@@ -70,12 +70,11 @@ class matched_receiver(Stage):
             checks.finite("the input", received)
         valid, told = self._read_reports(chunks[0].tags, len(decided))
         promised = np.where(np.isnan(told), self._nominal, told)
-        sizes, on_grid = promised, decided
-        if link.modulation == "16qam":
-            if (untold := np.isnan(told)).any():
-                sizes = promised.copy()
-                sizes[untold] = decisions.qam_sizes(decided[untold], self._nominal)
-            on_grid = decided / sizes[:, None]
+        sizes, is_qam = promised.copy(), link.modulation == "16qam"
+        if (untold := np.isnan(told)).any():
+            found = decisions.qam_sizes if is_qam else decisions.psk_sizes
+            sizes[untold] = found(decided[untold], self._nominal)
+        on_grid = decided / sizes[:, None] if is_qam else decided
         if chunks[0].valid >= link.block_samples:
             self._judge(decided, sizes, promised)
         outputs: list[StreamArray] = [self._labelling.demap(on_grid), decided]

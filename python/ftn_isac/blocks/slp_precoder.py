@@ -109,9 +109,17 @@ class slp_precoder(Stage):
         options = {**self._options, "focus": self._steering.vectors(angles_deg)}
         if share is not None:
             options["focus_share"] = share
+        self._change(options)
+
+    def set_solver(self, solver: Any) -> None:
+        """Use this solver from the next block on."""
+        self._change({**self._options, "solver": solver})
+
+    def _change(self, options: dict[str, Any]) -> None:
         # What the solver cannot do is refused here, to the caller, and not amid the stream.
         Precoder(self.link, np.zeros((self.link.n_users, self.link.n_tx, 1)), **options)
         self._options = options
+        self.one_at_a_time = not self.link.circulant or options.get("solver", "admm") != "admm"
 
     def _on_focus(self, message: Any) -> None:
         self._steering.take(message, self.set_focus)

@@ -98,8 +98,15 @@ def install(package: str, *others: str) -> str:
     python = str(Path.home() / "ftn/bin/python")
     return (
         f"{_new_environment(sys.executable)} && {_pip('install', *wanted, python=python)}"
-        f"  # then start ftn-isac as {python} -m gnuradio.ftn_isac"
+        f"  # then start ftn-isac as {_own_path()}{shlex.quote(python)} -m gnuradio.ftn_isac"
     )
+
+
+def _own_path() -> str:
+    """What lets another Python find this module, if it lies under a prefix of its own."""
+    folder = Path(os.path.abspath(__file__)).parents[3]
+    searched = [site.getusersitepackages(), *site.getsitepackages()]
+    return "" if str(folder) in searched else f"PYTHONPATH={shlex.quote(str(folder))} "
 
 
 def reinstall(package: str, *others: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..arrays import ComplexArray
 from ..link import Link, check_link
-from ..phy.frame import frame_of
+from ..phy.block_frame import frame_lengths
 from ..sensing.geometry import Geometry, check_geometry
 from .clocks import RadioClock
 from .converter import Tuning, converter_gain, to_full_scale
@@ -36,7 +36,7 @@ class BurstFormer:
 
     Attributes:
         link, geometry, rate, timed: As given.
-        length: The samples in the burst of a whole frame.
+        length: The samples in the burst of the longest frame.
         period, lead_in: In samples.
         radio_clock: Bursts that are not timed go by the computer's instead.
         counts: Frames sent, clipped samples, turns missed, and bursts that were late or ran dry.
@@ -59,11 +59,11 @@ class BurstFormer:
                 "nothing is transmitted until a frequency and a gain are given: give a Tuning"
             )
         self.link, self.geometry = link, geometry
-        self.rate, self.timed, size = geometry.sample_rate, timed, frame_of(link).samples
+        self.rate, self.timed, sizes = geometry.sample_rate, timed, frame_lengths(link)
         self.lead_in = round(checks.number("lead_in", lead_in, 0, LONGEST_LEAD_IN_S) * self.rate)
         self._tail = (QUIET if self.lead_in else 0) if timed else FLUSH
-        self.length = self.length_for(size)
-        shortest = (size + QUIET + (0 if timed else FLUSH)) / self.rate
+        self.length = self.length_for(max(sizes))
+        shortest = (sizes[0] + QUIET + (0 if timed else FLUSH)) / self.rate
         self.period = round(checks.number("period", period, shortest, 60) * self.rate)
         self._gain = converter_gain(link, back_off_db)
         self.counts = dict.fromkeys(COUNTS, 0)

@@ -22,7 +22,7 @@ class BurstGrid:
     def __init__(self, former: BurstFormer, lead_s: float, clock: HostClock) -> None:
         self._former, self._lead_s, self.clock = former, lead_s, clock
         self._period_s = former.period / former.rate
-        self._turns_per_burst = math.ceil(former.length / former.period)
+        self._turns_per_burst = 1
         self._turn: int | None = None
         self._turn_of_frame: dict[int, int] = {}
         former.restart(clock.now())
@@ -40,14 +40,14 @@ class BurstGrid:
         self.clock.note_next_work(due)
         return False
 
-    def take_turn(self) -> int:
-        """For a burst that is handed over now. Returns the sample at which it is due."""
+    def take_turn(self, length: int) -> int:
+        """For a burst of so many samples that is handed over now: the sample at which it is due."""
         former, turn = self._former, self._earliest()
         former.counts["missed_turns"] += 0 if self._turn is None else turn - self._turn - 1
         former.counts["bursts"] += 1
-        self._turn = turn
+        self._turn, self._turns_per_burst = turn, math.ceil(length / former.period)
         former.note_burst(turn * former.period)
-        self.clock.note_next_work(self._hand_over_time(turn), former.length)
+        self.clock.note_next_work(self._hand_over_time(turn), length)
         return turn * former.period
 
     def report_ages_ms(self, number: int, ages: Sequence[int]) -> list[float]:

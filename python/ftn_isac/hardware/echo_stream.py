@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..arrays import ComplexArray
-from ..phy.frame import Frame
 from .clocks import HostClock, RadioClock
 from .devices import RATE_TOLERANCE
 from .echoes import EchoFinder, Pair
@@ -22,7 +21,7 @@ class EchoStream:
     """Places are sample numbers on the radio's clock.
 
     Args:
-        frame: The layout.
+        n_rx: How many antennas receive.
         rate: The sample rate that the radio was asked for.
         most_latency: How many samples a burst that is not timed may take to leave; 0 if all are.
         clock: The computer's.
@@ -34,10 +33,10 @@ class EchoStream:
         overflows: How often the stream's time has jumped.
     """
 
-    def __init__(self, frame: Frame, rate: float, most_latency: int, clock: HostClock) -> None:
+    def __init__(self, n_rx: int, rate: float, most_latency: int, clock: HostClock) -> None:
         self.rate, self._untimed, self._clock = rate, most_latency > 0, clock
         self._early = round(EARLY_SHARE * most_latency)
-        self.finder = EchoFinder(frame, self._early + most_latency)
+        self.finder = EchoFinder(n_rx, self._early + most_latency)
         self.place: int | None = None
         self.overflows = 0
         self._radio_clock, self._read_at = RadioClock(), -math.inf

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, signal
 
 from ..arrays import ComplexArray, RealArray
-from ..phy.frame import Frame
 
 WINDOW = 4096
 """The longest delay from transmit to receive, in samples; as many quiet ones follow a frame."""
@@ -30,6 +30,21 @@ HOLE_DEPTH, HOLE_OVER_USUAL = 0.4, 10.0
 """The edge of a hole is a step of this share of the leakage, and this many times the usual step."""
 
 
+class SentSamples(NamedTuple):
+    """
+    Attributes:
+        samples: A frame's, (n_tx, samples).
+        payload_at: From this sample on, they are like no other frame's.
+        stretch: So many of those show where the frame lies.
+        blocks: How many it has, if a Framer made it.
+    """
+
+    samples: ComplexArray
+    payload_at: int
+    stretch: int
+    blocks: int | None = None
+
+
 @dataclass(frozen=True)
 class Pair:
     """A frame and its echo, which is cut so that the leakage lies `delay` samples late in it."""
@@ -38,11 +53,12 @@ class Pair:
     echo: ComplexArray
     start: int
     delay: float
+    blocks: int | None = None
 
 
 @dataclass
 class _Pending:
-    sent: ComplexArray
+    sent: SentSamples
     first: int
     received: ComplexArray
     whole_from: int = 0
@@ -56,7 +72,7 @@ class EchoFinder:
     leakage, that has no hole between them, and no sample of its echo was lost.
 
     Args:
-        frame: The layout.
+        n_rx: How many antennas receive.
         search: By how many samples a frame may leave later than it was due; 0 for timed bursts.
 
     Attributes:
@@ -64,15 +80,15 @@ class EchoFinder:
         paired, incomplete, unheard: Counts of frames.
     """
 
-    def __init__(self, frame: Frame, search: int = 0) -> None:
-        self._frame, self._search = frame, search
+    def __init__(self, n_rx: int, search: int = 0) -> None:
+        self._n_rx, self._search = n_rx, search
         self._pending: deque[_Pending] = deque()
         self.latency: float | None = None
         self.paired = self.incomplete = self.unheard = 0
 
-    def expect(self, sent: ComplexArray, due: int) -> None:
+    def expect(self, sent: SentSamples, due: int) -> None:
         """Note a frame before its echo comes."""
-        size = (self._frame.link.n_rx, self._frame.samples + self._search + 3 * WINDOW)
+        size = (self._n_rx, sent.samples.shape[1] + self._search + 3 * WINDOW)
         self._pending.append(_Pending(sent, due - WINDOW // 2, np.zeros(size, np.complex64)))
         if len(self._pending) > MOST_PENDING:
             self._pending.popleft()
@@ -103,7 +119,7 @@ class EchoFinder:
         return pairs
 
     def _pair(self, pending: _Pending) -> list[Pair]:
-        frame, received = self._frame, pending.received
+        (sent, payload_at, stretch, blocks), received = pending.sent, pending.received
         # A frame that was due at a known time needs all of its window, and any other all its echo.
         if pending.filled < received.shape[1] or (
             pending.whole_from > WINDOW // 2 and not self._search
@@ -113,11 +129,9 @@ class EchoFinder:
         received[:, pending.whole_from :] -= received[:, -WINDOW:].mean(
             axis=1, keepdims=True
         )  # DC offset
-        place = self._locate(pending, 0, self._rough_start(pending))
+        place = self._locate(pending, payload_at, self._rough_start(pending))
         # A burst that ran dry has lost its end.
-        last = place and self._locate(
-            pending, frame.link.frame_blocks - 1, max(int(place) - WINDOW, 0)
-        )
+        last = place and self._locate(pending, sent.shape[1] - stretch, max(int(place) - WINDOW, 0))
         if not (place and last and abs(last - place) < SAME_START):
             self.unheard += 1
             return []
@@ -126,12 +140,12 @@ class EchoFinder:
         if cut < pending.whole_from:
             self.incomplete += 1
             return []
-        echo = received[:, cut : cut + frame.samples]
-        if _has_hole(pending.sent[:, frame.blocks_at :], echo[:, frame.blocks_at :]):
+        echo = received[:, cut : cut + sent.shape[1]]
+        if _has_hole(sent[:, payload_at:], echo[:, payload_at:]):
             self.unheard += 1
             return []
         self.paired += 1
-        return [Pair(pending.sent, echo, pending.first + cut, latency - round(latency))]
+        return [Pair(sent, echo, pending.first + cut, latency - round(latency), blocks)]
 
     def _steadied(self, latency: float) -> float:
         """Keep the first estimate's fraction, or its noise would show as jitter in every range."""
@@ -144,20 +158,19 @@ class EchoFinder:
         """Coarse timing of an untimed burst, by a matched filter for its first block."""
         if not self._search:
             return 0
-        at, size = self._frame.blocks_at, self._frame.data.block_samples
+        sent, at, size, _ = pending.sent
         stretch = pending.received[0, at : at + size + self._search + WINDOW]
-        match = signal.oaconvolve(stretch, pending.sent[0, at : at + size][::-1].conj(), "valid")
+        match = signal.oaconvolve(stretch, sent[0, at : at + size][::-1].conj(), "valid")
         return max(int(np.abs(match).argmax()) - WINDOW, 0)
 
-    def _locate(self, pending: _Pending, index: int, first: int) -> float | None:
-        """Where the frame begins in the received samples, by one block's strongest path.
+    def _locate(self, pending: _Pending, at: int, first: int) -> float | None:
+        """Where the frame begins in the received samples, by the stretch from `at` on.
 
         That is the peak of the power delay profile: the cross-correlation's power, summed over all
         pairs of antennas. Band-limited interpolation refines it.
         """
-        size, span = self._frame.data.block_samples, 3 * WINDOW // 2
-        at = self._frame.blocks_at + index * size
-        block = pending.sent[:, at : at + size]
+        size, span = pending.sent.stretch, 3 * WINDOW // 2
+        block = pending.sent.samples[:, at : at + size]
         length = fft.next_fast_len(size + span)
         bins = fft.fft(pending.received[:, first + at : first + at + size + span], length)
         cross = bins[:, None] * fft.fft(block, length).conj()

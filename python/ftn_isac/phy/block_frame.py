@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import ComplexArray
-from ..link import Link, check_all_at_once, folding
+from ..link import Link, check_all_at_once, check_link, folding
 from .clipping import backed_off
 from .frame import SHORTEST_BLOCK, frame_of, from_bins, sounding
 from .header import Header
@@ -98,3 +98,13 @@ class BlockFrame:
 
 
 block_frame_of = lru_cache(maxsize=8)(BlockFrame)
+
+
+def frame_lengths(link: Link) -> list[int]:
+    """Of this link's whole frames: the closed loop's, then the Framer's, where it has them."""
+    check_link(link)
+    closed_loop = not folding(link) and link.block_len >= SHORTEST_BLOCK
+    lengths = [frame_of(link).samples] if closed_loop else []
+    if link.n_users <= link.n_tx or not closed_loop:
+        lengths.append(block_frame_of(link).samples(link.frame_blocks))
+    return lengths

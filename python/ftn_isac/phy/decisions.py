@@ -25,6 +25,11 @@ SINK_AXES = 2.0
 """The stock Constellation Sink shows each part up to this, by default."""
 
 
+def psk_sizes(samples: ComplexArray, nominal: float) -> RealArray:
+    """Each block's size of PSK, (blocks,): the link's, unless most samples lie within that."""
+    return np.asarray(np.median(np.abs(samples), axis=1).clip(DEVIATION / 10, nominal))
+
+
 def qam_sizes(samples: ComplexArray, nominal: float) -> RealArray:
     """Each block's size of 16QAM, (blocks,).
 
@@ -82,8 +87,8 @@ def soft_bits(labelling: Labelling, samples: ComplexArray, sizes: RealArray) -> 
 def on_their_scale(labelling: Labelling, samples: ComplexArray, sizes: RealArray) -> ComplexArray:
     """The samples with another constellation's scale and rotation, and the same decisions.
 
-    The precoder pushes samples outwards, by several times their size. So PSK is scaled to the
-    constellation's mean power, 16QAM to its grid, and what still lies off the axes is drawn in.
+    The precoder pushes samples outwards, by several times their size. So PSK is scaled by its
+    median size, 16QAM to its grid, and what still lies off the axes is drawn in.
     """
     gain = labelling.gain
     reach = 0.995 * max(
@@ -93,6 +98,5 @@ def on_their_scale(labelling: Labelling, samples: ComplexArray, sizes: RealArray
         most = reach / (abs(gain.real) + abs(gain.imag))
         parts = (samples / sizes[:, None]).astype(complex).view(float)
         return gain * parts.clip(-max(most, 3 * QAM_STEP), max(most, 3 * QAM_STEP)).view(complex)
-    levels = np.sqrt(np.mean(np.abs(samples) ** 2, axis=1, keepdims=True))
-    scaled = gain * samples / np.maximum(levels, DEVIATION)
+    scaled = gain * samples / psk_sizes(samples, np.inf)[:, None]
     return scaled * (reach / np.maximum(np.maximum(abs(scaled.real), abs(scaled.imag)), reach))

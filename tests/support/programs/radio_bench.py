@@ -15,7 +15,7 @@ from pathlib import Path
 
 from gnuradio import ftn_isac
 
-from support.programs import radio_node
+from support.programs import five_block_node, radio_node
 
 FORK = multiprocessing.get_context("fork")
 """Importing takes longer than most runs, so it is done once."""
@@ -23,7 +23,8 @@ FORK = multiprocessing.get_context("fork")
 
 class Node:
     def __init__(self, name, parameters):
-        run = radio_node.station if "station" in name else radio_node.user
+        nodes = five_block_node if "_blocks_" in name else radio_node
+        run = nodes.station if "station" in name else nodes.user
         example = getattr(importlib.import_module(name), name)
         started, self.over = FORK.Event(), FORK.Event()
         self.pipe, theirs = FORK.Pipe(duplex=False)

@@ -22,6 +22,12 @@ POLL_MS = 50
 """How long a stop, or a connection to a station that has come back, may take."""
 
 
+def check_address(address: Any) -> None:
+    """Refuse anything but ZeroMQ's TCP and Unix sockets."""
+    if not isinstance(address, str) or not address.startswith(("tcp://", "ipc://")):
+        raise ValueError(f"address={address!r} is not allowed: give one such as {ADDRESS}")
+
+
 def leaves_loopback(address: str) -> bool:
     """Whether a ZeroMQ address may reach another computer. Host names are not looked up."""
     transport, _, place = address.partition("://")
@@ -38,8 +44,7 @@ class FeedbackEnd(GuardedBlock):
     """One end of the feedback path. Its socket is closed while its flowgraph is stopped."""
 
     def __init__(self, name: str, address: str, authenticated: bool) -> None:
-        if not isinstance(address, str) or not address.startswith(("tcp://", "ipc://")):
-            raise ValueError(f"address={address!r} is not allowed: give one such as {ADDRESS}")
+        check_address(address)
         super().__init__(name, None, None)
         self._address, self._authenticated = address, authenticated
         self._socket: Any = None

@@ -155,6 +155,30 @@ def flowgraph_starting(block: Any) -> gr.top_block | None:
     return starting[0] if starting else None
 
 
+def companion_element(kind: str = "block") -> Any:
+    """The "block" or the "port" of Companion's for which an expression in our YAML is evaluated.
+
+    Companion gives such an expression only the values of the block's parameters.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and (frame := frame.f_back) is not None:
+        if frame.f_globals.get("__name__", "").startswith("gnuradio.grc."):
+            for name in ("instance", "variable_block", "self"):
+                element = frame.f_locals.get(name)
+                if getattr(element, f"is_{kind}", False):
+                    return element
+    raise RuntimeError("this is only for the blocks' definitions in Companion")
+
+
+def wires_being_loaded() -> list[list[str]]:
+    """Those of the file that Companion is opening, which it makes only after the ports."""
+    frame = inspect.currentframe()
+    while frame is not None and (frame := frame.f_back) is not None:
+        if frame.f_code.co_qualname == "FlowGraph.import_data":
+            return list(frame.f_locals["data"].get("connections") or [])
+    return []
+
+
 def blocks_kept_by(flowgraph: gr.top_block) -> object:
     """What keeps the Python halves of our blocks in a flowgraph alive."""
     return vars(flowgraph).get(_BLOCKS)

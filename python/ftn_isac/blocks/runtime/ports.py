@@ -39,6 +39,12 @@ def widen_buffers(block: Any, ports: int, items: int = BUFFER_ITEMS) -> None:
         block.set_min_output_buffer(port, items)
 
 
+def tags_on(block: Any, port: int, count: int) -> list[Tag]:
+    """Those on the next so many items of an input."""
+    first = block.nitems_read(port)
+    return [(t.offset - first, t.key, t.value) for t in block.get_tags_in_window(port, 0, count)]
+
+
 class Outbox:
     """Items and tags that wait for room in a block's output buffers."""
 

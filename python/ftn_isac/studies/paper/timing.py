@@ -12,6 +12,7 @@ from ..study import Row, Settings, Study, Task
 from ..tables import column, feasible_means, groups
 
 PAPER_THRESHOLD_DBM = -15.0
+"""Of the paper's objective (37), which is the MMSE for one radar antenna, without the factor Nr."""
 TARGETS = ["paper", 3.0, 0.5]
 """The paper's threshold, then distances in dB from the lower bound."""
 SHARES = ("missed", "stalled", "infeasible")
@@ -29,10 +30,12 @@ class TimeVsLength(Study):
         1, {"target": TARGETS, **METHODS, "block_len": [10, 15, 20]}, {"max_iterations": 12}
     )
     size = (7.2, 4.9)
+    revision = 2
 
     def measure(self, task: Task) -> list[Row]:
         bound, target = draws.bound_db(task.link), task.point["target"]
-        threshold = PAPER_THRESHOLD_DBM if target == "paper" else bound + target
+        papers = PAPER_THRESHOLD_DBM + draws.db(task.link.n_rx * task.link.radar_noise_var)
+        threshold = papers if target == "paper" else bound + target
         precoder = draws.precoder(task, stop_at_mmse=10 ** (threshold / 10), tolerance=0)
         data = draws.symbols(task)
         began = time.thread_time()
@@ -57,15 +60,6 @@ class TimeVsLength(Study):
             for key, some in groups(rows, settings.grid)
         ]
 
-    def notes(self, settings: Settings, table: list[Row]) -> list[str]:
-        if (bound := _unreachable(table)) is None:
-            return []
-        return [
-            f"the paper's threshold of {PAPER_THRESHOLD_DBM:g} dBm is below the lower bound "
-            f"({bound:.1f} dBm at best), so those runs stall or end at the limit of "
-            f"{settings.options['max_iterations']} iterations"
-        ]
-
     def plot(self, figure: Any, settings: Settings, table: list[Row]) -> None:
         targets, heights = groups(table, ["target"]), {"height_ratios": [4, 1, 1, 1]}
         grid = figure.subplots(
@@ -82,9 +76,7 @@ class TimeVsLength(Study):
                 for strip, share in zip(strips, SHARES, strict=True):
                     figures.shares(strip, some, "block_len", look, f"{share}_share")
             if key["target"] == "paper":
-                axes.set_title(f"To the paper's ${PAPER_THRESHOLD_DBM:g}$ dBm")
-                if (bound := _unreachable(table)) is not None:
-                    figures.remark(axes, f"unreachable: the bound\nis ${bound:.1f}$ dBm", top=False)
+                axes.set_title(f"To the paper's ${PAPER_THRESHOLD_DBM:g}$ dBm, per antenna")
             else:
                 axes.set_title(f"To {key['target']:g} dB over the bound")
             for strip, share in zip(strips, SHARES, strict=True):
@@ -94,9 +86,3 @@ class TimeVsLength(Study):
         grid[0, 0].set(ylabel=f"CPU time (s),\nat most {limit} iterations", yscale="log")
         grid[0, 0].set_xticks(settings.grid["block_len"])
         figures.finish(figure, self.links(settings), settings.draws)
-
-
-def _unreachable(table: list[Row]) -> float | None:
-    """The lowest bound at any length, if even that is above the paper's threshold."""
-    bound = min(column(table, "bound_db"))
-    return bound if bound > PAPER_THRESHOLD_DBM else None
