@@ -35,6 +35,11 @@ parameters:
   options: ['''admm''', '''zf''', '''rzf''', '''comm_only''']
   option_labels: [ADMM, Zero forcing, Regularised zero forcing, Communication only]
   hide: part
+- id: radar_share
+  label: Radar share
+  dtype: real
+  default: '0.1'
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -97,6 +102,7 @@ templates:
         max_age=${max_age},
         frames=${frames},
         solver=${solver},
+        radar_share=${radar_share},
         key=ftn_isac.load_key(${key_file}),
         geometry=${geometry},
         focus_deg=${focus_deg},
@@ -126,6 +132,7 @@ documentation: |-
   - Oldest report: in frames, up to 16384. 0 is 8, or more for very short frames.
   - Frames: end after this many; 0 never ends.
   - Solver: ADMM or a baseline.
+  - Radar share: the least share of the energy that serves the radar, from 0 to 1.
   - Seed: chooses every random draw.
   - Key file: holds a secret that every user has too. With one, forged and replayed reports
     are refused and counted. Empty for none.

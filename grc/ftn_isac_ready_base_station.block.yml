@@ -42,6 +42,18 @@ parameters:
   label: Random packets
   dtype: bool
   default: 'True'
+- id: solver
+  label: Solver
+  dtype: raw
+  default: '''admm'''
+  options: ['''admm''', '''zf''', '''rzf''', '''comm_only''']
+  option_labels: [ADMM, Zero forcing, Regularised zero forcing, Communication only]
+  hide: part
+- id: radar_share
+  label: Radar share
+  dtype: real
+  default: '0.1'
+  hide: part
 - id: timed
   label: Timed
   dtype: bool
@@ -159,7 +171,9 @@ templates:
         remove_static=${remove_static},
         reference=${reference},
         calibration=${calibration},
-        record=${record})
+        record=${record},
+        solver=${solver},
+        radar_share=${radar_share})
 
 documentation: |-
   All that lies between a radio's source and its sink: an ISAC Base Station with its Report
@@ -179,6 +193,8 @@ documentation: |-
   - Key file: holds a secret that every user has too; empty for none.
   - File: one of at most 64 MiB, to send to every user.
   - Random packets: without a file, fill every user's queue. Say no to use "packets".
+  - Solver: ADMM or a baseline.
+  - Radar share: the least share of the energy that serves the radar, from 0 to 1.
   - Timed: True for gr-uhd, and False for gr-soapy, which has no timed transmit.
   - Period (s): from one burst to the next. A sounding shortly before each keeps the users'
     reports fresh.

@@ -74,9 +74,14 @@ parameters:
   label: If Gamma cannot be met
   dtype: enum
   default: '''back_off'''
-  options: ['''back_off''', '''raise''']
-  option_labels: [Back off, Stop]
+  options: ['''back_off''', '''regularise''', '''raise''']
+  option_labels: [Back off, Regularise, Stop]
   hide: part
+- id: radar_share
+  label: Radar share
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if radar_share else 'part' }
 - id: seed
   label: Seed
   dtype: int
@@ -139,6 +144,7 @@ templates:
         max_iterations=${max_iterations},
         tolerance=${tolerance},
         on_infeasible=${on_infeasible},
+        radar_share=${radar_share},
         geometry=${geometry},
         focus_deg=${focus_deg},
         focus_share=${focus_share},
@@ -173,7 +179,9 @@ documentation: |-
   - Subsolver: for the paper's solvers.
   - Iterations: the most outer iterations; None is the solver's own number.
   - Tolerance: it stops when an iteration gains less; 0 never does, None is the solver's own.
-  - If Gamma cannot be met: send the best margin there is, or end the run.
+  - If Gamma cannot be met: send the best margin there is, or the block with the least
+    mean square error, which carries more through a code, or end the run.
+  - Radar share: the least share of the energy that serves the radar, from 0 to 1.
   - Seed: chooses every random draw.
   - Geometry: the FTN ISAC Geometry variable, which turns angles into steering vectors.
     None is the default Geometry.

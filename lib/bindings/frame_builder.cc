@@ -72,6 +72,7 @@ struct held_grant {
         view.pinned = pinned.data();
         view.pilot_points = pilot_points.data();
         view.kind = kind_named(field<std::string>(grant, "kind"));
+        view.noise_var = field<double>(grant, "noise_var") / std::pow(field<double>(grant, "margin"), 2);
         const int data_symbols = layout.blocks * (layout.idle.shape.block_len - pilot_points.size(1));
         if (coder.coded_bits() != data_symbols * view.bits_per_symbol ||
             payload.size() != std::size_t(coder.payload_bytes()))

@@ -3,9 +3,37 @@
 #include "precoder.h"
 
 #include <algorithm>
+#include <chrono>
 
 namespace gr::ftn_isac {
 namespace {
+
+//! While one lives, a solve on its thread calls a Python function ten times a second. Python's
+//! signal handlers then run, and whatever they or the function raise ends the solve.
+class interruptible
+{
+public:
+    explicit interruptible(const py::function& check) : d_check(check), d_outer(std::exchange(current, this)) {}
+    ~interruptible() { current = d_outer; }
+
+    static void poll()
+    {
+        if (!current || clock::now() < current->d_next)
+            return;
+        const py::gil_scoped_acquire locked;
+        current->d_check();
+        current->d_next = clock::now() + interval;
+    }
+
+private:
+    using clock = std::chrono::steady_clock;
+    static constexpr std::chrono::milliseconds interval{ 100 };
+    static inline thread_local interruptible* current = nullptr;
+
+    const py::function& d_check;
+    interruptible* d_outer;
+    clock::time_point d_next = clock::now() + interval;
+};
 
 //! A Python _BinModel, checked and held.
 struct held_bins {
@@ -48,6 +76,7 @@ struct held_dense {
         view.gains = gains.data();
         view.shifts = shifts.data();
         view.inverse_root = inverse_root.data();
+        view.mean_gain = field<double>(model, "mean_gain");
         view.radar_gain = field<double>(model, "radar_gain");
         // The solver copies this without the GIL, so it must not copy a Python reference.
         const auto factor = std::make_shared<py::object>(model.attr("projection"));
@@ -84,8 +113,13 @@ solver_schedule schedule_of(const py::object& given)
     made.effort.peak_rounds = field<std::vector<int>>(effort, "peak_rounds");
     made.effort.gap = field<double>(effort, "gap");
     made.effort.over_cap_rounds = field<int>(effort, "over_cap_rounds");
+    made.effort.regularised_steps = field<int>(effort, "regularised_steps");
+    made.effort.spreading_steps = field<int>(effort, "spreading_steps");
     made.descent_rounds = field<std::vector<int>>(given, "descent_rounds");
     made.most_rounds = field<int>(given, "most_rounds");
+    made.most_focus_rounds = field<int>(given, "most_focus_rounds");
+    made.regularises = field<bool>(given, "regularises");
+    made.radar_share = field<double>(given, "radar_share");
     made.close_to_bound = field<double>(given, "close_to_bound");
     made.tolerance = field<double>(given, "tolerance");
     made.focus_tolerance = field<double>(given, "focus_tolerance");
@@ -114,6 +148,7 @@ std::unique_ptr<solver> make_solver(const py::object& link,
     s.mmse_factor = field<double>(link, "radar_noise_var") * field<int>(link, "n_rx");
     s.peaks = peaks_of(peaks, field<std::uint8_t>(link, "sps"));
     s.isa = isa_named(isa);
+    s.between_steps = interruptible::poll;
     const auto deviation = array_field<double>(model, "deviation", { s.block_len });
     s.deviation = deviation.data();
     const array<complex> noise("noise", noise_, { s.antennas, any });
@@ -131,11 +166,11 @@ std::unique_ptr<solver> make_solver(const py::object& link,
     return std::make_unique<solver>(s, schedule);
 }
 
-void set_channel(solver& self, const py::buffer& taps_)
+void set_channel(solver& self, const py::buffer& taps_, const std::vector<double>& noise_vars)
 {
     const array<complex> taps("taps", taps_, { self.users, self.antennas, any });
     const py::gil_scoped_release unlocked;
-    self.set_channel(taps.data(), taps.size(2), 1);
+    self.set_channel(taps.data(), taps.size(2), 1, noise_vars);
 }
 
 //! From a Python Focus, or None.
@@ -187,7 +222,8 @@ std::vector<std::optional<solution>> solve(const solver& self,
                                            const std::vector<py::object>& regions,
                                            bool for_radar,
                                            const py::buffer& precoded_,
-                                           const py::buffer& lags_)
+                                           const py::buffer& lags_,
+                                           const py::function& check)
 {
     const py::ssize_t blocks = regions.size(), antennas = self.antennas;
     const array<complex> precoded("precoded", precoded_, { blocks, antennas, self.block_len }, true);
@@ -195,6 +231,7 @@ std::vector<std::optional<solution>> solve(const solver& self,
     std::vector<held_regions> held;
     for (const py::object& one : regions)
         held.emplace_back(one, self.users, self.block_len);
+    const interruptible meanwhile(check);
     const py::gil_scoped_release unlocked;
     std::vector<std::optional<solution>> solved;
     for (py::ssize_t n = 0; n < blocks; ++n)
@@ -213,6 +250,8 @@ void bind_solver(py::module_& m)
     py::class_<solution>(m, "Solution", py::module_local())
         .def_readonly("energies", &solution::energies)
         .def_readonly("margin_ratios", &solution::margin_ratios)
+        .def_readonly("fitted_scales", &solution::fitted_scales)
+        .def_readonly("interference", &solution::interference)
         .def_readonly("peak", &solution::peak)
         .def_readonly("needed", &solution::needed)
         .def_readonly("mmse", &solution::mmse)
@@ -220,7 +259,7 @@ void bind_solver(py::module_& m)
     py::class_<solver>(m, "Solver", py::module_local())
         .def(py::init(&make_solver),
              "link"_a, "users"_a, "dense"_a, "model"_a, "peaks"_a, "noise"_a, "schedule"_a, "isa"_a)
-        .def("set_channel", &set_channel)
+        .def("set_channel", &set_channel, "taps"_a, "noise_vars"_a = std::vector<double>{})
         .def("set_focus", &set_focus)
         .def("solve", &solve);
 }

@@ -12,6 +12,7 @@ struct found_block {
     std::vector<complex> lags;
     std::vector<double> energies, margin_ratios;
     double peak;
+    std::vector<double> fitted_scales = {}, interference = {};
 };
 
 //! One object serves one thread at a time. Calls out of order throw std::logic_error.
@@ -29,12 +30,15 @@ public:
 
     virtual double load(const block_regions& regions, const double* weights) = 0;
     virtual std::pair<double, double> minimise_energy(int steps, double penalty) = 0;
+    virtual double regularise(int steps, const std::vector<double>& loadings) = 0;
+    virtual double accept_regularised() = 0;
     virtual double enforce_peak_limit() = 0;
     virtual double reduce_peaks(int steps, double level, double clip, bool restart) = 0;
     virtual void start_descent(double budget, double ridge, int offset, double step_size) = 0;
     virtual double descend(int steps, double step_size, double clip) = 0;
     virtual double search_error() const = 0;
     virtual found_block result(bool descended) = 0;
+    virtual found_block soft_result(bool descended, double white_share, int offset) = 0;
     //! tr((X^H X + ridge I)^-1) for the Gram matrix with these lags.
     virtual double cost(const std::vector<complex>& lags, double ridge) = 0;
 };

@@ -45,4 +45,11 @@ constexpr double least_progress = 0.25;
 constexpr double bracket_closed = 1.01;
 constexpr double bracket_reopened = 1.1;
 
+// Regularisation.
+constexpr double most_loading = 1e6;
+constexpr double most_spread = 0.5;
+constexpr double least_users_share = 1e-4;
+constexpr int clipping_rounds = 3;
+constexpr double clipping_db = -0.4;
+
 } // namespace gr::ftn_isac::constants

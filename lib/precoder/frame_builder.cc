@@ -3,6 +3,7 @@
 
 #include <gnuradio/ftn_isac/frame_builder.h>
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <numeric>
 #include <stdexcept>
@@ -45,6 +46,15 @@ double mean(const std::vector<double>& values)
     return std::accumulate(values.begin(), values.end(), 0.0) / values.size();
 }
 
+//! Each user's margin over the one asked; in a regularised block, the one that would give its SINR.
+std::vector<double> scales_of(const solution& found)
+{
+    std::vector<double> scales = found.margin_ratios;
+    for (std::size_t user = 0; user < found.fitted_scales.size(); ++user)
+        scales[user] = found.fitted_scales[user] / std::sqrt(1 + found.interference[user]);
+    return scales;
+}
+
 } // namespace
 
 frame_builder::frame_builder(frame_layout layout, instruction_set isa)
@@ -72,17 +82,20 @@ frame_means frame_builder::precode(solver& precoder,
         throw std::invalid_argument("the solver is not for this frame's link and grants");
     threads = std::clamp(threads, 1, d_layout.blocks);
     const std::size_t data = d_layout.blocks * (precoder.block_len - d_layout.pilots.size());
+    std::vector<region_kind> kinds;
+    std::vector<double> noise_vars;
+    for (const frame_grant& grant : grants) {
+        kinds.push_back(grant.kind);
+        noise_vars.push_back(grant.noise_var);
+    }
     d_coded.resize(users);
     parallel_for(1 + users, threads, [&](int task, int) {
         if (task == 0)
-            return precoder.set_channel(taps, tap_count, threads);
+            return precoder.set_channel(taps, tap_count, threads, noise_vars);
         const int user = task - 1;
         d_coded[user].resize(data * grants[user].bits_per_symbol);
         grants[user].encode(d_coded[user].data());
     });
-    std::vector<region_kind> kinds;
-    for (const frame_grant& grant : grants)
-        kinds.push_back(grant.kind);
     std::vector<double> needed(d_layout.blocks), mmse(d_layout.blocks);
     assemble(header, out.samples, threads, [&](int block, int worker) {
         workspace& own = d_workspaces[worker];
@@ -90,18 +103,19 @@ frame_means frame_builder::precode(solver& precoder,
             map(grants[user], block, user, own);
         const auto found =
             precoder.solve({ own.apex.data(), own.pinned.get(), kinds.data() }, true, worker);
-        const double least =
-            found ? *std::min_element(found->margin_ratios.begin(), found->margin_ratios.end()) : 0;
-        if (!(least > 0)) {
+        const std::vector<double> scales = found ? scales_of(*found) : std::vector<double>{ 0 };
+        const double least = *std::min_element(scales.begin(), scales.end());
+        const bool regularised = found && !found->fitted_scales.empty();
+        if (!(least > 0 || regularised)) {
             std::fill_n(out.scales + block * users, users, 0);
             for (int antenna = 0; antenna < d_layout.antennas; ++antenna)
                 std::fill_n(block_in(out.samples[antenna], block), d_layout.idle.shape.block_samples, 0);
             return;
         }
-        std::copy_n(found->margin_ratios.begin(), users, out.scales + block * users);
+        std::copy(scales.begin(), scales.end(), out.scales + block * users);
         // Any block, scaled until its worst user is served, shows a budget that would do.
         const double spent = precoder.budget_needed(found->energies, found->peak);
-        needed[block] = std::min(found->needed, spent / (least * least));
+        needed[block] = regularised ? spent / std::pow(mean(scales), 2) : std::min(found->needed, spent / (least * least));
         mmse[block] = found->mmse;
         send(*found, block, out, own);
     });

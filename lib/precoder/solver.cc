@@ -51,24 +51,87 @@ public:
 
     std::optional<solution> run(bool for_radar)
     {
-        const double budget = d_link.energy * constants::safety / square(d_unit);
-        double needed = minimise_energy(for_radar ? budget : 0);
-        if (needed == infinity)
+        const double whole = d_link.energy * constants::safety / square(d_unit);
+        double energy = minimise_energy(for_radar ? whole * users_share() : 0), budget = whole;
+        const bool regularises = for_radar && d_schedule.regularises;
+        if (regularises && !is_within(energy, whole) && !is_within(energy = regularise(), whole))
+            return regularised(energy / users_share(), whole);
+        if (energy == infinity)
             return std::nullopt;
+        if (for_radar && d_schedule.radar_share > 0)
+            budget = std::max(whole, energy / users_share());
+        double needed = energy;
         bool feasible = false;
         if (for_radar && d_capped)
-            std::tie(needed, feasible) = descend_under_cap(needed, budget);
+            std::tie(needed, feasible) = descend_under_cap(energy, budget);
         else if (d_capped)
             needed = d_steps.enforce_peak_limit();
-        else if (for_radar && needed <= budget)
-            feasible = descend(needed, budget);
+        else if (for_radar && energy <= budget)
+            feasible = descend(energy, budget);
+        const double least_budget = std::max(needed, for_radar ? energy / users_share() : 0);
+        if (regularises && !feasible)
+            return clipped(least_budget, whole);
         found_block found = d_steps.result(feasible);
-        const bool fills_budget = for_radar && !(d_regions.pinned && feasible);
+        const bool keeps_size = d_regions.pinned && feasible && budget == whole && precise_budget(needed, budget) == budget;
         const double spent = d_owner.budget_needed(found.energies, found.peak);
-        return scaled(std::move(found), fills_budget ? std::sqrt(budget / spent) : 1, needed);
+        return scaled(std::move(found), for_radar && !keeps_size ? std::sqrt(whole / spent) : 1, least_budget);
     }
 
 private:
+    double users_share() const { return std::max(1 - d_schedule.radar_share, constants::least_users_share); }
+
+    //! Whether a block of this energy leaves the radar its share, and the descent room for any peaks.
+    bool is_within(double energy, double budget) const
+    {
+        const bool needs_room = d_capped && d_effort.peak_rounds.empty();
+        return energy <= budget * std::min(1 - d_schedule.radar_share, needs_room ? constants::ample_share : 1);
+    }
+
+    //! CI-MMSE. Returns `needed`, which it may have lowered.
+    double regularise()
+    {
+        const double loading = d_link.users * d_link.block_len / (d_link.energy * users_share());
+        std::vector<double> loadings;
+        for (int user = 0; user < d_link.users; ++user)
+            loadings.push_back(std::clamp(loading * d_owner.d_noise_vars[user] / square(d_owner.d_gains[user]),
+                                          constants::inverse_floor, constants::most_loading));
+        return d_steps.regularise(d_effort.regularised_steps, loadings);
+    }
+
+    //! That block, with the radar's share spread around it.
+    solution regularised(double needed, double whole)
+    {
+        const double spread = std::min(d_schedule.radar_share, constants::most_spread);
+        const double budget = d_steps.accept_regularised() / (1 - spread);
+        if (spread > 0) {
+            d_steps.start_descent(budget, radar_ridge(budget, whole), start_offset(), constants::step_size_under_cap);
+            d_steps.descend(d_effort.spreading_steps, constants::step_size_under_cap, 1);
+        }
+        return filled(d_steps.soft_result(spread > 0, 1 - users_share() / (1 - spread), start_offset()), needed, whole);
+    }
+
+    //! For a block whose margins fit the budget, but not under the cap.
+    solution clipped(double needed, double whole)
+    {
+        if (d_effort.peak_rounds.empty()) // The descent's last block is nearly under it.
+            return filled(d_steps.soft_result(true, 0, 0), needed, whole);
+        minimise_energy(infinity);
+        regularise();
+        return regularised(needed, whole);
+    }
+
+    solution filled(found_block found, double needed, double whole)
+    {
+        const double spent = d_owner.budget_needed(found.energies, found.peak);
+        return scaled(std::move(found), spent > 0 ? std::sqrt(whole / spent) : 1, needed);
+    }
+
+    //! For a block that is made for `budget`, and then scaled to `whole`.
+    double radar_ridge(double budget, double whole) const
+    {
+        return std::max(d_link.ridge / square(d_unit) * budget / whole, constants::ridge_floor * budget / d_link.antennas);
+    }
+
     //! Phase 1, from zero forcing. Returns `needed`.
     double minimise_energy(double budget)
     {
@@ -96,10 +159,9 @@ private:
     std::pair<double, bool> descend_under_cap(double energy, double budget)
     {
         double needed = d_steps.enforce_peak_limit();
-        const bool may_descend = d_effort.over_cap_rounds > 0 || needed <= budget;
-        if (energy <= constants::ample_share * budget && may_descend) {
-            if (descend(needed, budget))
-                return { needed, true };
+        if (energy <= constants::ample_share * budget) {
+            if (const bool found = descend(needed, budget); found || d_effort.peak_rounds.empty())
+                return { needed, found };
             energy = minimise_energy(0);
             needed = d_steps.enforce_peak_limit();
         }
@@ -134,15 +196,15 @@ private:
         budget = precise_budget(needed, budget);
         const int antennas = d_link.antennas, last = int(d_schedule.descent_rounds.size()) - 1;
         const bool focused = !d_owner.d_focus.directions.empty(), incumbent_fits = needed <= budget;
-        const double power = square(d_unit);
-        const double ridge = std::max(d_link.ridge / power, constants::ridge_floor * budget / antennas);
+        const double whole = d_link.energy * constants::safety / square(d_unit);
+        const double power = square(d_unit) * whole / budget, ridge = radar_ridge(budget, whole);
         const double per_antenna = budget * (d_link.is_dense ? d_link.dense.radar_gain : 1) / antennas;
         const double bound = focused ? 0 : antennas * d_link.radar_taps / (per_antenna + ridge);
         const double tolerance = focused ? d_schedule.focus_tolerance : d_schedule.tolerance;
         double step_size = d_capped ? constants::step_size_under_cap : constants::step_size;
         double clip = from_db(constants::descent_clip_db), best = infinity;
         d_steps.start_descent(budget, ridge, start_offset(), step_size);
-        for (int index = 0, stalls = 0; index < d_schedule.most_rounds; ++index) {
+        for (int index = 0, stalls = 0; index < (focused ? d_schedule.most_focus_rounds : d_schedule.most_rounds); ++index) {
             const double cost = d_steps.descend(d_schedule.descent_rounds[std::min(index, last)], step_size, clip);
             const bool stalled = best * (1 - tolerance) < cost;
             if (cost > best || (d_capped && (stalled || cost == infinity)))
@@ -198,6 +260,10 @@ private:
             sent.energies.push_back(energy * power);
         for (int user = 0; user < d_link.users; ++user)
             sent.margin_ratios.push_back(found.margin_ratios[user] * (d_margins[user] * factor));
+        for (std::size_t user = 0; user < found.fitted_scales.size(); ++user) {
+            sent.fitted_scales.push_back(found.fitted_scales[user] * d_margins[user] * factor);
+            sent.interference.push_back(found.interference[user] * power * square(d_owner.d_gains[user]) / d_owner.d_noise_vars[user]);
+        }
         sent.peak = found.peak * power;
         sent.needed = needed * square(d_unit) / constants::safety;
         sent.mmse = d_link.mmse_factor * d_steps.cost(sent.lags, d_link.ridge);
@@ -231,7 +297,8 @@ solver::solver(const solver_setup& setup, solver_schedule schedule)
       block_len(setup.block_len),
       radar_taps(setup.radar_taps),
       d_setup(setup),
-      d_schedule(std::move(schedule))
+      d_schedule(std::move(schedule)),
+      d_noise_vars(users, 1.0)
 {
     if (d_schedule.descent_rounds.empty() || setup.noise_len < block_len + constants::starts)
         throw std::invalid_argument("the solver needs a round of descent, and noise for every start");
@@ -242,11 +309,13 @@ solver::solver(const solver_setup& setup, solver_schedule schedule)
 
 solver::~solver() = default;
 
-void solver::set_channel(const complex* taps, int count, int threads)
+void solver::set_channel(const complex* taps, int count, int threads, const std::vector<double>& noise_vars)
 {
     if (d_setup.is_dense)
         throw std::logic_error("a dense link is made with its channel");
     d_gains.clear();
+    d_noise_vars = noise_vars;
+    d_noise_vars.resize(users, 1.0);
     while (static_cast<int>(d_workers.size()) < threads)
         d_workers.push_back(d_workers[0]->clone());
     d_gains = d_workers[0]->set_channel(taps, count, threads);

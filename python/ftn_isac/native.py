@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import threading
+from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 from typing import NoReturn
@@ -25,3 +27,21 @@ def kernel() -> ModuleType:
         ) from error
     vars(module)["__getattr__"] = _lacking  # As after a git pull that brought new C++.
     return module
+
+
+class Abandoned(BaseException):
+    """A long solve was ended, since its result is no longer wanted."""
+
+
+_thread = threading.local()
+
+
+def abandon_when(unwanted: Callable[[], bool]) -> None:
+    """Have this thread's long solves end with Abandoned once that holds."""
+    _thread.unwanted = unwanted
+
+
+def check_interrupt() -> None:
+    """A long solve calls it ten times a second. In the main thread, Ctrl-C is raised here."""
+    if getattr(_thread, "unwanted", bool)():
+        raise Abandoned

@@ -45,7 +45,7 @@ def test_a_short_budget_goes_to_data_and_the_frame_says_what_that_cost():
         def note(frame, _, level_db=level_db):
             costs[level_db] = frame.radar_loss_db, max(frame.back_offs_db)
 
-        goodputs(link, Air(link, 0, level_db=level_db), 1, watch=note)
+        goodputs(link, Air(link, 0, level_db=level_db), 1, watch=note, radar_share=0)
     assert costs[3][0] < 0.1 and costs[3][1] == 0
     assert costs[-12][0] > 1 and costs[-12][1] > 5
 

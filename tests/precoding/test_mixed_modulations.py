@@ -67,11 +67,16 @@ def test_modulations_that_do_not_fit_are_refused(modulation, words):
         Precoder(link, gaussian(rng, 3, 4, 3))(symbols(link, rng), modulation)
 
 
+HARD = {"on_infeasible": "back_off", "radar_share": 0}
+
+
 def drawn_frame(link, modulations, margin):
     """A frame, its grants, and their symbols with QPSK pilots."""
     frame, rng = frame_of(link), np.random.default_rng(2)
     grants = [
-        SimpleNamespace(mcs=Mcs(name, "none"), margin=margin, taps=gaussian(rng, link.n_tx, 6))
+        SimpleNamespace(
+            mcs=Mcs(name, "none"), margin=margin, noise_var=1, taps=gaussian(rng, link.n_tx, 6)
+        )
         for name in modulations
     ]
     sent = np.array([mixed_symbols(link, modulations, rng) for _ in range(link.frame_blocks)])
@@ -96,7 +101,7 @@ def check_on_the_waveform(frame, grants, sent, precoded):
 def test_a_frame_serves_some_of_many_users_with_pinned_pilots(solver, margin):
     link = Link(n_tx=5, n_users=16, block_len=256, frame_blocks=2)
     frame, grants, sent = drawn_frame(link, MIXED, margin)
-    precoded = FramePrecoder(frame, solver=solver)(grants, sent)
+    precoded = FramePrecoder(frame, solver=solver, **HARD)(grants, sent)
     check_on_the_waveform(frame, grants, sent, precoded)
     if margin == 100:
         assert precoded.backed_off == 2
@@ -119,7 +124,7 @@ def test_the_papers_solvers_work_in_a_frame(solver):
 def test_a_solver_that_leaves_interference_reports_the_grid_that_fits():
     frame, grants, sent = drawn_frame(Link(block_len=256, frame_blocks=1), MIXED[:3], 3.0)
     loaded, silent = (
-        FramePrecoder(frame, solver=name)(grants, sent) for name in ("rzf", "sensing_only")
+        FramePrecoder(frame, solver=name, **HARD)(grants, sent) for name in ("rzf", "sensing_only")
     )
     taps = np.array([grant.taps / grant.margin for grant in grants])
     decided = receive(frame.data, through(taps, shape(frame.data, loaded.blocks[0]), 1))
@@ -137,4 +142,4 @@ def test_a_frame_backs_off_to_nearly_the_best_margin(modulations, likeness):
     link, taps = replace(frame.data, n_users=len(grants)), [one.taps / 100 for one in grants]
     regions = Regions.around(modulations, sent[0], 1.0, frame.pilots)
     best = RegionPrecoder(link, taps, tap_spacing="sample").solve(regions).scale.min()
-    assert 2 * db(best / FramePrecoder(frame)(grants, sent).scales.min()) < 0.15
+    assert 2 * db(best / FramePrecoder(frame, **HARD)(grants, sent).scales.min()) < 0.15

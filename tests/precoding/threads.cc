@@ -45,7 +45,7 @@ solver plain_solver()
     solver_schedule schedule{};
     schedule.effort.energy_rounds = { 4, 6, 10 }, schedule.effort.gap = 1.03;
     schedule.effort.peak_rounds = { 4, 4 };
-    schedule.descent_rounds = { 5 }, schedule.most_rounds = 2;
+    schedule.descent_rounds = { 5 }, schedule.most_rounds = schedule.most_focus_rounds = 2;
     return { setup, schedule };
 }
 

@@ -116,12 +116,10 @@ def test_a_study_with_no_feasible_draw_shows_it(name, tmp_path):
     assert all(row["mmse_db"] == "" and math.isfinite(float(row["mmse_db_all"])) for row in table)
 
 
-def test_an_unreachable_threshold_is_stated(tmp_path):
+def test_the_papers_threshold_is_within_reach(tmp_path):
     name = "time-vs-length"
-    settings = tiny(name, target=["paper"], subsolver=["pdip"])
-    report, (row,) = table_of(name, settings, tmp_path)
-    assert float(row["bound_db"]) > float(row["threshold_db"]) == -15
-    assert float(row["missed_share"]) == 1 and "below the lower bound" in report["notes"][0]
+    _, (row,) = table_of(name, tiny(name, target=["paper"], subsolver=["pdip"]), tmp_path)
+    assert float(row["bound_db"]) < float(row["threshold_db"])
 
 
 def test_the_constellation_has_the_noise_of_phis_eigenvalues():

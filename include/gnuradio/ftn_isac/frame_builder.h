@@ -40,6 +40,7 @@ struct frame_grant {
     const bool* pinned;          //!< (2^bits_per_symbol, 2): which parts of each point are
     const complex* pilot_points; //!< (blocks, pilots)
     region_kind kind;
+    double noise_var = 1; //!< of its decision samples, at a margin of 1
 };
 
 //! Where each antenna's frame_builder::samples() go.
@@ -48,7 +49,7 @@ using antenna_rows = std::vector<sample*>;
 //! Where a frame's results go.
 struct frame_output {
     antenna_rows samples;
-    double* scales;   //!< (blocks, users); zero, like its samples, for a block that was not solved
+    double* scales;   //!< (blocks, users): see FrameReport. Zero, like its samples, for a block that was not solved
     sample* precoded; //!< (blocks, antennas, block_len), or null
 };
 

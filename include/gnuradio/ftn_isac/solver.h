@@ -46,6 +46,7 @@ struct dense_model {
     const double* gains;        //!< (users): what their rows of A were divided by, over the noise's deviation
     const double* shifts;       //!< (2 * radar_taps - 1, block_len, block_len): z to z advanced
     const double* inverse_root; //!< (block_len, block_len): z to symbols
+    double mean_gain;           //!< the geometric mean of the eigenvalues of A A^H
     double radar_gain;          //!< the most radar energy that one unit of energy can give
 };
 
@@ -73,21 +74,24 @@ struct solver_setup {
     const complex* noise; //!< (antennas, noise_len): the starting points
     int noise_len;
     instruction_set isa;
+    std::function<void()> between_steps = [] {}; //!< It may throw, to end a long solve.
 };
 
 //! See Effort in precoding/options.py.
 struct solver_effort {
     std::vector<int> energy_rounds, undecided_rounds, peak_rounds;
     double gap;
-    int over_cap_rounds;
+    int over_cap_rounds, regularised_steps, spreading_steps;
 };
 
 //! See precoding/admm/schedule.py.
 struct solver_schedule {
     solver_effort effort;
     std::vector<int> descent_rounds;
-    int most_rounds;
+    int most_rounds, most_focus_rounds;
     double close_to_bound, tolerance, focus_tolerance, stop_at_mmse;
+    bool regularises;
+    double radar_share;
 };
 
 //! A block as it would be sent. See precoding/solution.py.
@@ -97,6 +101,7 @@ struct solution {
     double gain;               //!< by which those rows are to be multiplied
     std::vector<complex> lags; //!< of X^H X: (radar_taps, antennas, antennas)
     std::vector<double> energies, margin_ratios;
+    std::vector<double> fitted_scales, interference; //!< empty unless it is regularised
     double peak, needed, mmse;
     std::vector<std::pair<double, double>> history; //!< MMSE and seconds after each round
 };
@@ -113,7 +118,8 @@ public:
 
     //! Give a link in bins its taps, (users, antennas, count), a sample apart. Afterwards, workers
     //! 0 to threads - 1 may solve at the same time. A dense link has only worker 0.
-    void set_channel(const complex* taps, int count, int threads);
+    //! `noise_vars`, one for each user, are over the link's; none are all 1.
+    void set_channel(const complex* taps, int count, int threads, const std::vector<double>& noise_vars = {});
     //! For every later block. No worker may be solving.
     void set_focus(radar_focus focus);
     //! Nothing if no positive margin can be found. Unless `for_radar`, the block of least energy.
@@ -129,6 +135,7 @@ private:
     radar_focus d_focus;
     std::vector<std::unique_ptr<admm>> d_workers;
     std::vector<double> d_gains; //!< each user's, over the noise's deviation
+    std::vector<double> d_noise_vars;
 };
 
 } // namespace gr::ftn_isac

@@ -43,6 +43,7 @@ public:
     }
 
     bool is_set() const { return d_mean > 0; }
+    double mean_gain() const { return d_mean; }
 
     //! See admm::set_channel.
     std::vector<double> set(const complex* taps, int count, int threads)

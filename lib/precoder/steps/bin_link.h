@@ -30,6 +30,7 @@ public:
     }
 
     bool has_channel() const { return d_channel->is_set(); }
+    double mean_gain() const { return d_channel->mean_gain(); }
     std::vector<double> set_channel(const complex* taps, int count, int threads)
     {
         std::vector<double> gains = d_channel->set(taps, count, threads);
@@ -175,6 +176,8 @@ private:
     {
         if (d_n == 4 && d_k == 3)
             pass(fixed<4>{}, fixed<3>{});
+        else if (d_n == 2 && d_k == 2)
+            pass(fixed<2>{}, fixed<2>{});
         else
             pass(d_n, d_k);
     }

@@ -62,6 +62,7 @@ public:
         : d_k(s.users),
           d_n(s.antennas),
           d_count(tiles_for(s.block_len)),
+          d_mean_gain(s.dense.mean_gain),
           d_a(d_k, d_n, s.block_len),
           d_adjoint(d_n, d_k, s.block_len),
           d_inverse(d_adjoint),
@@ -76,6 +77,7 @@ public:
     }
 
     bool has_channel() const { return true; }
+    double mean_gain() const { return d_mean_gain; }
     std::vector<double> set_channel(const complex*, int, int)
     {
         throw std::logic_error("a dense link is made with its channel");
@@ -147,6 +149,7 @@ private:
     }
 
     int d_k, d_n, d_count;
+    double d_mean_gain;
     dense_matrix d_a, d_adjoint, d_inverse;
     decltype(dense_model::projection) d_factor;
     std::vector<known_projection> d_projections;

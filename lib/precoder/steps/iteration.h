@@ -63,7 +63,7 @@ public:
         require(d_link.has_channel(), "load needs set_channel first");
         d_regions.load(given, weights);
         d_loaded = true;
-        d_started = d_peaks_limited = false;
+        d_started = d_peaks_limited = d_regularised = false;
         d_penalty = 0;
         d_needed = infinity;
         std::fill(d_trial.z.begin(), d_trial.z.end(), tile{});
@@ -84,22 +84,58 @@ public:
         d_link.prepare(penalty);
         const auto relax = static_cast<float>(constants::energy_relaxation);
         for (int left = steps - 1; left >= 0; --left) {
-            // With one budget, clipping halves `a`, so its reflection is 0 whatever it was.
-            if (d_groups.count() > 1) {
-                const per_group spent = d_groups.inner(d_a, d_a);
-                step(d_groups.clip(spent, d_groups.water_level(spent)), 0, relax, left == 0);
-            } else if (left > 0) {
-                d_link.project_samples(d_w, d_trial.y);
-            } else {
-                tile* z = d_trial.z.data();
-                const auto keep = [z](int at, int, const tile& found) { z[at] = found; };
-                d_link.project([](int, int) { return tile{}; }, d_w, keep, d_trial.y);
-            }
+            energy_step(relax, left == 0);
             advance_samples(relax);
         }
         repair();
         offer_incumbent();
         return { d_needed, d_needed < infinity ? duality_gap() : infinity };
+    }
+
+    double regularise(int steps, const std::vector<double>& loadings) override
+    {
+        require(d_loaded && steps > 0 && int(loadings.size()) == d_setup.users, "regularise needs load, steps and loadings");
+        double inverses = 0;
+        for (const double loading : loadings)
+            inverses += 1 / loading;
+        const double ridge = d_link.mean_gain() / constants::energy_penalty + loadings.size() / inverses;
+        d_link.prepare(d_link.mean_gain() / ridge);
+        std::fill(d_a.begin(), d_a.end(), tile{});
+        for (int user = 0; user < d_setup.users; ++user)
+            for (int at = 0; at < 2 * d_setup.block_len; at += lanes) {
+                const floats heard = load_floats(d_regions.apex()[user] + at) * static_cast<float>(1 / (1 + loadings[user]));
+                store_floats(heard * static_cast<float>(1 - ridge), d_b[user] + at);
+                store_floats(heard * static_cast<float>(1 + ridge), d_w[user] + at);
+            }
+        const auto relax = static_cast<float>(constants::energy_relaxation);
+        for (int left = steps - 1; left >= 0; --left) {
+            energy_step(relax, left == 0);
+            for (int user = 0; user < d_setup.users && left > 0; ++user) {
+                const auto share = static_cast<float>(ridge / (ridge + loadings[user]));
+                d_regions.project(user, relaxed_samples(relax), [=, b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
+                    store_floats(moved, b + at);
+                    store_floats(moved + 2 * share * (inside - moved), w + at);
+                });
+            }
+        }
+        d_best.z = d_trial.z;
+        d_regularised = true;
+        repair();
+        offer_incumbent();
+        return d_needed;
+    }
+
+    double accept_regularised() override
+    {
+        require(d_loaded && d_regularised, "there is no regularised block");
+        std::swap(d_incumbent, d_best);
+        level_antennas(d_incumbent.z);
+        complete(d_incumbent);
+        d_regions.loosen(d_incumbent.y);
+        d_regularised = d_peaks_limited = false;
+        d_incumbent.peak = 0;
+        d_incumbent_energies = energies(d_incumbent, d_incumbent, 1);
+        return d_needed = d_groups.needed(d_incumbent_energies);
     }
 
     double enforce_peak_limit() override
@@ -129,22 +165,13 @@ public:
 
     void start_descent(double budget, double ridge, int offset, double step_size) override
     {
-        const int length = d_setup.block_len, count = tiles_for(length);
         require(d_loaded && d_needed < infinity, "start_descent needs an incumbent");
-        require(offset >= 0 && offset <= d_setup.noise_len - length, "offset is past the noise");
         d_budget = budget;
         d_ridge = ridge;
-        for (int t = 0; t < count; ++t)
-            for (int i = 0; i < d_n; ++i)
-                d_a[t * d_n + i] = split(d_noise[i] + 2 * (offset + t * lanes));
-        floats used{};
-        for (int lane = 0; lane < length - (count - 1) * lanes; ++lane)
-            set_lane(used, lane, 1.0f);
-        for (int i = (count - 1) * d_n; i < count * d_n; ++i)
-            d_a[i] = d_a[i] * used;
+        draw_noise(offset);
         d_link.remove_heard(d_a, static_cast<float>(1 - constants::noise_leak));
         const double spare = std::max(budget - row_dot(d_incumbent.z, d_incumbent.z, 0, 1), 0.0);
-        const double size = std::max<double>(row_dot(d_a, d_a, 0, 1), length);
+        const double size = std::max<double>(row_dot(d_a, d_a, 0, 1), d_setup.block_len);
         const auto gain = static_cast<float>(std::sqrt(spare / size));
         for (std::size_t i = 0; i < d_a.size(); ++i)
             d_a[i] = (d_incumbent.z[i] + d_a[i] * gain) * static_cast<float>(1 + step_size);
@@ -168,7 +195,7 @@ public:
             full_step(gains, static_cast<float>(weight), d_budget * clip, left == 0);
         }
         repair();
-        const double scale = trial_scale();
+        const double scale = d_regions.is_loosened() ? 1 : trial_scale();
         if (scale == 0)
             return infinity;
         // The regions are convex, so every point from the incumbent to the trial is inside them.
@@ -203,14 +230,40 @@ public:
         const point& best = improved ? d_best : d_incumbent;
         if (!improved)
             measure(best);
-        found_block found{ {}, improved ? d_best_lags : d_radar.lags(), {}, {}, best.peak };
-        for (int i = 0; i < d_n; ++i) {
-            found.precoded.push_back(samples_of(best.symbols[i]));
-            found.energies.push_back(Radar::lags_hold_energy ? found.lags[i * (d_n + 1)].real()
-                                                             : row_dot(best.z, best.z, i, d_n));
+        return described(best, improved ? d_best_lags : d_radar.lags());
+    }
+
+    found_block soft_result(bool descended, double white_share, int offset) override
+    {
+        require(descended ? d_started : d_loaded && d_needed < infinity, "there is no result yet");
+        point& sent = !descended ? d_incumbent : d_cost < infinity ? d_best : d_trial;
+        if (white_share > 0) {
+            draw_noise(offset);
+            const double ratio = row_dot(sent.z, sent.z, 0, 1) / row_dot(d_a, d_a, 0, 1);
+            const auto own = static_cast<float>(std::sqrt(1 - white_share)), added = static_cast<float>(std::sqrt(white_share * ratio));
+            for (std::size_t i = 0; i < d_a.size(); ++i)
+                sent.z[i] = sent.z[i] * own + d_a[i] * added;
+            level_antennas(sent.z);
         }
-        for (int user = 0; user < d_setup.users; ++user)
-            found.margin_ratios.push_back(d_regions.margin_ratio(best.y, user));
+        for (int round = 0; d_limiter && round < constants::clipping_rounds; ++round) {
+            antenna_gains gains;
+            gains.fill(1);
+            const double budget = d_groups.needed(d_groups.inner(sent.z, sent.z));
+            d_limiter->cancel(sent.z, gains.data(), budget * std::pow(10, constants::clipping_db / 10), true, d_cancelled);
+            for (std::size_t i = 0; i < d_a.size(); ++i)
+                sent.z[i] = sent.z[i] - d_cancelled[i];
+        }
+        if (white_share > 0 || d_limiter)
+            complete(sent);
+        sent.peak = d_limiter ? d_limiter->budget(sent.z) : 0;
+        measure(sent);
+        d_regions.tighten();
+        found_block found = described(sent, d_radar.lags());
+        for (int user = 0; user < d_setup.users; ++user) {
+            const auto [scale, interference] = d_regions.fit(sent.y, user);
+            found.fitted_scales.push_back(scale);
+            found.interference.push_back(interference);
+        }
         return found;
     }
 
@@ -226,6 +279,65 @@ private:
     {
         if (!holds)
             throw std::logic_error(message);
+    }
+
+    found_block described(const point& p, const std::vector<complex>& lags) const
+    {
+        found_block found{ {}, lags, {}, {}, p.peak };
+        for (int i = 0; i < d_n; ++i) {
+            found.precoded.push_back(samples_of(p.symbols[i]));
+            found.energies.push_back(Radar::lags_hold_energy ? lags[i * (d_n + 1)].real() : row_dot(p.z, p.z, i, d_n));
+        }
+        for (int user = 0; user < d_setup.users; ++user)
+            found.margin_ratios.push_back(d_regions.margin_ratio(p.y, user));
+        return found;
+    }
+
+    //! a = the starting noise from this column on.
+    void draw_noise(int offset)
+    {
+        const int length = d_setup.block_len, count = tiles_for(length);
+        require(offset >= 0 && offset <= d_setup.noise_len - length, "offset is past the noise");
+        for (int t = 0; t < count; ++t)
+            for (int i = 0; i < d_n; ++i)
+                d_a[t * d_n + i] = split(d_noise[i] + 2 * (offset + t * lanes));
+        floats used{};
+        for (int lane = 0; lane < length - (count - 1) * lanes; ++lane)
+            set_lane(used, lane, 1.0f);
+        for (int i = (count - 1) * d_n; i < count * d_n; ++i)
+            d_a[i] = d_a[i] * used;
+    }
+
+    //! Lower each antenna that has more than its even share of z's energy, if it has a budget of its own.
+    void level_antennas(tiles& z) const
+    {
+        const antenna_gains gains = d_groups.clip(d_groups.inner(z, z), std::sqrt(row_dot(z, z, 0, 1) / d_groups.count()));
+        for (std::size_t i = 0; i < z.size(); i += d_n)
+            for (int antenna = 0; antenna < d_n; ++antenna)
+                z[i + antenna] = z[i + antenna] * gains[antenna];
+    }
+
+    //! Work out a point's two images from its z.
+    void complete(point& p)
+    {
+        std::fill_n(d_w[0], d_w.size(), 0.f);
+        d_link.complete(d_w, p.z, p.y, p.symbols);
+    }
+
+    //! The block's half of a step that minimises the energy.
+    void energy_step(float relax, bool keep)
+    {
+        d_setup.between_steps();
+        // With one budget, clipping halves `a`, so its reflection is 0 whatever it was.
+        if (d_groups.count() > 1) {
+            const per_group spent = d_groups.inner(d_a, d_a);
+            step(d_groups.clip(spent, d_groups.water_level(spent)), 0, relax, keep);
+        } else if (!keep) {
+            d_link.project_samples(d_w, d_trial.y);
+        } else {
+            const auto kept = [z = d_trial.z.data()](int at, int, const tile& found) { z[at] = found; };
+            d_link.project([](int, int) { return tile{}; }, d_w, kept, d_trial.y);
+        }
     }
 
     //! The block's half of a step: clip `a`, reflect it, add the descent's direction times `weight`,
@@ -249,6 +361,7 @@ private:
     //! Both halves of a step. Once peaks are limited, clipping also cancels those over this budget's cap.
     void full_step(const antenna_gains& gains, float weight, double peak_budget, bool keep)
     {
+        d_setup.between_steps();
         const auto relax = static_cast<float>(constants::descent_relaxation);
         if (d_peaks_limited) {
             const bool strict = weight == 0; // as in peak reduction
@@ -279,20 +392,22 @@ private:
         return true;
     }
 
-    //! The samples' half: relax b towards the trial's y, and reflect it for the next step.
+    //! Gives b relaxed towards the trial's y, a vector at a time.
+    auto relaxed_samples(float relax)
+    {
+        return [relax, b = d_b[0], w = d_w[0], y = d_trial.y[0]](int at) {
+            const floats old = load_floats(b + at), inside = (old + load_floats(w + at)) * 0.5f;
+            return old + relax * (load_floats(y + at) - inside);
+        };
+    }
+
+    //! The samples' half: relax b, and reflect it for the next step.
     void advance_samples(float relax)
     {
-        float *b = d_b[0], *w = d_w[0];
-        const float* y = d_trial.y[0];
-        d_regions.project(
-            [=](int at) {
-                const floats old = load_floats(b + at), inside = (old + load_floats(w + at)) * 0.5f;
-                return old + relax * (load_floats(y + at) - inside);
-            },
-            [=](int at, const floats& moved, const floats& inside) {
-                store_floats(moved, b + at);
-                store_floats(2 * inside - moved, w + at);
-            });
+        d_regions.project(relaxed_samples(relax), [b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
+            store_floats(moved, b + at);
+            store_floats(2 * inside - moved, w + at);
+        });
     }
 
     //! Scale the multipliers, which are b's distance from the regions, and let w mirror b in them.
@@ -408,7 +523,7 @@ private:
     std::vector<complex> d_best_lags;
     double d_needed = infinity, d_cost = infinity, d_budget = 0, d_ridge = 0, d_penalty = 0;
     double d_search_error = infinity;
-    bool d_loaded = false, d_started = false, d_peaks_limited = false;
+    bool d_loaded = false, d_started = false, d_peaks_limited = false, d_regularised = false;
 };
 
 } // namespace gr::ftn_isac::FTN_ISAC_TARGET

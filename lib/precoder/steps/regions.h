@@ -21,6 +21,7 @@ public:
           d_deviation(d_parts),
           d_apex(setup.users, setup.block_len),
           d_outward(d_apex),
+          d_slack(d_apex),
           d_stride(d_apex.size() / d_users)
     {
         for (int i = 0; i < d_parts; ++i)
@@ -31,6 +32,7 @@ public:
     {
         d_kinds.assign(given.kinds, given.kinds + d_users);
         d_any_pinned = given.pinned != nullptr;
+        d_loosened = false;
         const int parts = d_parts;
         for (int user = 0; user < d_users; ++user) {
             const double* apex = reinterpret_cast<const double*>(given.apex) + user * parts;
@@ -53,34 +55,82 @@ public:
     const rows& apex() const { return d_apex; }
     bool any_pinned() const { return d_any_pinned; }
 
+    //! Move each region so that it just holds this sample, if it does not already.
+    void loosen(const rows& samples)
+    {
+        project([y = samples[0]](int at) { return load_floats(y + at); },
+                [to = d_slack[0]](int at, const floats& given, const floats& inside) { store_floats(inside - given, to + at); });
+        d_loosened = true;
+    }
+    bool is_loosened() const { return d_loosened; }
+    void tighten() { d_loosened = false; }
+
     //! Project samples on the regions, a vector at a time: from(at) gives the floats at this offset
     //! into a set of rows, and take(at, given, nearest) takes the outcome.
     template <class Source, class Sink>
     void project(const Source from, const Sink take) const
     {
+        const float* slack = d_slack[0];
+        for (int user = 0; user < d_users; ++user)
+            if (!d_loosened)
+                project(user, from, take);
+            else
+                project(user, [=](int at) { return from(at) + load_floats(slack + at); },
+                        [=](int at, const floats& given, const floats& inside) {
+                            take(at, given - load_floats(slack + at), inside - load_floats(slack + at));
+                        });
+    }
+
+    //! The same for one user, on regions that are not loosened.
+    template <class Source, class Sink>
+    void project(int user, const Source from, const Sink take) const
+    {
         const float *apex = d_apex[0], *outwards = d_outward[0];
-        for (int user = 0; user < d_users; ++user) {
-            const int begin = user * d_stride, end = begin + d_stride;
-            if (d_kinds[user] != region_kind::wedge) {
-                for (int at = begin; at < end; at += lanes) {
-                    const floats y = from(at), tip = load_floats(apex + at);
-                    take(at, y, (y - tip) * load_floats(outwards + at) >= 0 ? y : tip);
-                }
-                continue;
+        const int begin = user * d_stride, end = begin + d_stride;
+        if (d_kinds[user] != region_kind::wedge) {
+            for (int at = begin; at < end; at += lanes) {
+                const floats y = from(at), tip = load_floats(apex + at);
+                take(at, y, (y - tip) * load_floats(outwards + at) >= 0 ? y : tip);
             }
-            for (int at = begin; at < end; at += 2 * lanes) {
-                const floats y[] = { from(at), from(at + lanes) };
-                float nearest[2 * lanes];
-                interleave(on_wedge(split(reinterpret_cast<const float*>(y)), split(apex + at)),
-                           nearest);
-                for (int half = 0; half < 2; ++half) {
-                    const int here = at + half * lanes;
-                    const floats tip = load_floats(apex + here);
-                    const floats moved = load_floats(nearest + half * lanes);
-                    take(here, y[half], load_floats(outwards + here) == tip ? moved : tip);
-                }
+            return;
+        }
+        for (int at = begin; at < end; at += 2 * lanes) {
+            const floats y[] = { from(at), from(at + lanes) };
+            float nearest[2 * lanes];
+            interleave(on_wedge(split(reinterpret_cast<const float*>(y)), split(apex + at)), nearest);
+            for (int half = 0; half < 2; ++half) {
+                const int here = at + half * lanes;
+                const floats tip = load_floats(apex + here);
+                const floats moved = load_floats(nearest + half * lanes);
+                take(here, y[half], load_floats(outwards + here) == tip ? moved : tip);
             }
         }
+    }
+
+    //! One user's scale and interference, for samples that need not be in their regions. See Regions.fit.
+    std::pair<double, double> fit(const rows& samples, int user) const
+    {
+        const float *y = samples[0], *apex = d_apex[0], *outwards = d_outward[0];
+        const int begin = user * d_stride;
+        floats matches[2]{}, sizes[2]{}, pins{}; // over all parts, and over the pinned ones
+        const auto if_pinned = [=](int at, const floats& value) { return load_floats(outwards + at) == load_floats(apex + at) ? floats{} : value; };
+        for (int at = begin; at < begin + d_stride; at += lanes) {
+            const floats tip = load_floats(apex + at), match = load_floats(y + at) * tip;
+            matches[0] += match, matches[1] += if_pinned(at, match);
+            sizes[0] += tip * tip, sizes[1] += if_pinned(at, tip * tip);
+            pins += if_pinned(at, floats{} + 1);
+        }
+        const bool pinned = total(pins) > 0;
+        const auto scale = static_cast<float>(total(matches[pinned]) / std::max<double>(total(sizes[pinned]), 1e-300));
+        if (!(scale > 1e-15f))
+            return { 0, 0 };
+        floats errors{};
+        project(user, [=](int at) { return load_floats(y + at) * (1 / scale); },
+                [&](int at, const floats& given, const floats& inside) {
+                    const floats error = (given - inside) * (given - inside);
+                    errors += pinned ? if_pinned(at, error) : error;
+                });
+        return { scale, 2.0 * scale * scale * total(errors) / (pinned ? total(pins) : d_parts / 2) };
     }
 
     //! One user's least margin, as a share of the margin asked.
@@ -156,9 +206,10 @@ private:
     std::vector<double> d_deviation;
     rows d_apex;
     rows d_outward; //!< the way in which a part may leave the apex: the apex itself, or `nowhere`
+    rows d_slack;   //!< what is added to a sample before it is projected, once they are loosened
     int d_stride;
     std::vector<region_kind> d_kinds;
-    bool d_any_pinned = false;
+    bool d_any_pinned = false, d_loosened = false;
 };
 
 } // namespace gr::ftn_isac::FTN_ISAC_TARGET

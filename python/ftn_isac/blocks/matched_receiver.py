@@ -68,7 +68,7 @@ class matched_receiver(Stage):
         decided = self._room([0, len(received) * link.block_len])[1].reshape(len(received), -1)
         if not self._receive(received, decided):
             checks.finite("the input", received)
-        valid, told = self._read_reports(chunks[0].tags, len(decided))
+        valid, told, noise_vars = self._read_reports(chunks[0].tags, len(decided))
         promised = np.where(np.isnan(told), self._nominal, told)
         sizes, is_qam = promised.copy(), link.modulation == "16qam"
         if (untold := np.isnan(told)).any():
@@ -76,19 +76,24 @@ class matched_receiver(Stage):
             sizes[untold] = found(decided[untold], self._nominal)
         on_grid = decided / sizes[:, None] if is_qam else decided
         if chunks[0].valid >= link.block_samples:
-            self._judge(decided, sizes, promised)
+            self._judge(decided, sizes, promised / np.sqrt(noise_vars))
         outputs: list[StreamArray] = [self._labelling.demap(on_grid), decided]
         if self._is_connected(2):
-            outputs.append(decisions.soft_bits(self._labelling, decided, sizes))
+            soft = decisions.soft_bits(self._labelling, decided, sizes)
+            outputs.append(soft / noise_vars[:, None])
         if self._rescales:
             outputs[1] = decisions.on_their_scale(self._labelling, decided, sizes)
         return self._without_padding(outputs, chunks[0], valid)
 
-    def _read_reports(self, tags: Sequence[Tag], count: int) -> tuple[IndexArray, RealArray]:
-        """Each block's bits of data, and the size of its constellation; NaN with no report."""
+    def _read_reports(
+        self, tags: Sequence[Tag], count: int
+    ) -> tuple[IndexArray, RealArray, RealArray]:
+        """Each block's bits of data, the size of its constellation (NaN with no report), and the
+        variance of its noise and interference.
+        """
         link = self.link
         valid = np.full(count, link.block_len * BITS_PER_SYMBOL[link.modulation])
-        sizes = np.full(count, np.nan)
+        sizes, noise_vars = np.full(count, np.nan), np.ones(count)
         for at, report in block_reports(tags):
             # A precoder's reports share one vector of lengths for many blocks, so it is read once.
             if (lengths := pmt.dict_ref(report, LENGTHS_KEY, pmt.PMT_NIL)) is not self._lengths:
@@ -97,7 +102,9 @@ class matched_receiver(Stage):
             scale = 1 if usual else field(report, "scale")[self._user] or 1
             valid[at // link.block_samples] = self._valid
             sizes[at // link.block_samples] = scale * self._nominal
-        return valid, sizes
+            if not usual and (left := field(report, "interference")) is not None:
+                noise_vars[at // link.block_samples] += left[self._user]
+        return valid, sizes, noise_vars
 
     def _judge(self, decided: ComplexArray, sizes: RealArray, promised: RealArray) -> None:
         """Warn if more samples lie near a decision boundary than their margin allows."""

@@ -47,6 +47,7 @@ class ready_base_station(Hierarchy):
         random_packets: Without a file, fill every user's queue with these.
         follow: Send more power towards the radar's tracks. It needs a calibration.
         taps, remove_static, reference, calibration, record: The ISAC Radar's.
+        **options: Passed to Station, such as `radar_share`, `solver` and `threads`.
 
     Messages in: PDUs on "packets", for user 0 or their "to_user"; angles on "focus"; the radio's
     "settings" and "async_msgs". Out: "maps", "detections" and "tracks", and each second a "status"
@@ -78,6 +79,7 @@ class ready_base_station(Hierarchy):
         reference: Any = None,
         calibration: Any = None,
         record: PathLike | None = None,
+        **options: Any,
     ) -> None:
         check_link(link)
         if follow and not (reference or calibration):
@@ -85,7 +87,7 @@ class ready_base_station(Hierarchy):
                 "`follow` needs the chains' phases to aim by: give a `reference` or a `calibration`"
             )
         former = BurstFormer(link, geometry, tuning, period, back_off_db, timed)
-        station = BurstStation(former, lead, key=key)
+        station = BurstStation(former, lead, key=key, **options)
         echoes = echo_matcher(link, geometry, 0.0 if timed else UNTIMED_LATENCY_S)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])

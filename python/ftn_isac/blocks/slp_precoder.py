@@ -181,6 +181,7 @@ class slp_precoder(Stage):
         if self._channel and self._channel.number is not None:
             report = pmt.dict_update(report, to_dict(channel_number=self._channel.number))
         if block.status != "ok":
+            report = pmt.dict_update(report, to_dict(interference=listed(block.interference)))
             self._backed_off += 1
             warn_rarely(self._backed_off, f"{NAME}: {_shortfall(self.link, block)}")
         self._index += 1
@@ -221,6 +222,11 @@ class slp_precoder(Stage):
 
 def _shortfall(link: Link, block: Block) -> str:
     """What to tell of a block that missed a margin."""
+    if block.interference.any():
+        return (
+            "a block was regularised, as the budget is short, so uncoded bits may be wrong: decode "
+            f"soft bits, raise `energy` from {link.energy:.4g}, or lower `sinr_db`"
+        )
     if math.isinf(block.energy_needed):
         return (
             "a block leaves some user no margin at any energy, so bits will be wrong: serve fewer "

@@ -70,6 +70,8 @@ def _node_line(facts: dict[str, Any]) -> str:
         # Without a calibration, one target may give a track at each of several angles.
         caveat = " (not calibrated)" * (facts.get("calibration") != "done")
         parts.append(_many(facts["tracks"], "track") + caveat)
+        if "radar_loss_db" in facts:
+            parts.append(f"radar loss {facts['radar_loss_db']:.1f} dB")
         parts += [_served_part(facts, user) for user in range(len(facts.get("ages", [])))]
         faults = [f"{name.replace('_', ' ')} {facts[name]}" for name in FAULTS if facts[name]]
         parts += [", ".join(faults)] if faults else []

@@ -17,6 +17,7 @@ from .flags.link import link_from
 PARTS = (
     "flowgraph",
     "closed_loop",
+    "frames",
     "ends",
     "arrays",
     "precoder",

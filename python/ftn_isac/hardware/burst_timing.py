@@ -13,8 +13,6 @@ LEAST_LEAD_S, MOST_LEAD_S = 0.005, 0.16
 LEAD_GROWTH, LEAD_DECAY = 1.5, 0.995
 """After a spoilt burst, and after any other. Trying shorter leads so spoils about 1 in 80."""
 KEPT_BUILDS, KEPT_DELAYS = 5, 4
-SLOW_BUILD_S = 0.03
-"""In an office, the age that a longer build adds costs more than fewer solver steps do."""
 SPARE_S = 0.02
 """A user is waited for this much longer than twice what it has lately taken."""
 
@@ -41,10 +39,6 @@ class Lead:
     def note_build(self, seconds: float) -> None:
         """A frame took this long."""
         self._builds.append(seconds)
-
-    def is_slow(self) -> bool:
-        """Whether one of the last frames took long."""
-        return max(self._builds) > SLOW_BUILD_S
 
     def quick_build(self) -> float:
         """The lower quartile: a frame that is ready early would wait for its time, and age."""

@@ -79,7 +79,8 @@ class Station:
         life: Tells this base station from the one before a restart, and is in the header of its
             first frames. None draws it at random. Give one, from 1 to 2^24 - 1, only where the
             samples must repeat and no user outlives the base station.
-        **options: Passed to Precoder, such as `focus` and `focus_share`.
+        **options: Passed to Precoder, such as `focus`. Here `on_infeasible` is "regularise" by
+            default, and `radar_share` 0.1, with the solvers that can do that.
     """
 
     def __init__(
@@ -101,6 +102,7 @@ class Station:
             checks.integer("queue_len", queue_len, 1, 100_000),
             checks.integer("max_age", max_age, 1, MAX_AGE),
             self._build.linear,
+            self._build.options.radar_share,
         )
         life = None if life is None else checks.integer("life", life, 1, LIVES - 1)
         self._feedback = Feedback(self.frame, self.scheduler.max_age, checked_key(key), life)
@@ -164,10 +166,6 @@ class Station:
     def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
         """Favour these directions from the next frame on, as in Precoder; None or [] for none."""
         self._build.set_focus(focus, focus_share)
-
-    def set_low_effort(self, low: bool) -> None:
-        """Have the precoder take few iterations, which gives up a little margin for time."""
-        self._build.hurried = low
 
     def warm_up(self) -> None:
         """Make the blocks for nobody now. Under a peak limit they would delay the first frame."""

@@ -34,6 +34,7 @@ LADDERS: dict[Modulation, dict[Modulation, tuple[CodeRate, ...]]] = {
 """What each ceiling may use. Nothing is sturdier than the header, or beaten by another MCS."""
 MEMORY, FORGETTING = 16, 0.8
 """How many measurements are kept, and what one weighs beside the next."""
+NOISE_FRAMES = 4
 STALE_FRAMES, PRIOR_WEIGHT = 10.0, 0.02
 """Measurements fade with this time constant, until the level that the reports imply takes over."""
 CODED_WIDTH_DB, UNCODED_WIDTH_DB = 0.25, 0.4
@@ -73,11 +74,13 @@ class GoodputCurves:
         margins_db: From the least of any use up to its target, the one that it wants.
         goodputs: The expected bits per symbol, (modulations, margins), each with its best rate.
         choices: Where in the ladder that rate is.
+        noise_db: The least of the last few noise levels, which one damaged frame does not move.
     """
 
     margins_db: RealArray
     goodputs: RealArray
     choices: IndexArray
+    noise_db: float
 
     @property
     def at_target(self) -> list[float]:
@@ -181,7 +184,7 @@ class RateControl:
         kernel().best_goodputs(
             schemes, levels_db, weights, margins_db, DELAY_PENALTY, goodputs, choices
         )
-        return GoodputCurves(margins_db, goodputs, choices)
+        return GoodputCurves(margins_db, goodputs, choices, min(worst_db[:NOISE_FRAMES]))
 
     def _weighted_levels(
         self, frame: int, prior_db: float

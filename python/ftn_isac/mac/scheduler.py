@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from operator import sub
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,11 @@ LEAST_MARGIN = 0.02
 set by the noise alone would drown in errors that grow with the signal, such as phase noise."""
 OVERSHOOT_DB = 1.0
 """A short budget is asked for this much more than it should bear, so all of it goes to data."""
+BIAS_LEARNING, MOST_BIAS_DB = 0.7, 4.0
+"""A regularised precoder gives weak users less of their margin than strong ones. Each user's is
+asked for with a bias, which is learnt until all get the same share of what was planned."""
+LEAST_SHARE = 1e-4
+"""Of the budget: what the users are left where the radar has it all."""
 FAIRNESS_FRAMES = 32
 """The time constant of the average goodput, whose inverse is a user's priority."""
 LEAST_SERVED = 0.3
@@ -46,15 +53,19 @@ class Schedule:
 class Scheduler:
     """Serves users whose last report is at most max_age frames old, at most n_tx at a time.
 
-    `linear` is for a solver that makes no use of interference.
+    `linear` is for a solver that makes no use of interference. The users never get `radar_share`.
     """
 
-    def __init__(self, frame: Frame, queue_len: int, max_age: int, linear: bool) -> None:
+    def __init__(
+        self, frame: Frame, queue_len: int, max_age: int, linear: bool, radar_share: float = 0.0
+    ) -> None:
         self._link, self.max_age = frame.link, max_age
-        self._budget = frame.link.energy / frame.link.block_len
+        self._users_share = max(1 - radar_share, LEAST_SHARE)
+        self._budget = self._users_share * frame.link.energy / frame.link.block_len
         self.peers = [Peer(frame, queue_len) for _ in range(frame.link.n_users)]
         self._model = EnergyModel(self.peers[0].rates.modulations, linear)
         self._sent: dict[int, dict[int, tuple[Mcs, float]]] = {}
+        self._biases_db = [0.0] * frame.link.n_users
         self.set_sinr_db(frame.link.sinr_db)
 
     def set_sinr_db(self, sinr_db: Any) -> None:
@@ -75,14 +86,15 @@ class Scheduler:
         plan = allocate(curves, priorities, self._model, self._budget, self._link.n_tx)
         self._update_averages(present, plan)
         schedule = Schedule([], [], [], plan)
+        mean_bias_db = fmean(self._biases_db[user] for user in plan.users)
         for user, margin_db, choice in zip(plan.users, plan.margins_db, plan.choices, strict=True):
             peer, wanted_db = self.peers[user], float(curves[user].margins_db[-1])
             mcs = peer.rates.ladder[choice]
             payload, carried = peer.payload(frame, mcs, max(wanted_db - margin_db, 0))
-            margin = 10 ** ((margin_db + OVERSHOOT_DB * plan.short) / 20)
-            schedule.grants.append(
-                Grant(user, mcs, margin, channels[user].taps, ages[user], payload)
-            )
+            extra_db = (OVERSHOOT_DB + self._biases_db[user] - mean_bias_db) * plan.short
+            margin = 10 ** ((margin_db + extra_db) / 20)
+            taps, noise_var = channels[user].taps, 10 ** (max(curves[user].noise_db, 0) / 10)
+            schedule.grants.append(Grant(user, mcs, margin, taps, ages[user], payload, noise_var))
             schedule.wanted_db.append(wanted_db)
             schedule.busy_bytes.append(carried)
         return schedule
@@ -97,9 +109,11 @@ class Scheduler:
         }
         if len(self._sent) > KEPT_FRAMES:
             del self._sent[next(iter(self._sent))]
-        if (plan := schedule.plan) and math.isfinite(needed):
+        if (plan := schedule.plan) and plan.short:
+            self._learn_biases(plan, [self._sent[frame][user][1] for user in plan.users])
+        if plan and math.isfinite(needed):
             asked = plan.energy * 10 ** (OVERSHOOT_DB * plan.short / 10)
-            ratio = needed / self._link.block_len / asked
+            ratio = self._users_share * needed / self._link.block_len / asked
             # Within the budget, the precoder stops looking for the least energy.
             if ratio < 1 or needed > self._link.energy:
                 self._model.learn(plan.users, ratio)
@@ -113,12 +127,20 @@ class Scheduler:
             if sent := self._sent.get(measured, {}).get(report.user):
                 peer.rates.learn(measured, *sent, report.quality)
 
+    def _learn_biases(self, plan: Plan, reached_db: list[float]) -> None:
+        """b_k <- b_k + BIAS_LEARNING (s_k - mean(s)), for the shortfalls s from the plan, in dB."""
+        shortfalls_db = list(map(sub, plan.margins_db, reached_db))
+        mean_db = fmean(shortfalls_db)
+        for user, shortfall_db in zip(plan.users, shortfalls_db, strict=True):
+            bias_db = self._biases_db[user] + BIAS_LEARNING * (shortfall_db - mean_db)
+            self._biases_db[user] = min(max(bias_db, -MOST_BIAS_DB), MOST_BIAS_DB)
+
     def _goodput_curves(self, user: int, frame: int, channel: Prediction) -> GoodputCurves:
         """With P the power that the user would receive of the whole budget, its reports imply
         the noise level 1 + csi_error + P prediction_error. Its least margin is LEAST_MARGIN P.
         """
         peer = self.peers[user]
-        received = self._budget * channel.gain
+        received = self._budget / self._users_share * channel.gain
         prior_db = 10 * math.log10(1 + peer.csi_error + channel.error * received)
         floor_db = 10 * math.log10(LEAST_MARGIN * received + 1e-100)
         return peer.rates.goodput_curves(frame, self._gammas_db[user], prior_db, floor_db)

@@ -24,6 +24,7 @@ class Grant:
         taps: The predicted channel, over the noise's deviation: (n_tx, taps), one per sample.
         age: How many frames back the report was made to which the taps are aligned.
         payload: The bytes to send: as many as the code takes.
+        noise_var: What it has lately measured, over that noise. It includes the taps' errors.
     """
 
     user: int
@@ -32,6 +33,7 @@ class Grant:
     taps: ComplexArray
     age: int
     payload: bytes
+    noise_var: float = 1.0
 
 
 @dataclass(frozen=True)

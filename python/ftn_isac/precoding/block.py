@@ -46,6 +46,8 @@ class Block:
         sinr_db: The least margin of any symbol of any user; -300 if there is none.
         status: "ok", or "backed_off" if some user has less than its Gamma.
         scale: Each user's least margin as a share of its sqrt(Gamma). It sets 16QAM's grid.
+            In a regularised block, it is the size of the user's constellation.
+        interference: What a regularised block leaves each user, over its noise; otherwise 0.
         energy_needed: The least budget with which the solver found every Gamma met, or infinity.
             Where the budget is ample it does not look further, so this is an upper bound.
         history: (mmse, seconds) after each outer iteration of the solver.
@@ -60,6 +62,7 @@ class Block:
     energy_needed: float
     history: tuple[Iterate, ...] = field(repr=False)
     _link: Link = field(repr=False)
+    interference: RealArray = field(repr=False)
 
     @property
     def out_of_band(self) -> float:

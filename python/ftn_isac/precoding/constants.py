@@ -56,3 +56,13 @@ LEAST_PROGRESS = 0.25
 """A level counts as infeasible if a round gets less than this share of the way to it, in dB."""
 BRACKET_CLOSED, BRACKET_REOPENED = 1.01, 1.1
 """That verdict can be wrong, so a bracket that has closed to one factor is opened to the other."""
+
+# Regularisation.
+MOST_LOADING = 1e6
+"""A user whose noise is this many times its signal gets next to nothing, and no less."""
+MOST_SPREAD = 0.5
+"""The descent spends at most this share for the radar. The rest of a larger one is white noise."""
+LEAST_USERS_SHARE = 1e-4
+"""Of the budget. It is left to the users even where the radar's share is 1."""
+CLIPPING_ROUNDS, CLIPPING_DB = 3, -0.4
+"""Of peak cancellation in a regularised block, and how far under the cap that aims."""

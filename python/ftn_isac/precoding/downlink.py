@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg
@@ -31,17 +32,18 @@ class Downlink(ABC):
 
     Attributes:
         deviation: The noise deviation of each column of gains * y.
+        noise_vars: Each user's noise over the link's, (users,). Only regularisation heeds them.
     """
 
     space: Space
     deviation: RealArray
 
     def __init__(self, link: Link, taps: ComplexArray) -> None:
-        self.link, self.taps = link, taps
+        self.link, self.taps, self.noise_vars = link, taps, np.ones(len(taps))
 
-    def __reduce__(self) -> tuple[type[Downlink], tuple[Link, ComplexArray]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         """A copy works out its matrices again."""
-        return type(self), (self.link, self.taps)
+        return type(self), (self.link, self.taps), {"noise_vars": self.noise_vars}
 
     def soft_symbols(self, z: ComplexArray) -> ComplexArray:
         """What `receive` gives without noise: gains * (A z) / deviation."""
@@ -68,6 +70,11 @@ class Downlink(ABC):
     @abstractmethod
     def _rows(self) -> ComplexArray:
         """A before it is scaled: (users, ...)."""
+
+    @cached_property
+    @abstractmethod
+    def mean_gain(self) -> float:
+        """The geometric mean of the eigenvalues of A A^H."""
 
     @abstractmethod
     def forward(self, z: ComplexArray) -> ComplexArray:
@@ -143,9 +150,12 @@ class BinDownlink(Downlink):
         matrices = np.ascontiguousarray(solved.conj().transpose(2, 1, 0))
         return lambda y: _times(matrices, self._to_bins(y))
 
+    @cached_property
+    def mean_gain(self) -> float:
+        return float(np.exp(np.linalg.slogdet(self._outer(MEAN_FLOOR))[1].mean() / len(self.bins)))
+
     def projection(self, penalty: float) -> Projection:
-        mean = np.exp(np.linalg.slogdet(self._outer(MEAN_FLOOR))[1].mean() / len(self.bins))
-        ridge = mean / penalty
+        ridge = self.mean_gain / penalty
         inverse = np.ascontiguousarray(np.linalg.inv(self._outer(ridge)).transpose(1, 2, 0))
 
         def project(v: ComplexArray, w: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -195,11 +205,10 @@ class DenseDownlink(Downlink):
 
     def projection_matrix(self, penalty: float) -> ComplexArray:
         """A^H (A A^H + I / rho)^-1, which `projection` applies to w - A v."""
-        return self.inverse_matrix(self._mean / penalty)
+        return self.inverse_matrix(self.mean_gain / penalty)
 
     @cached_property
-    def _mean(self) -> float:
-        """The geometric mean of the eigenvalues of A A^H, from its Cholesky factor's diagonal."""
+    def mean_gain(self) -> float:
         return float(np.exp(2 * np.log(self._factor(MEAN_FLOOR)[0].diagonal().real).mean()))
 
     def forward(self, z: ComplexArray) -> ComplexArray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import statistics
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ComplexArray, MaskArray, listed
-from ..link import Link, Modulation
+from ..arrays import ComplexArray, MaskArray
+from ..link import Modulation
 from ..native import kernel
 from ..phy import transmitter
 from ..phy.boundary import Grant
@@ -31,8 +30,7 @@ from ..sensing.estimation.gram import mmse_bound, mmse_of
 from .admm.kernel import binned_solver
 from .focus import Focus
 from .frame_precoder import FramePrecoder, FrameReport
-from .options import LOW_EFFORT, Options
-from .region_precoder import MET, full_mmse
+from .region_precoder import full_mmse
 from .regions import SHAPES, Regions, Shape
 
 Rows = Sequence[ComplexArray]
@@ -60,7 +58,7 @@ class FrameBuilder:
 
     Attributes:
         linear: Whether the solver makes no use of interference.
-        hurried: Whether the kernel takes few steps, at some cost to margins and radar.
+        options: As they were understood.
     """
 
     def __init__(self, frame: Frame, threads: int = 0, **options: Any) -> None:
@@ -68,8 +66,10 @@ class FrameBuilder:
         self._threads = checks.integer("threads", threads, 0, MAX_THREADS)
         self.linear, sample = self._stages.linear, self._stages.sample
         self._native: Any = _native_builder(frame) if sample.binned_in_kernel else None
-        self._solver_for = lru_cache(KEPT_SOLVERS)(partial(_solver, sample.design, sample.options))
-        self.hurried = False
+        self._solver_for = lru_cache(KEPT_SOLVERS)(
+            partial(binned_solver, sample.design, options=sample.options)
+        )
+        self.options = sample.options
         self._idle_focus: Focus | None = None
         self._idle_blocks = IdleBlocks(frame)
 
@@ -123,7 +123,7 @@ class FrameBuilder:
         precoded = None
         if sample.design.radar_taps < link.radar_taps:
             precoded = np.empty((link.frame_blocks, link.n_tx, link.block_len), np.complex64)
-        solver = self._solver_for(len(grants), self.hurried)
+        solver = self._solver_for(len(grants))
         solver.set_focus(sample.focus)
         means = self._native.precode(
             solver,
@@ -134,23 +134,16 @@ class FrameBuilder:
             precoded,
             self._threads or usable_cores(),
         )
-        least = list(map(min, listed(scales)))
-        backed_off = sum(share < MET for share in least)
-        if not all(least) or (backed_off and sample.raises):
+        report = FrameReport(scales, means.needed, means.mmse)
+        if not scales.any(axis=1).all() or (sample.raises and report.backed_off):
             return None
         if link.peak_db is not None:  # The kernel's header is not clipped.
             for row, clipped in zip(out, header_waveform(frame, header), strict=True):
                 row[frame.header_at : frame.blocks_at] = clipped
-        mmse = means.mmse
-        if precoded is not None:
-            mmse = statistics.fmean(full_mmse(link, block.astype(complex)) for block in precoded)
-        return FrameReport(scales, means.needed, mmse, backed_off)
-
-
-def _solver(link: Link, options: Options, users: int, low_effort: bool) -> Any:
-    if low_effort:
-        options = replace(options, effort=LOW_EFFORT, max_iterations=1)
-    return binned_solver(link, users, options)
+        if precoded is None:
+            return report
+        mmse = statistics.fmean(full_mmse(link, block.astype(complex)) for block in precoded)
+        return FrameReport(scales, means.needed, mmse)
 
 
 def _native_builder(frame: Frame) -> Any:
@@ -191,6 +184,7 @@ class _NativeGrant(NamedTuple):
     kind: Shape
     taps: ComplexArray
     margin: float
+    noise_var: float
 
 
 def _native_grant(frame: Frame, number: int, grant: Grant) -> _NativeGrant:
@@ -205,6 +199,7 @@ def _native_grant(frame: Frame, number: int, grant: Grant) -> _NativeGrant:
         kind=SHAPES[modulation],
         taps=np.ascontiguousarray(grant.taps, complex),
         margin=grant.margin,
+        noise_var=grant.noise_var,
     )
 
 

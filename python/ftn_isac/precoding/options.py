@@ -11,7 +11,7 @@ from .solution import Solution
 
 SolverName = Literal["admm", "sca", "minorization", "zf", "rzf", "comm_only", "sensing_only"]
 Subsolver = Literal["pdip", "bps"]
-OnInfeasible = Literal["back_off", "raise"]
+OnInfeasible = Literal["back_off", "raise", "regularise"]
 Backend = Literal["auto", "numpy"]
 
 
@@ -26,6 +26,10 @@ class Effort(NamedTuple):
         close_to_bound: The descent ends once the MMSE is within this factor of its bound.
         over_cap_rounds: Those that the descent gets to find a block under the peak limit, from an
             incumbent that is over it, before that one's peaks are reduced instead.
+        regularised_steps, spreading_steps: Of a regularised block: for the users, and then for the
+            radar's share. More would suit the design's few taps, at the cost of all others.
+        descent_rounds, focus_rounds: The most rounds of the descent, without a focus and with one.
+            None is as many as the link's schedule has.
     """
 
     energy_rounds: tuple[int, ...]
@@ -34,6 +38,10 @@ class Effort(NamedTuple):
     peak_rounds: tuple[int, ...]
     close_to_bound: float
     over_cap_rounds: int = 4
+    regularised_steps: int = 20
+    spreading_steps: int = 2
+    descent_rounds: int | None = None
+    focus_rounds: int | None = None
 
 
 THOROUGH = Effort(
@@ -43,6 +51,17 @@ THOROUGH = Effort(
     peak_rounds=(6, 6, 6, 8, 8, 12, 12, 12, 16, 16, 24, 24, 32, 32, 48, 48),
     close_to_bound=10 ** (0.05 / 10),
 )
+FIXED = Effort(
+    energy_rounds=(),
+    undecided_rounds=(),
+    gap=1.0,
+    peak_rounds=(),
+    close_to_bound=1.0,
+    regularised_steps=4,
+    descent_rounds=1,
+    focus_rounds=4,
+)
+"""For frames, which must leave on time: no channel makes a block take more steps than another."""
 BOUNDED = Effort(
     energy_rounds=(4, 6, 10, 10, 20, 20, 30, 50, 50),
     undecided_rounds=(),
@@ -50,11 +69,7 @@ BOUNDED = Effort(
     peak_rounds=(6, 6, 6, 6, 8),
     close_to_bound=10 ** (0.1 / 10),
 )
-"""For frames, which must leave on time, and whose blocks back off whenever the budget is short.
-The gap usually closes within 30 steps; only users with nearly the same channel need the rest."""
-LOW_EFFORT = BOUNDED._replace(energy_rounds=(4,), peak_rounds=(4, 4), over_cap_rounds=0)
-"""For frames whose reports grow old while they are built. With one round of descent, every block
-then takes about as long as an easy one. One that backs off loses 0.5 to 1 dB more of its margin."""
+"""For frames that are told to back off or raise, and so must find the best hard margin."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +83,15 @@ class Options:
     tolerance: float | None
     stop_at_mmse: float | None
     effort: Effort = THOROUGH
+    on_infeasible: OnInfeasible = "back_off"
+    radar_share: float = 0.0
 
     def __post_init__(self) -> None:
         checked = {
             "subsolver": checks.choice("subsolver", self.subsolver, get_args(Subsolver)),
             "backend": checks.choice("backend", self.backend, get_args(Backend)),
             "seed": checks.integer("seed", self.seed),
+            "radar_share": checks.number("radar_share", self.radar_share, 0, 1),
         }
         if self.max_iterations is not None:
             checked["max_iterations"] = checks.integer(

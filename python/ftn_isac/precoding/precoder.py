@@ -28,7 +28,8 @@ class Precoder(RegionPrecoder):
             "sensing_only"); or a function from a Problem to precoded symbols.
         subsolver: "pdip" or "bps", for the paper's solvers.
         on_infeasible: Where Gamma cannot be met, "back_off" sends the best margin that can,
-            and "raise" raises InfeasibleError.
+            "regularise" the block with the least mean square error, which carries more through a
+            code, and "raise" raises InfeasibleError.
         seed: Chooses the solver's starting points. Equal symbols always give equal blocks.
         backend: "auto" runs ADMM in the C++ kernel; "numpy" runs its reference.
         max_iterations: Most outer iterations; for ADMM, rounds of several steps.
@@ -39,6 +40,7 @@ class Precoder(RegionPrecoder):
         focus: Directions to favour, (directions, n_tx), of any norm. A target in the direction a
             gets a @ x of the waveform x. `set_focus` changes them.
         focus_share: The share of the radar's effort for those directions; the search has the rest.
+        radar_share: The least share of the energy that serves the radar, whatever the users need.
 
     Attributes:
         backend: "cpp" or "numpy", whichever runs.

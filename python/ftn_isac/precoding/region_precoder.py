@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..advice import offer, setting
 from ..arrays import ComplexArray, RealArray, listed
-from ..link import Link, TapSpacing, check_all_at_once
+from ..link import Link, TapSpacing, check_all_at_once, folding
 from ..phy.modulation import amplitudes
 from ..phy.taps import per_sample
 from ..sensing.estimation import gram
@@ -26,7 +27,7 @@ from .block import NO_MARGIN_DB, Block, InfeasibleError
 from .constants import LEAST_GAIN
 from .downlink import BinDownlink, DenseDownlink, Downlink, downlink_for
 from .focus import DEFAULT_SHARE, Focus, checked_focus, checked_share
-from .options import THOROUGH, Backend, OnInfeasible, Options, Solver, SolverName, Subsolver
+from .options import THOROUGH, Backend, Effort, OnInfeasible, Options, Solver, SolverName, Subsolver
 from .paper.minorization import Minorization
 from .paper.outer import check_size
 from .paper.sca import Sca
@@ -45,9 +46,14 @@ SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
     "comm_only": CommunicationOnly,
     "sensing_only": SensingOnly,
 }
+SHARE_KEEPERS = ("admm", "zf", "rzf", "comm_only", "sensing_only")
+"""The solvers that can honour a `radar_share`."""
 DESIGN_TAPS = 8
+QUICK_UNKNOWNS = 256
+"""Of the radar's Gram matrix. Each step inverts it, so with more a block may take minutes."""
 MET = 1 - 1e-4
 """The share of its margin from which a user counts as served."""
+log = logging.getLogger("ftn_isac")
 
 
 class RegionPrecoder:
@@ -60,8 +66,6 @@ class RegionPrecoder:
         binned_in_kernel: Whether the solver is the kernel's for a link in DFT bins, with which the
             kernel can build whole frames.
     """
-
-    _effort = THOROUGH
 
     def __init__(
         self,
@@ -80,17 +84,18 @@ class RegionPrecoder:
         design_taps: int | None = None,
         focus: ArrayLike | None = None,
         focus_share: float = DEFAULT_SHARE,
+        radar_share: float = 0.0,
     ) -> None:
         check_all_at_once(link)
         self.link = link
-        self.raises = (
-            checks.choice("on_infeasible", on_infeasible, get_args(OnInfeasible)) == "raise"
-        )
+        short = checks.choice("on_infeasible", on_infeasible, get_args(OnInfeasible))
+        self.raises, stops = short == "raise", (max_iterations, tolerance, stop_at_mmse)
         self.options = Options(
-            subsolver, seed or 0, backend, max_iterations, tolerance, stop_at_mmse, self._effort
+            subsolver, seed or 0, backend, *stops, self._effort(short), short, radar_share
         )
         self._amplitude = amplitudes(link)
         name = None if callable(solver) else checks.choice("solver", solver, SOLVERS)
+        _check_solver(name, self.options)
         if dense := name in ("sca", "minorization"):
             refuse_peak_limit(link, str(name))
             check_size(link)
@@ -101,7 +106,9 @@ class RegionPrecoder:
         if name == "admm" and link.circulant and wanted < link.radar_taps:
             # n_taps keeps the guard as long as the radar needs it.
             design = replace(link, radar_taps=wanted, n_taps=max(link.n_taps, link.radar_taps))
-        self._downlink = (DenseDownlink if dense else downlink_for)(design, taps)
+        if name == "admm" and link.n_tx * design.radar_taps > QUICK_UNKNOWNS:
+            log.warning("%s", _slowness(link, design))
+        self._downlink = self._new_downlink(DenseDownlink if dense else downlink_for, design, taps)
         self._method = solver if callable(solver) else str(name)
         self._make_solver()
         self.backend, self.design = self._solver.backend, design
@@ -110,6 +117,14 @@ class RegionPrecoder:
         self.focus: Focus | None = None
         self.focus_share = DEFAULT_SHARE
         self.set_focus(focus, focus_share)
+
+    def _effort(self, on_infeasible: OnInfeasible) -> Effort:
+        return THOROUGH
+
+    def _new_downlink(
+        self, make: Callable[[Link, ComplexArray], Downlink], link: Link, taps: ComplexArray
+    ) -> Downlink:
+        return make(link, taps)
 
     def _make_solver(self) -> None:
         self._lock = threading.Lock()
@@ -185,14 +200,15 @@ class RegionPrecoder:
         scale = found.margin_ratios if least_ratio > 0 else self._scale(found, regions)
         # Any block, scaled until its worst user is served, shows a budget that would do.
         least = min(listed(scale)) ** 2
-        scaled_up = found.spent(link) / least if least > 0 else math.inf
+        scaled_up = found.spent(link) / least if least > 0 and not found.fit else math.inf
         return Block(
             precoded=found.precoded,
             mmse=self._mmse(found),
             energy=sum(listed(found.energies)),
             sinr_db=max(20 * math.log10(margin), NO_MARGIN_DB) if margin > 0 else NO_MARGIN_DB,
             status="ok" if met else "backed_off",
-            scale=scale,
+            scale=found.fit.scales if found.fit else scale,
+            interference=found.fit.interference if found.fit else np.zeros(len(scale)),
             energy_needed=min(found.needed, scaled_up),
             history=found.history,
             _link=link,
@@ -212,7 +228,7 @@ class RegionPrecoder:
         A solver that leaves interference still has a grid of 16QAM: the least-squares fit to the
         nominal points d, Re<d, y> / |d|^2.
         """
-        if regions.pinned is None:
+        if regions.pinned is None or found.fit:
             return np.maximum(found.margin_ratios, 0)
         match = np.sum(self.decide(found.precoded) * regions.apex.conj(), axis=1).real
         fitted = np.maximum(match / np.sum(np.abs(regions.apex) ** 2, axis=1), 0)
@@ -267,3 +283,23 @@ def refuse_peak_limit(link: Link, solver: str) -> None:
     if link.peak_db is not None:
         cause = f"the solver {solver} is the paper's, whose problem has no limit on peaks"
         raise ValueError(offer(cause, setting(solver="admm"), setting(peak_db=None)))
+
+
+def _check_solver(name: str | None, options: Options) -> None:
+    """Refuse what this solver would ignore. One of the user's own has no name."""
+    if options.on_infeasible == "regularise" and name != "admm":
+        cause = "only ADMM can regularise"
+        raise ValueError(offer(cause, setting(solver="admm"), setting(on_infeasible="back_off")))
+    if options.radar_share and name not in SHARE_KEEPERS:
+        cause = "this solver cannot keep a share for the radar"
+        raise ValueError(offer(cause, setting(solver="admm"), setting(radar_share=0)))
+
+
+def _slowness(link: Link, design: Link) -> str:
+    cause = (
+        f"a block may take minutes, as each step inverts a matrix of {link.n_tx} antennas times "
+        f"{design.radar_taps} radar taps"
+    )
+    if link.circulant:
+        return offer(cause, setting(design_taps=DESIGN_TAPS))
+    return offer(cause, setting(radar_taps=DESIGN_TAPS), setting(**folding(link)))

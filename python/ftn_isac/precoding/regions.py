@@ -8,8 +8,8 @@ For a PSK symbol d and unit noise, it is the paper's (24), with theta = pi / M:
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,18 @@ Shape = Literal["half", "wedge", "box"]
 SHAPES: dict[Modulation, Shape] = {"bpsk": "half", "qpsk": "box", "8psk": "wedge", "16qam": "box"}
 
 
+class Fit(NamedTuple):
+    """Of samples that need not lie in their regions. Each is (users,).
+
+    Attributes:
+        scales: The size of each user's constellation, over the one asked.
+        interference: The variance that is left around it.
+    """
+
+    scales: RealArray
+    interference: RealArray
+
+
 @dataclass(frozen=True)
 class Regions:
     """A cone for each sample, with its tip at the nominal point.
@@ -36,11 +48,13 @@ class Regions:
         kinds: Each user's shape. "box": each part may move away from zero (QPSK, 16QAM). "half":
             the real part may, and the imaginary part is free (BPSK). "wedge": a sector around the
             apex (8PSK).
+        slack: What `project` adds to a sample first, and takes off again. See `loosened`.
     """
 
     apex: ComplexArray
     pinned: MaskArray | None
     kinds: tuple[Shape, ...]
+    slack: ComplexArray | None = None
 
     @classmethod
     def around(
@@ -83,11 +97,33 @@ class Regions:
         """The same regions at another margin."""
         return Regions(self.apex * factor, self.pinned, self.kinds)
 
+    def loosened(self, y: ComplexArray) -> Regions:
+        """Each region moved so that it just holds this sample, if it does not already."""
+        return replace(self, slack=self.project(y) - y)
+
+    def fit(self, y: ComplexArray) -> Fit:
+        """Each user's scale t = Re<d, y> / |d|^2, and 2 mean |y - t P_C(y / t)|^2 beside it.
+
+        A receiver measures both on the pinned parts, so only those count where a user has any.
+        Otherwise all do, and the factor 2 is for the errors that point outwards and are not seen.
+        """
+        tips, pins = self.apex.view(float), np.zeros(2 * y.size, bool).reshape(len(y), -1)
+        pins = pins if self.pinned is None else self.pinned
+        counted = pins | ~pins.any(axis=1, keepdims=True)
+        match = np.sum(y.view(float) * tips, axis=1, where=counted)
+        scales = np.maximum(match / np.sum(tips**2, axis=1, where=counted), 0)
+        unit = y / np.where(scales > 0, scales, 1)[:, None]
+        errors = np.sum((unit - self.project(unit)).view(float) ** 2, axis=1, where=counted)
+        count = np.where(pins.any(axis=1), pins.sum(axis=1), y.shape[1])
+        return Fit(scales, 2 * scales**2 * errors / count)
+
     def project(self, y: ComplexArray) -> ComplexArray:
         """P_C(y), the Euclidean projection of each sample on its region: (users, block_len).
 
         In a box, each part that lies nearer to zero than the apex's is set to the apex's.
         """
+        if self.slack is not None:
+            return replace(self, slack=None).project(y + self.slack) - self.slack
         tip, given = self.apex.view(float), y.view(float)
         parts = np.where((given - tip) * tip >= 0, given, tip)
         if wedges := [user for user, kind in enumerate(self.kinds) if kind == "wedge"]:

@@ -12,7 +12,7 @@ from ..link import Link
 from .constants import SAFETY
 from .downlink import Downlink
 from .peak_limiter import peak_budget
-from .regions import Regions
+from .regions import Fit, Regions
 
 
 class Iterate(NamedTuple):
@@ -35,6 +35,7 @@ class Solution:
         history: One entry for each outer iteration.
         mmse: The radar's, if the solver has it already.
         peak: The least budget under whose cap the waveform stays; 0 without a peak limit.
+        fit: Of a regularised block, with the interference over each user's noise.
     """
 
     precoded: ComplexArray
@@ -45,6 +46,7 @@ class Solution:
     history: tuple[Iterate, ...] = ()
     mmse: float | None = None
     peak: float = 0.0
+    fit: Fit | None = None
 
     @classmethod
     def of(cls, downlink: Downlink, regions: Regions, z: ComplexArray) -> Solution:
@@ -76,6 +78,7 @@ class Solution:
             margin_ratios=self.margin_ratios * factor,
             mmse=None,
             peak=self.peak * factor**2,
+            fit=self.fit and Fit(self.fit.scales * factor, self.fit.interference * factor**2),
         )
 
 

@@ -15,6 +15,7 @@ from .waveform.channel_error import ChannelError
 from .waveform.detection import DetectionVsSnr
 from .waveform.doppler import Doppler
 from .waveform.goodput import Goodput
+from .waveform.radar_share import RadarShare
 from .waveform.rate import RateVsTau
 
 STUDIES: dict[str, Study] = {
@@ -36,6 +37,7 @@ STUDIES: dict[str, Study] = {
         RateVsTau(),
         Doppler(),
         Goodput(),
+        RadarShare(),
         Amplifier(),
         DetectionVsSnr(),
     )

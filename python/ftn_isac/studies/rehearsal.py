@@ -56,7 +56,7 @@ class Rehearsal:
         packet_len: In bytes.
         air: The conditions, as for mimo_channel. To play a file, get them from load_air.
         snr_db: As for mimo_channel.
-        solver: As for Precoder.
+        solver, radar_share: As for Station.
         **impairments: As for Impairments.for_each.
     """
 
@@ -71,6 +71,7 @@ class Rehearsal:
         air: AirLike = None,
         snr_db: Any = None,
         solver: str = "admm",
+        radar_share: float | None = None,
         **impairments: Any,
     ) -> None:
         self.air = air = air_of(air, snr_db=snr_db)
@@ -81,6 +82,7 @@ class Rehearsal:
             sample_rate=air.rate,
             life=1,
             solver=solver,
+            radar_share=radar_share,
         )
         self.users = [User(link, user) for user in range(link.n_users)]
         each = Impairments.for_each(link.n_users, **impairments)

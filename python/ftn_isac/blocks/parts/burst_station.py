@@ -134,7 +134,6 @@ class _BurstSender(StationWorker):
         sent = self.station.next_frame(planned_s)
         burst = self._formed(sent.samples)
         start_s = self._turns.place_frame(planned_s, len(burst[0]))
-        self.station.set_low_effort(self._lead.is_slow())
         self._unpublished = self.station.postpone(sent, start_s)
         self._put(burst, start_s, [])
 

@@ -19,6 +19,7 @@ from gnuradio import gr
 
 from ... import claims
 from ...arrays import StreamArray
+from ...native import Abandoned, abandon_when
 from .internals import (
     WORK_DONE,
     PythonBlock,
@@ -190,12 +191,16 @@ class GuardedBlock(PythonBlock):
             self._stopper = stopper
 
     def general_work(self, inputs: Sequence[StreamArray], outputs: Sequence[StreamArray]) -> int:
-        return WORK_DONE if self.failed else self.step(inputs, outputs)
+        try:
+            return WORK_DONE if self.failed else self.step(inputs, outputs)
+        except Abandoned:
+            return WORK_DONE
 
     def start(self) -> bool:
         flowgraph = flowgraph_starting(self)
         self._watcher = None if flowgraph is None else watch(flowgraph, self)
         self._stopper = None
+        abandon_when(self._watcher.is_stopping if self._watcher else bool)
         forget_ends(self)
         _blas.enter()
         self.failed = False

@@ -11,7 +11,8 @@ import inspect
 import re
 import sys
 import threading
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -182,6 +183,18 @@ def wires_being_loaded() -> list[list[str]]:
 def blocks_kept_by(flowgraph: gr.top_block) -> object:
     """What keeps the Python halves of our blocks in a flowgraph alive."""
     return vars(flowgraph).get(_BLOCKS)
+
+
+def on_stop(flowgraph: gr.top_block, note: Callable[[], None]) -> None:
+    """Have a top block's `stop` call this first. The scheduler tells a block only between calls."""
+    owner, stop = weakref.ref(flowgraph), type(flowgraph).stop
+
+    def noted_stop() -> None:
+        note()
+        if (alive := owner()) is not None:
+            stop(alive)
+
+    vars(flowgraph)["stop"] = noted_stop
 
 
 def stop_and_wait(native: Any) -> None:

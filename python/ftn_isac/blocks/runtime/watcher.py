@@ -14,7 +14,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from .internals import blocks_kept_by, native_half, stop_and_wait
+from .internals import blocks_kept_by, native_half, on_stop, stop_and_wait
 
 _flowgraphs: dict[int, Watcher] = {}
 """By the id of each top block that lives, and in which a block of ours has started."""
@@ -32,10 +32,13 @@ class Watcher:
         self._id, self._native = id(flowgraph), native_half(flowgraph)
         self.flowgraph: Callable[[], Any] = weakref.ref(flowgraph, self._on_dropped)
         self._running: dict[int, object] = {}
+        self._stopping = threading.Event()
+        on_stop(flowgraph, self._stopping.set)
 
     def note_started(self, block: object, parents: object) -> None:
         """Keep both while the block runs. The collector would break their weak references first."""
         self._running[id(block)] = block, parents
+        self._stopping.clear()
 
     def note_stopped(self, block: object) -> None:
         """From now on it may go with the top block, even if it refers to that."""
@@ -45,8 +48,13 @@ class Watcher:
         """Whether any block of ours is."""
         return bool(self._running)
 
+    def is_stopping(self) -> bool:
+        """Whether it has been told to stop, which a block that is deep in a solver cannot see."""
+        return self._stopping.is_set()
+
     def end(self) -> None:
         """Stop the flowgraph for good, and wait for its threads."""
+        self._stopping.set()
         kept, native, self._native = self._running.copy(), self._native, None
         self.flowgraph = lambda: None  # Or the callback might come when no module is left.
         if native is not None:

@@ -11,6 +11,9 @@ It works in three phases, each in rounds of a few ADMM steps:
    block's peaks as well as its energy. This phase lowers the budget that covers both.
 3. Descent: the rest of the budget goes to the radar, along the gradient of its error.
 
+Where the budget is short, phase 1 may instead end in a regularised block, by constructive-
+interference MMSE (arXiv 2210.00167). Its margins are soft, and its peaks are simply cancelled.
+
 `kernel` runs it in C++. `reference` (the decisions) and `steps` are the same in NumPy.
 """
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import ComplexArray, RealArray
+from ...arrays import ComplexArray, RealArray, listed
 from ...link import Link
-from ...native import kernel
+from ...native import check_interrupt, kernel
 from ...phy.pulse import pulse_correlation
 from ...phy.window import fold_window
 from ..constants import INVERSE_FLOOR
@@ -20,7 +20,7 @@ from ..downlink import DenseDownlink, Downlink, pulse_path
 from ..focus import Focus
 from ..options import Options
 from ..peak_limiter import FinePulse, cap_per_budget, fine_pulse
-from ..regions import Regions
+from ..regions import Fit, Regions
 from ..solution import Iterate, Solution
 from ..space import dense_space
 from ..start import start_noise
@@ -43,6 +43,7 @@ class _DenseModel(NamedTuple):
     deviation: RealArray
     shifts: RealArray
     inverse_root: RealArray
+    mean_gain: float
     radar_gain: float
 
 
@@ -75,6 +76,7 @@ def _dense_solver(downlink: DenseDownlink, options: Options, isa: str) -> Any:
         deviation=downlink.deviation,
         shifts=space.shifts,
         inverse_root=np.ascontiguousarray(space.inverse_root),
+        mean_gain=downlink.mean_gain,
         radar_gain=space.radar_gain,
     )
     return _solver(downlink.link, len(downlink.taps), model, options, isa)
@@ -107,7 +109,9 @@ class KernelAdmm:
             self._native = _dense_solver(downlink, options, isa)
         else:
             self._native = binned_solver(downlink.link, len(downlink.taps), options, isa)
-            self._native.set_channel(np.ascontiguousarray(downlink.taps))
+            self._native.set_channel(
+                np.ascontiguousarray(downlink.taps), listed(downlink.noise_vars)
+            )
 
     def set_focus(self, focus: Focus | None) -> None:
         self._native.set_focus(focus)
@@ -131,7 +135,7 @@ class KernelAdmm:
     ) -> list[Solution | None]:
         link, count = self._downlink.link, len(regions)
         lags = np.empty((count, link.radar_taps, link.n_tx, link.n_tx), complex)
-        solved = self._native.solve(regions, for_radar, precoded, lags)
+        solved = self._native.solve(regions, for_radar, precoded, lags, check_interrupt)
         return [
             found and self._solution(found, precoded[n], lags[n]) for n, found in enumerate(solved)
         ]
@@ -151,4 +155,7 @@ class KernelAdmm:
             history=tuple(map(Iterate._make, found.history)),
             mmse=mmse,
             peak=found.peak,
+            fit=Fit(np.array(found.fitted_scales), np.array(found.interference))
+            if found.fitted_scales
+            else None,
         )

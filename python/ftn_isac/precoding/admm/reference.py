@@ -15,7 +15,7 @@ from .. import constants as const
 from ..downlink import DenseDownlink, Downlink
 from ..focus import Focus
 from ..options import Options
-from ..regions import Regions
+from ..regions import Fit, Regions
 from ..solution import Iterate, Solution
 from ..start import start_noise, start_offset
 from .schedule import Schedule, schedule_for
@@ -71,34 +71,101 @@ class _BlockSolver:
         self._smallest_point = float(np.min(sizes * extra)) / self._unit
         self._margins = extra * const.HEADROOM
         self._weights = self._margins / (gains * self._unit)
+        self._whole = self._link.energy * const.SAFETY / self._unit**2
+        self._users_share = max(1 - schedule.radar_share, const.LEAST_USERS_SHARE)
 
     def run(self, for_radar: bool) -> Solution | None:
         """The three phases, and the block in the link's units.
 
-        It is scaled to spend the budget, which is the back-off where that is short. Only a block
-        that meets pinned regions keeps its size.
+        It is scaled to spend the budget, which is the back-off where that is short. With a share
+        for the radar, a short budget is raised until the users leave that share, and the block is
+        scaled down again. Only a block that meets pinned regions keeps its size.
         """
-        link, unit = self._link, self._unit
-        budget = link.energy * const.SAFETY / unit**2
-        needed = self._minimise_energy(budget if for_radar else 0.0)
-        if needed == np.inf:
+        whole = budget = self._whole
+        energy = self._minimise_energy(whole * self._users_share if for_radar else 0.0)
+        regularises = for_radar and self._schedule.regularises
+        if regularises and not self._is_within(energy):
+            energy = self._regularise()
+            if not self._is_within(energy):
+                return self._regularised(energy / self._users_share)
+        if energy == np.inf:
             return None
-        feasible = False
+        if for_radar and self._schedule.radar_share > 0:
+            budget = max(whole, energy / self._users_share)
+        needed, feasible = energy, False
         if for_radar and self._capped:
-            needed, feasible = self._descend_under_cap(needed, budget)
+            needed, feasible = self._descend_under_cap(energy, budget)
         elif self._capped:
             needed = self._steps.enforce_peak_limit()
-        elif for_radar and needed <= budget:
-            feasible = self._descend(needed, budget)
+        elif for_radar and energy <= budget:
+            feasible = self._descend(energy, budget)
+        least_budget = max(needed, energy / self._users_share * for_radar)
+        if regularises and not feasible:
+            return self._clipped(least_budget)
         found = self._steps.result(descended=feasible)
-        fills_budget = for_radar and (self._regions.pinned is None or not feasible)
-        factor = (budget / found.spent(link)) ** 0.5 if fills_budget else 1.0
+        pinned = self._regions.pinned is not None
+        keeps_size = pinned and feasible and self._precise_budget(needed, budget) == budget == whole
+        return self._scaled(found, least_budget, fills=for_radar and not keeps_size)
+
+    def _scaled(self, found: Solution, needed: float, fills: bool = True) -> Solution:
+        spent, downlink = found.spent(self._link), self._steps.downlink
+        factor = (self._whole / spent) ** 0.5 if fills and spent > 0 else 1.0
+        scaled, fit = found.scaled(factor * self._unit), found.fit
+        if fit and scaled.fit:
+            interference = scaled.fit.interference * downlink.gains**2 / downlink.noise_vars
+            fit = Fit(fit.scales * self._margins * factor, interference)
         return replace(
-            found.scaled(factor * unit),
+            scaled,
             margin_ratios=found.margin_ratios * self._margins * factor,
-            needed=needed * unit**2 / const.SAFETY,
+            needed=needed * self._unit**2 / const.SAFETY,
             history=tuple(self._history),
+            fit=fit,
         )
+
+    def _is_within(self, energy: float) -> bool:
+        """Whether this leaves the radar its share, and the descent room for any peaks."""
+        needs_room = self._capped and not self._schedule.effort.peak_rounds
+        share = min(1 - self._schedule.radar_share, const.AMPLE_SHARE if needs_room else 1)
+        return energy <= self._whole * share
+
+    def _regularise(self) -> float:
+        """CI-MMSE with the loading K L / E, in units of each user's noise; gives `needed`."""
+        link, downlink = self._link, self._steps.downlink
+        loading = len(downlink.gains) * link.block_len / (link.energy * self._users_share)
+        loadings = loading * downlink.noise_vars / downlink.gains**2
+        loadings = np.clip(loadings, const.INVERSE_FLOOR, const.MOST_LOADING)
+        return self._steps.regularise(self._schedule.effort.regularised_steps, loadings)
+
+    def _regularised(self, needed: float) -> Solution:
+        """That block, with the radar's share spread around it by a short descent.
+
+        The descent starts from what the users cannot hear, and goes on into the waveform's weakest
+        directions, as far as that pushes their samples the right way.
+        """
+        steps, offset = self._steps, start_offset(self._regions)
+        spread, step_size = (
+            min(self._schedule.radar_share, const.MOST_SPREAD),
+            const.STEP_SIZE_UNDER_CAP,
+        )
+        budget = steps.accept_regularised() / (1 - spread)
+        if spread > 0:
+            steps.start_descent(budget, self._radar_ridge(budget), offset, step_size)
+            steps.descend(self._schedule.effort.spreading_steps, step_size, 1)
+        white_share = 1 - self._users_share / (1 - spread)
+        return self._scaled(steps.soft_result(spread > 0, white_share, offset), needed)
+
+    def _clipped(self, needed: float) -> Solution:
+        """For a block whose margins fit the budget, but not under the cap."""
+        if not self._schedule.effort.peak_rounds:  # The descent's last block is nearly under it.
+            return self._scaled(self._steps.soft_result(True, 0, 0), needed)
+        self._minimise_energy(np.inf)
+        self._regularise()
+        return self._regularised(needed)
+
+    def _radar_ridge(self, budget: float) -> float:
+        """For a block that is made for this budget, and then scaled to the link's."""
+        ridge = regulariser(self._link) / self._unit**2 * budget / self._whole
+        return max(ridge, const.RIDGE_FLOOR * budget / self._link.n_tx)
 
     def _minimise_energy(self, budget: float) -> float:
         """Phase 1: minimise |z|^2 subject to A z in C, from zero forcing; gives `needed`.
@@ -133,10 +200,9 @@ class _BlockSolver:
         is given.
         """
         needed = self._steps.enforce_peak_limit()
-        may_descend = self._schedule.effort.over_cap_rounds > 0 or needed <= budget
-        if energy <= const.AMPLE_SHARE * budget and may_descend:
-            if self._descend(needed, budget):
-                return needed, True
+        if energy <= const.AMPLE_SHARE * budget:
+            if (found := self._descend(needed, budget)) or not self._schedule.effort.peak_rounds:
+                return needed, found
             energy = self._minimise_energy(0.0)
             needed = self._steps.enforce_peak_limit()
         needed = self._reduce_peaks(energy, needed, budget)
@@ -173,9 +239,9 @@ class _BlockSolver:
         n_tx radar_taps / (budget / n_tx + r), or when it stalls. It gives whether there is a block
         within the budget, which under a peak limit the incumbent need not be.
         """
-        link, schedule, steps, power = self._link, self._schedule, self._steps, self._unit**2
+        link, schedule, steps = self._link, self._schedule, self._steps
         budget = self._precise_budget(needed, budget)
-        ridge = max(regulariser(link) / power, const.RIDGE_FLOOR * budget / link.n_tx)
+        power, ridge = self._unit**2 * self._whole / budget, self._radar_ridge(budget)
         per_antenna = budget * steps.downlink.space.radar_gain / link.n_tx
         bound = 0.0 if steps.focus else link.n_tx * link.radar_taps / (per_antenna + ridge)
         tolerance = schedule.focus_tolerance if steps.focus else schedule.tolerance
@@ -183,7 +249,7 @@ class _BlockSolver:
         clip, best, stalls = 10 ** (const.DESCENT_CLIP_DB / 10), np.inf, 0
         rounds, incumbent_fits = schedule.descent_rounds, needed <= budget
         steps.start_descent(budget, ridge, start_offset(self._regions), step_size)
-        for index in range(schedule.most_rounds):
+        for index in range(schedule.most_focus_rounds if steps.focus else schedule.most_rounds):
             cost = steps.descend(rounds[min(index, len(rounds) - 1)], step_size, clip)
             stalled = best * (1 - tolerance) < cost
             # Under a cap, a stall may come of the step's own peaks, so shorter ones get a turn.
@@ -206,7 +272,7 @@ class _BlockSolver:
     def _precise_budget(self, needed: float, budget: float) -> float:
         """As much of the budget as float32 can spend before its rounding eats into a margin.
 
-        `run` spends the rest by scaling the block up, unless it has pinned samples.
+        `run` spends the rest by scaling the block up.
         """
         if self._regions.pinned is not None:
             return min(budget, needed * const.MAX_PINNED_AMPLITUDE_RATIO**2)

@@ -25,20 +25,25 @@ class Schedule(NamedTuple):
     Attributes:
         effort: For energy minimisation and peak reduction.
         descent_rounds: The steps of each round of the descent. The last is repeated.
-        most_rounds: Of the descent.
+        most_rounds, most_focus_rounds: Of the descent, without a focus and with one.
         close_to_bound: The descent ends once the MMSE is within this factor of its bound.
         tolerance, focus_tolerance: A round that gains less than this share has stalled, without
             a focus and with one. 0 never stops for that.
         stop_at_mmse: The descent ends at this MMSE.
+        regularises: Whether a short budget gets a regularised block, and not lower margins.
+        radar_share: The least share of the budget that is left to the descent.
     """
 
     effort: Effort
     descent_rounds: tuple[int, ...]
     most_rounds: int
+    most_focus_rounds: int
     close_to_bound: float
     tolerance: float
     focus_tolerance: float
     stop_at_mmse: float
+    regularises: bool
+    radar_share: float
 
 
 def schedule_for(link: Link, options: Options, dense: bool) -> Schedule:
@@ -48,9 +53,12 @@ def schedule_for(link: Link, options: Options, dense: bool) -> Schedule:
     return Schedule(
         effort=options.effort,
         descent_rounds=rounds,
-        most_rounds=options.max_iterations or len(rounds),
+        most_rounds=options.max_iterations or options.effort.descent_rounds or len(rounds),
+        most_focus_rounds=options.max_iterations or options.effort.focus_rounds or len(rounds),
         close_to_bound=close if given is None else 1 + given,
         tolerance=STALLED if given is None else given,
         focus_tolerance=STALLED_IN_FOCUS if given is None else given,
         stop_at_mmse=options.stop_at_mmse or 0,
+        regularises=options.on_infeasible == "regularise",
+        radar_share=options.radar_share,
     )

@@ -13,14 +13,23 @@ channel alone, so it is factored once, and the budget may as well be a ball for 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...arrays import ComplexArray, RealArray
+from ...native import check_interrupt
 from ...sensing.estimation.gram import trace_inverse
-from ..constants import DESCENT_PENALTY, DESCENT_RELAXATION, ENERGY_RELAXATION, NOISE_LEAK
+from ..constants import (
+    CLIPPING_DB,
+    CLIPPING_ROUNDS,
+    DESCENT_PENALTY,
+    DESCENT_RELAXATION,
+    ENERGY_PENALTY,
+    ENERGY_RELAXATION,
+    NOISE_LEAK,
+)
 from ..downlink import Downlink
 from ..focus import Focus
 from ..peak_limiter import cancellation, peak_budget
@@ -95,6 +104,41 @@ class Steps:
         upper = grouped(self._link, row_energies(self._incumbent.z)).max()
         return self._needed, upper * (norms.sum() / value) ** 2 if value > 0 else np.inf
 
+    def regularise(self, steps: int, loadings: RealArray) -> float:
+        """Steps on CI-MMSE: minimise |z|^2 + sum_k dist((A z)_k, C)^2 / r_k, for the loadings r.
+
+        It is `minimise_energy` with soft regions: with the projection's ridge t, their prox moves
+        b the share t / (t + r_k) of the way to C. So it passes into that as r falls. It starts
+        where it would end for users who do not interfere. The block, moved into the regions, is
+        also offered as the incumbent.
+        """
+        ridge = self.downlink.mean_gain / ENERGY_PENALTY + 1 / float(np.mean(1 / loadings))
+        shares, project = (
+            (ridge / (ridge + loadings))[:, None],
+            self._projection(self.downlink.mean_gain / ridge),
+        )
+        inside: ComplexArray = self._regions.apex / (1 + loadings[:, None])
+        self._a, self._b = np.zeros_like(self._a), inside * (1 - ridge)
+        for _ in range(steps):
+            proximal = self._clipped(self._water_level())
+            z, y = project(2 * proximal - self._a, 2 * inside - self._b)
+            self._a += ENERGY_RELAXATION * (z - proximal)
+            self._b += ENERGY_RELAXATION * (y - inside)
+            inside = self._b + shares * (self._regions.project(self._b) - self._b)
+        self._regularised = z
+        self._offer_incumbent(self._repaired(z, y))
+        return self._needed
+
+    def accept_regularised(self) -> float:
+        """Make that block the incumbent, and loosen the regions until they hold its samples.
+
+        A descent from there makes no sample worse. It gives the block's budget.
+        """
+        self._incumbent = point = self._point(self._levelled(self._regularised))
+        self._regions, self._peaks_limited = self._regions.loosened(point.y), False
+        self._needed, self._incumbent_peak = budget_needed(self._link, row_energies(point.exact)), 0
+        return self._needed
+
     def enforce_peak_limit(self) -> float:
         """From now on, a block needs the larger of its energy and its `peak_budget`."""
         assert self._incumbent is not None
@@ -147,21 +191,55 @@ class Steps:
             proximal = self._cancelled(proximal, self._budget * clip, strict=False)
             reflected = 2 * proximal - self._a + descent
             z, y = self._step(proximal, reflected, DESCENT_PENALTY, DESCENT_RELAXATION)
-        end = self._inside(self._repaired(z, y))
+        self._trial = z = self._repaired(z, y)
+        end = self._inside(z) if self._regions.slack is None else self._point(z)
         return np.inf if end is None else self._offer_best(end)
 
     def result(self, descended: bool) -> Solution:
         """The best block that the descent reached, or else the incumbent."""
-        point, space = self._best if descended else self._incumbent, self.downlink.space
+        point = self._best if descended else self._incumbent
         assert point is not None
+        return self._described(point, self._peak(point))
+
+    def soft_result(self, descended: bool, white_share: float, offset: int) -> Solution:
+        """The same, or else the descent's last block, with no regard to the regions.
+
+        This share of its energy is replaced by white noise. Then its peaks are cancelled, which
+        costs the users far less than their noise does.
+        """
+        assert self._incumbent is not None
+        link, space = self._link, self.downlink.space
+        reached = descended and self._cost < np.inf
+        z = self._best.z if reached else self._trial if descended else self._incumbent.z
+        if white_share > 0:
+            noise = self._noise[:, offset : offset + link.block_len]
+            gain = white_share**0.5 * np.linalg.norm(z) / np.linalg.norm(noise)
+            z = self._levelled((1 - white_share) ** 0.5 * z + gain * noise)
+        for _ in range(0 if link.peak_db is None else CLIPPING_ROUNDS):
+            budget = budget_needed(link, row_energies(z)) * 10 ** (CLIPPING_DB / 10)
+            z = z - cancellation(space, z, budget, strict=True)
+        self._regions, point = replace(self._regions, slack=None), self._point(z)
+        found = self._described(point, peak_budget(link, space.precoded(z)))
+        return replace(found, fit=self._regions.fit(point.y))
+
+    def _described(self, point: _Point, peak: float) -> Solution:
+        space = self.downlink.space
         lags, ratios = space.exact_lags(point.exact), self._regions.margin_ratios(point.y)
-        precoded, energies = space.precoded(point.z), row_energies(point.exact)
-        return Solution(precoded, energies, lags, ratios, peak=self._peak(point))
+        return Solution(space.precoded(point.z), row_energies(point.exact), lags, ratios, peak=peak)
+
+    def _point(self, z: ComplexArray) -> _Point:
+        return _Point(z, self.downlink.space.exact(z), self.downlink.forward(z))
+
+    def _levelled(self, z: ComplexArray) -> ComplexArray:
+        """z with no antenna over its even share, if each has a budget of its own."""
+        energies = grouped(self._link, row_energies(z))
+        return z * np.sqrt(np.minimum(energies.mean() / np.maximum(energies, 1e-300), 1))[:, None]
 
     def _step(
         self, proximal: ComplexArray, reflected: ComplexArray, penalty: float, relaxation: float
     ) -> tuple[ComplexArray, ComplexArray]:
         """The Douglas-Rachford step above, given p and 2 p - a + d; gives its (z, y)."""
+        check_interrupt()
         inside = self._regions.project(self._b)
         z, y = self._projection(penalty)(reflected, 2 * inside - self._b)
         self._a += relaxation * (z - proximal)
@@ -229,6 +307,7 @@ class Steps:
         link, incumbent, budget = self._link, self._incumbent, self._budget
         assert incumbent is not None
         point = incumbent.towards(end, furthest_within(link, incumbent.exact, end.exact, budget))
+        self._trial = point.z
         if (peak := self._peak(point)) > budget:
             if self._incumbent_peak > budget:
                 return np.inf

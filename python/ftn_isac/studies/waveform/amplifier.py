@@ -41,7 +41,7 @@ class Amplifier(Study):
 
     closed_loop = False  # The radar's block serves all users at once.
     name = "amplifier"
-    revision = 2
+    revision = 3
     uses_frames = True
     title = "goodput, out-of-band power and radar error against an amplifier's back-off"
     fields = MappingProxyType({"modulation": "16qam", "sinr_db": 21, "frame_blocks": 4})

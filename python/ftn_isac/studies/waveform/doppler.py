@@ -28,7 +28,7 @@ class Doppler(Study):
 
     closed_loop = True
     name = "doppler"
-    revision = 2
+    revision = 3
     uses_frames = True
     title = "packet loss against Doppler and feedback delay, in the closed loop"
     fields = MappingProxyType({"retransmit": False})
