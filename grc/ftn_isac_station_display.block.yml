@@ -40,7 +40,9 @@ asserts:
 - ${ ftn_isac._companion.check() }
 
 templates:
-  imports: from gnuradio import ftn_isac
+  imports: |-
+    from gnuradio import ftn_isac
+    ftn_isac._allow_no_display()
   make: |-
     <%
         win = 'self._%s_win' % id

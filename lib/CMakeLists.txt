@@ -34,7 +34,7 @@ add_library(kernels STATIC
     receiver/blocks/alignment.cc receiver/blocks/demodulator.cc receiver/blocks/stages.cc
     scheduler/aligned_reports.cc scheduler/goodput.cc scheduler/margin_costs.cc
     waveform/correlator.cc waveform/fold_receiver.cc waveform/shaper.cc
-    thread_pool.cc)
+    radio.cc thread_pool.cc)
 target_include_directories(kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(kernels PUBLIC Threads::Threads ftn_isac_options)
 
@@ -67,7 +67,7 @@ pybind11_add_module(_kernel NO_EXTRAS
     bindings/module.cc
     bindings/channel.cc bindings/convolutional.cc bindings/fft.cc bindings/ldpc.cc bindings/radar.cc
     bindings/receiver_blocks.cc bindings/receiver_front.cc bindings/scheduler.cc bindings/waveform.cc
-    bindings/frame_builder.cc bindings/solver.cc)
+    bindings/frame_builder.cc bindings/radio.cc bindings/solver.cc)
 target_link_libraries(_kernel PRIVATE kernels)
 # Most of a binding's compile time is pybind11's, which files that are compiled together share.
 set_target_properties(_kernel PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)

@@ -9,6 +9,7 @@ void bind_fft(py::module_&);
 void bind_frame_builder(py::module_&);
 void bind_ldpc(py::module_&);
 void bind_radar(py::module_&);
+void bind_radio(py::module_&);
 void bind_receiver_blocks(py::module_&);
 void bind_receiver_front(py::module_&);
 void bind_scheduler(py::module_&);
@@ -32,6 +33,7 @@ PYBIND11_MODULE(_kernel, m)
     bind_frame_builder(m);
     bind_ldpc(m);
     bind_radar(m);
+    bind_radio(m);
     bind_receiver_blocks(m);
     bind_receiver_front(m);
     bind_scheduler(m);

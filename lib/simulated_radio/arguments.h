@@ -40,7 +40,7 @@ struct options {
     std::vector<target> targets;
     std::optional<walker> person;
     bool clutter = false;
-    int overflow_at = 0, late_at = 0, underflow_at = 0;
+    int overflow_at = 0, stop_at = 0, late_at = 0, underflow_at = 0;
     int recv_frames = 16, send_frames = 16, recv_frame_size = 8176, send_frame_size = 8176;
 
     bool is_station() const { return user < 0; }
@@ -171,7 +171,7 @@ inline void check_keys(const Kwargs& args)
 {
     std::set<std::string> known = { "air",     "model",       "user",        "seed",   "start",
                                     "ppm",     "loss_db",     "room",        "walker", "targets",
-                                    "late_at", "overflow_at", "underflow_at" };
+                                    "late_at", "overflow_at", "underflow_at", "stop_at" };
     known.insert(driver_keys.begin(), driver_keys.end());
     const std::set<std::string> for_finding = { "driver", "type", "serial", "label", "name", "product" };
     for (const auto& [key, value] : args) {
@@ -231,6 +231,7 @@ inline options parse(const Kwargs& args)
     given.clutter = !is_ideal || given.person || targets == "none";
 
     given.overflow_at = whole_number(args, "overflow_at", 0, any, 0);
+    given.stop_at = whole_number(args, "stop_at", 0, any, 0);
     given.late_at = whole_number(args, "late_at", 0, any, 0);
     given.underflow_at = whole_number(args, "underflow_at", 0, any, 0);
     if (given.device.is(model::b210)) {

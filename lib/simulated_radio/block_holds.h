@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The holds that this process's blocks put on the waiting clock, through blocks/host_clock.py.
+// The holds that this process's blocks put on the waiting clock, through hardware/waiting_clock.py.
 #pragma once
 
 #include "clock.h"

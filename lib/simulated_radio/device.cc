@@ -65,6 +65,7 @@ public:
     {
         if (way_of(which) == SOAPY_SDR_RX) {
             const transport& buffers = d_transports[SOAPY_SDR_RX];
+            const std::lock_guard<std::mutex> lock(d_reading);
             const bool timed = (flags & SOAPY_SDR_HAS_TIME) && buffers.stamped;
             d_receive.begin(timed ? std::optional(index_of(ns)) : std::nullopt, buffers,
                             settings_of(SOAPY_SDR_RX));
@@ -90,8 +91,11 @@ public:
         }
         std::int64_t first = 0;
         const settings set = settings_of(SOAPY_SDR_RX);
+        const std::lock_guard<std::mutex> lock(d_reading);
         const int count =
             d_receive.read(reinterpret_cast<sample* const*>(rows), room, timeout_us, set, first);
+        if (d_receive.has_stopped())
+            d_listening = false;
         // A bladeRF's driver says that it has a time even when that is always 0.
         flags = hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0;
         ns = d_transports[SOAPY_SDR_RX].stamped ? time_of(first) : 0;
@@ -113,11 +117,15 @@ public:
                                 settings_of(SOAPY_SDR_TX));
     }
 
-    int readStreamStatus(Stream*, size_t& mask, int& flags, long long&, long timeout_us) override
+    int readStreamStatus(Stream*, size_t& mask, int& flags, long long& ns, long timeout_us) override
     {
         const auto event = d_transmit.next_event(timeout_us);
         mask = size_t(1) << (event ? event->channel : 0);
         flags = event && event->code == transmit_stream::burst_ended ? SOAPY_SDR_END_BURST : 0;
+        if (event && event->at) {
+            flags |= SOAPY_SDR_HAS_TIME;
+            ns = time_of(*event->at);
+        }
         return event ? event->code : SOAPY_SDR_TIMEOUT;
     }
 
@@ -131,6 +139,7 @@ private:
     transmit_stream d_transmit;
     receive_stream d_receive;
     transport d_transports[2];
+    std::mutex d_reading; //!< Another thread may start the stream again.
     std::atomic<bool> d_listening = false;
 };
 
@@ -165,7 +174,7 @@ bool succeeds(const F& action)
 
 } // namespace
 
-// The waiting clock for blocks/host_clock.py, in seconds.
+// The waiting clock for hardware/waiting_clock.py, in seconds.
 #pragma GCC visibility push(default)
 extern "C" {
 

@@ -49,6 +49,7 @@ public:
     }
 
     const emitter& from() const { return d_from; }
+    void set_latency(double samples) { d_to.latency = samples; }
     bool is_silent() const { return d_pieces.empty(); }
 
     //! Where the transmitter's sample is on the receiver's clock, before any delay.

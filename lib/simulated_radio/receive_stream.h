@@ -25,6 +25,8 @@ public:
         d_transport = buffers;
         d_receiver.tune(set); // It takes a while, which must not count against the buffers.
         d_clock = set.clock;
+        d_lose_at.reset();
+        d_stopped = d_misses_restart = false;
         d_next = d_began = due.value_or(d_clock.now());
         hold_the_clock();
         block_holds::of_this_process().stream_begins(d_clock.ns_at(d_next));
@@ -36,6 +38,9 @@ public:
         if (d_hold)
             d_hold->release();
     }
+
+    //! Whether the restart after an overflow was missed, so that only `begin` gives more samples.
+    bool has_stopped() const { return d_stopped; }
 
     //! The count of samples, whose first has the number `first`; or an error code of SoapySDR's.
     int read(
@@ -55,10 +60,11 @@ public:
         const std::int64_t now = std::max(d_clock.now(), ready);
         listen();
         const bool behind = now - d_next > d_transport.capacity + batch;
-        if (behind || (d_lose_at && d_next >= *d_lose_at)) {
-            const auto pause = static_cast<std::int64_t>(d_transport.restart_s * d_clock.rate);
-            d_next = d_began = (behind ? now : d_next + 3001) + pause;
-            d_lose_at.reset();
+        const bool gives_backlog = d_given.device.is(model::b210);
+        if (behind && gives_backlog && !d_lose_at)
+            d_lose_at = d_next + static_cast<std::int64_t>(d_transport.capacity), d_full = true;
+        if (d_lose_at ? d_next >= *d_lose_at : behind) {
+            restart(behind || d_full ? now : d_next + 3001);
             return d_transport.stamped ? SOAPY_SDR_OVERFLOW : read(rows, room, timeout_us, set, first);
         }
         const std::int64_t end = std::min(now - (now - d_began) % batch, d_lose_at.value_or(now));
@@ -71,11 +77,22 @@ public:
     }
 
 private:
-    //! Small packets come several at a time, or waking for each would cost more than the samples.
+    void restart(std::int64_t from)
+    {
+        d_next = d_began = from + static_cast<std::int64_t>(d_transport.restart_s * d_clock.rate);
+        d_lose_at.reset();
+        d_full = false;
+        if (d_given.device.is(model::b210))
+            d_receiver.restart_mixer();
+        if ((d_stopped = d_misses_restart))
+            end();
+    }
+
+    //! Small packets come several at a time, if a read can take that many.
     std::int64_t batch() const
     {
         constexpr double batch_s = 2e-3;
-        const double most = std::min(batch_s * d_clock.rate, d_transport.capacity / 4);
+        const double most = std::min({ batch_s * d_clock.rate, d_transport.capacity / 4, 1.0 * d_transport.most_at_once });
         return d_transport.packet *
                std::max<std::int64_t>(static_cast<std::int64_t>(most) / d_transport.packet, 1);
     }
@@ -91,7 +108,10 @@ private:
         for (piece& sent : d_air.receive()) {
             const bool begins_burst = sent.head.begins_burst;
             const auto start = d_receiver.take(std::move(sent));
-            if (start && begins_burst && ++d_bursts == d_given.overflow_at)
+            if (!(start && begins_burst))
+                continue;
+            d_misses_restart |= ++d_bursts == d_given.stop_at;
+            if (d_bursts == d_given.overflow_at || d_bursts == d_given.stop_at)
                 d_lose_at = std::max(static_cast<std::int64_t>(*start) + 9000, d_next);
         }
     }
@@ -105,6 +125,8 @@ private:
     std::optional<std::int64_t> d_lose_at;
     std::optional<waiting_clock::hold> d_hold;
     int d_bursts = 0;
+    bool d_full = false; //!< The loss to come is of buffers that have filled.
+    bool d_misses_restart = false, d_stopped = false;
 };
 
 } // namespace ftnsim

@@ -37,6 +37,17 @@ public:
             d_heard.clear();
     }
 
+    //! Reception restarts on any tick of the master clock, and its digital mixer from any phase.
+    void restart_mixer()
+    {
+        const sample turn = turned(std::uniform_real_distribution<double>()(d_picker));
+        for (sample& gain : d_gains)
+            gain *= turn;
+        d_to.latency += (d_half_late = !d_half_late) ? 0.5 : -0.5;
+        for (propagation& way : d_heard)
+            way.set_latency(d_to.latency);
+    }
+
     //! What was on its way to the old tuning is lost.
     void tune(const settings& set)
     {
@@ -180,7 +191,7 @@ private:
     mixer d_mixer;
     std::unique_ptr<room> d_room;
     listener d_to{};
-    bool d_begun = false;
+    bool d_begun = false, d_half_late = false;
     std::list<propagation> d_heard;
     piece d_noise;
     std::mt19937 d_picker;

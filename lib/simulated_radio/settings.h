@@ -76,6 +76,7 @@ struct transport {
     int packet = 1;            //!< They move in whole packets of this many.
     double capacity = endless; //!< So many can wait.
     double restart_s = 0;      //!< The pause after an overflow.
+    bool drops_burst = false;  //!< After an error: UHD's underflow_policy=next_burst.
     bool stamped = true;       //!< Whether times, and so losses, are known.
 };
 

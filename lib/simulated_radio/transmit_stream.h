@@ -18,6 +18,8 @@ public:
     struct event {
         int code; //!< An error code of SoapySDR's, or `burst_ended`.
         int channel;
+        std::optional<std::int64_t> at; //!< The sample at which a B210 reports it.
+        std::int64_t due_ns;
     };
     static constexpr int burst_ended = 0;
 
@@ -49,8 +51,9 @@ public:
         const int count = static_cast<int>(std::min<double>(offered, most));
         ends = ends && std::size_t(count) == offered;
         check_range(rows, count);
-        if (set.clock.rate != d_rate)
-            d_rate = set.clock.rate, d_next = 0, d_open = false;
+        if (set.clock.rate != d_clock.rate)
+            d_next = d_played_to = 0, d_open = false;
+        d_clock = set.clock;
         if (!wait_for_room(count, timeout_us, set.clock))
             return SOAPY_SDR_TIMEOUT;
         if (d_transport.stamped)
@@ -68,14 +71,20 @@ public:
         if (!d_changed.wait_for(lock, std::chrono::microseconds(timeout_us), any))
             return std::nullopt;
         const event next = d_events.front();
+        lock.unlock();
+        if (!wait_until(next.due_ns, timeout_us))
+            return std::nullopt;
+        lock.lock();
         d_events.pop_front();
         return next;
     }
 
 private:
     static constexpr std::size_t most_events = 1000;
-    //! A B210's amplifier goes off while this many samples of a burst are still in its filters.
-    static constexpr int cut_off = 16;
+    //! So many samples of a B210's burst stay in its filters, and so many of them begin the next.
+    static constexpr int cut_off = 35, carried_over = 27;
+    //! A B210's burst is late unless so many samples lie between it and the last.
+    static constexpr int least_gap = 2;
 
     void check_range(const sample* const* rows, int count) const
     {
@@ -126,23 +135,42 @@ private:
               bool ends,
               const settings& set)
     {
+        int lost = 0;
         if (count > 0)
             d_air.send([&] {
                 const emitter from{ set.clock, set.tuned, d_given.room.value_or(motion::still),
                                     d_transport.channels };
-                const int lost = place(count, due, set.clock.now());
+                lost = place(count, due, set.clock.now());
                 const int kept = std::max(count - lost - (ends && d_like_uhd ? cut_off : 0), 0);
                 piece sent({ from, d_next + lost, kept, d_unannounced && kept > 0 });
-                d_unannounced = d_unannounced && kept == 0;
                 d_transmitter.fill(sent, rows, lost, set, d_switched_on);
+                if (d_like_uhd && kept > 0)
+                    add_b210_faults(sent, lost > 0);
+                d_unannounced = d_unannounced && kept == 0;
+                if (d_like_uhd && ends && kept >= cut_off) {
+                    d_stuck = piece({ from, sent.end(), carried_over, false });
+                    d_transmitter.fill(d_stuck, rows, lost + kept, set, d_switched_on);
+                }
                 if (lost < count && d_transport.capacity != endless)
                     d_waiting.emplace_back(d_next + lost, d_next + count);
                 d_next += count;
+                d_played_to = lost < count ? d_next : d_played_to;
                 return sent;
             });
-        if (ends && d_like_uhd && (d_open || count > 0))
-            report(burst_ended);
+        if (ends && d_like_uhd && (d_open || count > 0) && !d_failing)
+            report(burst_ended, d_played_to);
         d_open = !ends && (d_open || count > 0);
+    }
+
+    //! A burst begins with the end of the last. After a hole, each channel resumes by itself.
+    void add_b210_faults(piece& sent, bool after_hole)
+    {
+        const int channels = std::min(sent.head.from.channels, d_stuck.head.from.channels);
+        for (int n = 0; n < channels && d_unannounced; ++n)
+            planar::move(d_stuck.row(n), sent.row(n), std::min(d_stuck.head.count, sent.head.count));
+        d_stuck = {};
+        if (after_hole && !d_unannounced && sent.head.from.channels > 1)
+            planar::clear(sent.row(1), std::min(d_transport.packet, sent.head.count));
     }
 
     //! Sets `d_next` to the time of these samples, and says how many of the first are lost.
@@ -151,7 +179,7 @@ private:
         // A stream that is not timed just goes on when its next samples come.
         const bool begins = !d_open || (!d_timed && d_next < now);
         if (begins) {
-            const double usual = (0.02 + 0.001 * (++d_bursts % 7)) * d_rate;
+            const double usual = (0.02 + 0.001 * (++d_bursts % 7)) * d_clock.rate;
             const auto latency =
                 static_cast<std::int64_t>(d_given.device.is(model::ideal) ? usual : usual / 10);
             const bool joins = !due && d_next >= now && !d_given.device.is(model::ideal);
@@ -164,6 +192,8 @@ private:
         } else if (d_bursts == d_given.underflow_at) {
             d_spoiled = true; // Only its first piece has gone out.
         }
+        if (d_like_uhd && d_timed && d_unannounced) // There is one queue, and no cancelling.
+            now = std::max(now, d_played_to + least_gap);
         if (!d_spoiled && d_next >= now) {
             d_failing = false;
             return 0;
@@ -171,30 +201,35 @@ private:
         return lose(count, begins, now);
     }
 
-    //! UHD reports each late packet and goes on with the next. The others drop the whole burst.
+    //! UHD reports each late packet and goes on with the next, unless it is told to drop the
+    //! burst, as the others do.
     int lose(int count, bool begins, std::int64_t now)
     {
-        if (!d_failing && !(begins && d_like_uhd))
-            report(begins ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
+        const bool drops_burst = !d_like_uhd || d_transport.drops_burst;
+        now = std::max(now, d_next); // A burst that is spoilt on request is so when it is due.
+        if (!d_failing && (drops_burst || !begins))
+            report(begins ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW, begins ? now : d_next);
         d_failing = true;
-        d_spoiled = d_spoiled || !d_like_uhd;
-        if (!d_like_uhd)
+        d_spoiled = d_spoiled || drops_burst;
+        if (drops_burst)
             return count;
         int lost = 0;
         for (; lost < count && (d_spoiled || d_next + lost < now); lost += d_transport.packet)
-            report(SOAPY_SDR_TIME_ERROR);
+            report(SOAPY_SDR_TIME_ERROR, now);
         lost = std::min(lost, count);
         d_switched_on = d_next + lost;
         d_failing = lost == count;
         return lost;
     }
 
-    void report(int code)
+    //! A B210 tells of it for each channel, once its clock has reached this sample.
+    void report(int code, std::int64_t at)
     {
         const std::lock_guard<std::mutex> lock(d_mutex);
-        for (int n = 0; n < (d_like_uhd ? d_transport.channels : 1) && d_events.size() < most_events;
-             ++n)
-            d_events.push_back({ code, n });
+        if (!d_like_uhd && d_events.size() < most_events)
+            d_events.push_back({ code, 0, std::nullopt, 0 });
+        for (int n = 0; d_like_uhd && n < d_transport.channels && d_events.size() < most_events; ++n)
+            d_events.push_back({ code, n, at, d_clock.ns_at(at) });
         d_changed.notify_all();
     }
 
@@ -206,8 +241,9 @@ private:
     std::array<std::vector<sample>, most_channels> d_held;
     std::deque<std::pair<std::int64_t, std::int64_t>>
         d_waiting; //!< From and to, of what is not yet out.
-    double d_rate = 0;
-    std::int64_t d_next = 0, d_switched_on = 0;
+    sample_clock d_clock;
+    piece d_stuck; //!< What the last burst left in the filters.
+    std::int64_t d_next = 0, d_switched_on = 0, d_played_to = 0;
     int d_bursts = 0;
     bool d_open = false, d_timed = false;
     bool d_unannounced = false; //!< No piece of this burst has gone out.

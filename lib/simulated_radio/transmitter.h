@@ -31,6 +31,7 @@ public:
         for (int n = 0; n < channels; ++n)
             level[n] = levels_of(set.channels[n]);
         const double ramp = d_device.ramp_s * set.clock.rate;
+        const sample restart = restart_phase(set, switched_on);
         vectorised([&] {
             for (int at = 0; at < sent.head.count; at += longest_run) {
                 const int count = std::min(longest_run, sent.head.count - at);
@@ -39,6 +40,8 @@ public:
                     convert(rows[n] + skipped + at, d_rows[n], count);
                     if (d_device.is(model::ideal))
                         continue;
+                    if (d_device.is(model::b210))
+                        scale(d_rows[n], restart, count);
                     d_mixer.add_image(d_rows[n], n, set.channels[n].image_error(), first, count);
                     d_mixer.add_leakage(d_rows[n], level[n].leakage, first, count);
                     compress(d_rows[n], level[n].drive, count);
@@ -64,6 +67,14 @@ private:
         float drive;      //!< Full scale's power over the amplifier's saturation.
         sample leakage;   //!< Against full scale.
     };
+
+    //! A B210's digital mixer starts anew with each burst, while its oscillator runs on. That
+    //! mixer takes back the LO offset, and what the synthesiser has rounded off.
+    static sample restart_phase(const settings& set, std::int64_t switched_on)
+    {
+        constexpr double rounding_hz = 3.7;
+        return turned((set.tuned.lo_offset + rounding_hz) / set.clock.rate * switched_on);
+    }
 
     levels levels_of(const channel_settings& set) const
     {

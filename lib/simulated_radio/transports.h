@@ -7,7 +7,7 @@
 
 namespace ftnsim {
 
-inline transport b210_transport(const options& given, bool receives, int channels)
+inline transport b210_transport(const options& given, const Kwargs& args, bool receives, int channels)
 {
     constexpr int header_bytes = 16, sample_bytes = 4;
     transport made;
@@ -17,6 +17,9 @@ inline transport b210_transport(const options& given, bool receives, int channel
         std::max((receives ? given.recv_frames : given.send_frames) / channels, 1) * 1.0 * made.packet;
     // Two channels have to start again together, at a time that UHD puts 10 ms ahead.
     made.restart_s = channels == 2 ? 10e-3 : 1e-3;
+    made.drops_burst = args.count("underflow_policy") && args.at("underflow_policy") == "next_burst";
+    if (receives && !waiting_clock::shared())
+        made.most_at_once = made.packet;
     return made;
 }
 
@@ -59,7 +62,7 @@ transport_for(const options& given, const Kwargs& args, bool receives, int chann
 {
     transport made;
     if (given.device.is(model::b210))
-        made = b210_transport(given, receives, channels);
+        made = b210_transport(given, args, receives, channels);
     else if (given.device.is(model::bladerf2))
         made = bladerf_transport(args, channels);
     else if (given.device.is(model::pluto))

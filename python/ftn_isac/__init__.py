@@ -87,6 +87,8 @@ _ON_DEMAND = {
 def __getattr__(name: str) -> Any:
     if name == "_companion":  # For the blocks' YAML alone.
         return importlib.import_module(".blocks.companion", __name__)
+    if name == "_allow_no_display":  # For the programs that Companion writes.
+        return importlib.import_module(".blocks.displays.screen", __name__).allow_no_display
     if name not in _ON_DEMAND:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f".{_ON_DEMAND[name]}", __name__), name)

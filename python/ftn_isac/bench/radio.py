@@ -1,38 +1,69 @@
-"""The age of the reports behind a radio, in real time."""
+"""What users get behind the radio's driver, in real time."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from ..formats.link_file import load_link
 from ..link import Link
+from ..mac.packets import USUAL_PACKET
+from ..phy.frame import frame_of
 from .table import CannotRun, Row
 
+LINK, RATE = "stream_2x2_2users", 5e6
 METHOD = (
-    "A ready base station and one ready user, each a process with a simulated B210 behind gr-uhd, "
-    "in real time and in a network namespace of their own. The link is bench_2x2_1user at 10 MS/s, "
-    "and the room is the 802.11ac office. The age is from the training that was reported to that "
-    "of the frame which uses it, both on the air. The simulation shares the cores."
+    f"A ready base station streams {LINK} to two ready users. Each is a process with a simulated "
+    "B210 behind gr-uhd, in real time and in a network namespace of their own. A report's age is "
+    "from the training that was reported to that of the frame which uses it, both on the air. A "
+    "process's share of a core includes its simulated radio."
 )
-BURSTS, STARTING = 60, 3
-"""The first few are left out, since the user may not have been heard by then."""
+CASES = {"still": ("still", RATE), "walking": ("walking", RATE), "fast": ("still", 2 * RATE)}
+SECONDS = 12.0
+
+
+def streamed(seconds: float, rate: float, **settings: Any) -> dict[str, Any]:
+    """The result of `run_radio_loop` for about so long, with the share of the time "on_air"."""
+    from ..flowgraphs.radio_loop import RadioRun, run_radio_loop
+
+    frame_s = frame_of(load_link(LINK)).samples / rate
+    run = RadioRun(round(seconds / frame_s), link=LINK, rate=rate, period=0, **settings)
+    try:
+        found = run_radio_loop(run, real_time=True)
+    except RuntimeError as error:
+        raise CannotRun(str(error)) from None
+    frames, times_s = found["series"]["frames"], found["series"]["time_s"]
+    return {**found, "on_air": frame_s * np.ptp(frames) / np.ptp(times_s)}
+
+
+def rows_of(key: str, label: str, found: dict[str, Any]) -> list[Row]:
+    """A stream's figures."""
+    series, users = found["series"], found["users"]
+    seconds, ages = np.ptp(series["time_s"]), np.array(series["report_age_ms"])
+    served = ages[~np.isnan(ages)]
+    median, high = np.percentile(served, [50, 90]) if len(served) else (np.nan, np.nan)
+    payload = 8e-6 * USUAL_PACKET * min(user["packets"] for user in users) / seconds
+    return [
+        Row(f"{key}mbit_s", f"{label}: the slower user's payload", payload, "Mbit/s"),
+        Row(f"{key}on_air", "  on the air", 100 * found["on_air"], "% of the time"),
+        Row(f"{key}age_ms", "  a report's age, median", float(median), "ms"),
+        Row(f"{key}age_90_ms", "  the same, 90th percentile", float(high), "ms"),
+        Row(f"{key}served", "  statuses that served user 0", len(served), f"of {len(ages)}"),
+        Row(f"{key}spoilt", "  bursts late or run dry", found["late"] + found["underflows"], ""),
+        Row(f"{key}dwells", "  dwells", found["dwells"], f"and {found['skipped']} skipped"),
+        Row(f"{key}station_cores", "  base station", np.ptp(series["cpu_s"]) / seconds, "cores"),
+        Row(f"{key}user_cores", "  each user", max(user["cores"] for user in users), "cores"),
+    ]
 
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
-    from ..flowgraphs.radio_loop import RadioRun, run_radio_loop
-
-    bursts = STARTING + max(5, round(BURSTS * effort))
-    try:
-        found = run_radio_loop(RadioRun(bursts, room="office", seed=seed), real_time=True)
-    except RuntimeError as error:
-        raise CannotRun(str(error)) from None
-    ages = np.array(found["report_age_ms"][STARTING:])
-    served = ages[~np.isnan(ages)]
-    median, high = np.percentile(served, [50, 90]) if len(served) else (np.nan, np.nan)
-    of_all = f"of {len(ages)}"
-    return [
-        Row("report_age_ms", "a report's age, median", float(median), "ms"),
-        Row("report_age_90_ms", "the same, 90th percentile", float(high), "ms"),
-        Row("radio_served", "bursts that served the user", len(served), of_all),
-        Row("radio_spoilt", "bursts late or run dry", found["late"] + found["underflows"], ""),
-        Row("radio_dwells", "dwells", found["dwells"], f"of {found['bursts']}"),
-    ]
+    rows = []
+    for name, (room, rate) in CASES.items():
+        found = streamed(max(SECONDS * effort, 1), rate, room=room, seed=seed)
+        key = "radio_" if name == "still" else f"radio_{name}_"
+        rows += rows_of(key, f"{room}, {rate / 1e6:g} MS/s", found)
+    # The first case has the keys that the ages were released with.
+    released = {"radio_age_ms": "report_age_ms", "radio_age_90_ms": "report_age_90_ms"}
+    return [replace(row, key=released.get(row.key, row.key)) for row in rows]

@@ -40,6 +40,8 @@ class base_station(StationBlock):
         frames: End after this many; 0 never ends.
         geometry: Turns angles into steering vectors; None is the default Geometry.
         focus_deg: The angles that get more power, in degrees from broadside.
+        queue_s: Packets are refused while the first in their queue has waited this long, which
+            keeps TCP from filling it. 0 is no limit. The module's own sources are never refused.
         **options: Passed to Station: `key`, `threads`, `life`, `focus_share`, and Precoder's.
 
     Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary),
@@ -58,13 +60,14 @@ class base_station(StationBlock):
         *,
         geometry: Geometry | None = None,
         focus_deg: Any = None,
+        queue_s: float = 0.0,
         **options: Any,
     ) -> None:
         check_link(link)
         steering = Steering("ISAC Base Station", link, geometry)
         options = steering.with_focus(focus_deg, options)
         station = Station(link, queue_len, max_age or usual_age(link), **options)
-        super().__init__(_Sender(station, steering, checks.integer("frames", frames)))
+        super().__init__(_Sender(station, steering, queue_s, checks.integer("frames", frames)))
 
     def _shorten_calls(self, items: int) -> None:
         if items < self._sender.output_multiple():
@@ -77,8 +80,8 @@ class base_station(StationBlock):
 
 
 class _Sender(StationWorker):
-    def __init__(self, station: Station, steering: Steering, frames: int) -> None:
-        super().__init__(station, steering)
+    def __init__(self, station: Station, steering: Steering, queue_s: float, frames: int) -> None:
+        super().__init__(station, steering, queue_s)
         self._frames = frames
         self.wait: Callable[[int], bool] | None = None
         # A frame that fits is built in the buffers, while at most one other waits there.

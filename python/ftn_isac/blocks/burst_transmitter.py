@@ -36,6 +36,7 @@ class burst_transmitter(Hierarchy):
         link, geometry: Give a frame's duration.
         tuning: The frequency and gain that the user chose; there is no default.
         period: Seconds from one burst to the next. A frame that is not ready takes a later turn.
+            0 streams: the turns are as short as the link's longest frame allows.
         lead: How many seconds before it is due a burst is handed over.
         back_off_db: How far the mean power of an antenna lies under full scale. None is 1 dB more
             than the link's `peak_db`, or 16 dB if it has none.
@@ -106,12 +107,9 @@ class _Transmitter(GuardedBlock):
         return self._outbox.close()
 
     def _send(self, samples: ComplexArray, carried: Sequence[Tag]) -> None:
-        length = self._former.length_for(samples.shape[1])
-        burst = [self._outbox.room(port, length, np.complex64) for port in range(len(samples))]
-        self._former.fill(burst, samples)
-        start, counts = self._grid.take_turn(length), self._former.counts
-        self._status(to_dict(source="Transmitter", **counts, **self._ages(carried)))
-        self._outbox.put(burst, self.outlet.tags(length, start, self._grid.clock.now(), carried))
+        start = self._grid.take_turn(self._former.length_for(samples.shape[1]))
+        self._status(to_dict(source="Transmitter", **self._former.counts, **self._ages(carried)))
+        self.outlet.send(self._outbox, samples, start, self._grid.clock.now(), carried)
 
     def _ages(self, tags: Sequence[Tag]) -> dict[str, list[float]]:
         """The base station knows a report's age only in frames, and this block in turns."""

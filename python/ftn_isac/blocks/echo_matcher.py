@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
 
 from .. import checks
 from ..arrays import ComplexArray
 from ..hardware.block_echoes import block_echoes, framed_samples
+from ..hardware.dwell_gate import DwellGate
 from ..hardware.echo_stream import EchoStream
 from ..hardware.echoes import Pair, SentSamples
 from ..hardware.level import LevelMeter
@@ -20,9 +20,10 @@ from ..link import Link
 from ..phy.block_frame import block_frame_of, frame_lengths
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry, check_geometry
+from ..sensing.radar import MAX_FRAMES
 from .runtime.guard import GuardedBlock, warn_seldom
 from .runtime.lifetime import Hierarchy
-from .runtime.ports import Outbox, signature, widen_buffers
+from .runtime.ports import Outbox, in_pieces, signature, widen_buffers
 from .wire.messages import BLOCKS_KEY, to_dict
 from .wire.time_tags import (
     DELAY_KEY,
@@ -39,8 +40,7 @@ from .wire.time_tags import (
 
 RESERVE_S, MOST_RESERVE = 0.25, 1 << 22
 """How much of the stream can wait while Python is busy, in seconds and at most in samples."""
-PIECE_S, LONGEST_PIECE = 0.01, 1 << 14
-"""The stream reaches Python in pieces this long, and not in each of the radio's packets."""
+PIECE_S = 0.01
 
 
 class echo_matcher(Hierarchy):
@@ -48,27 +48,30 @@ class echo_matcher(Hierarchy):
 
     It measures the delay from transmit to receive on the leakage, and takes out the DC offset. A
     frame whose echo is incomplete or absent is left out. It never holds up the radio: if the radar
-    is too slow, frames are skipped. Of a Framer's frames it gives only the blocks, for the TRM
+    is too slow, dwells are skipped. Of a Framer's frames it gives only the blocks, for the TRM
     Estimator.
 
     Args:
         link, geometry: The radar.
         doubt: For bursts that are not timed, how many seconds they may take to leave.
+        frames: In one of the radar's dwells.
+        rest: So many dwells are skipped after each, to save work.
 
     Messages: the radio's time on "clock", and the counts on "status".
     """
 
-    def __init__(self, link: Link, geometry: Geometry, doubt: float = 0.0) -> None:
+    def __init__(
+        self, link: Link, geometry: Geometry, doubt: float = 0.0, *, frames: int = 1, rest: int = 0
+    ) -> None:
         check_geometry(geometry)
         ports = signature([np.complex64] * (link.n_tx + link.n_rx))
         rate = geometry.sample_rate
         most_latency_s = checks.number("doubt", doubt, 0, MOST_RESERVE / rate)
-        matcher = _Matcher(link, rate, round(most_latency_s * rate))
+        dwell = checks.integer("frames", frames, 1, MAX_FRAMES), checks.integer("rest", rest)
+        matcher = _Matcher(link, rate, round(most_latency_s * rate), *dwell)
         super().__init__("ISAC Echo Matcher", ports, ports)
-        self._matcher, reserve = matcher, blocks.copy(gr.sizeof_gr_complex)
-        reserve.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
-        reserve.set_output_multiple(min(LONGEST_PIECE, int(PIECE_S * rate) + 1))
-        widen_buffers(reserve, link.n_rx, int(np.clip(RESERVE_S * rate, 1 << 16, MOST_RESERVE)))
+        waiting = int(np.clip(RESERVE_S * rate, 1 << 16, MOST_RESERVE))
+        self._matcher, reserve = matcher, in_pieces(link.n_rx, rate, PIECE_S, waiting)
         for port in range(link.n_tx + link.n_rx):
             through = [(reserve, port - link.n_tx)] if port >= link.n_tx else []
             self.connect((self, port), *through, (matcher, port))
@@ -77,7 +80,7 @@ class echo_matcher(Hierarchy):
             self._expose_output(matcher, name)
 
     def counts(self) -> dict[str, float]:
-        """Frames paired, incomplete, unheard and skipped; overflows; the delay in samples."""
+        """Frames paired, incomplete, unheard; dwells skipped; overflows; the delay in samples."""
         return self._matcher.counts()
 
     def level_meter(self) -> LevelMeter:
@@ -87,12 +90,13 @@ class echo_matcher(Hierarchy):
 
 
 class _Matcher(GuardedBlock):
-    def __init__(self, link: Link, rate: float, most_latency: int) -> None:
+    def __init__(self, link: Link, rate: float, most_latency: int, frames: int, rest: int) -> None:
         self._link, self._rate, self._most_latency = link, rate, most_latency
-        longest = max(frame_lengths(link))
+        self._dwell, self._longest = (frames, rest), (longest := max(frame_lengths(link)))
         ports = [np.complex64] * (link.n_tx + link.n_rx)
         super().__init__("ISAC Echo Matcher", ports, ports)
-        widen_buffers(self, len(ports), 4 * longest)
+        # The scheduler offers half a buffer at most.
+        widen_buffers(self, len(ports), 2 * (frames + 1) * longest)
         # A starved block's forecast is called again for each halving, down to this size.
         self._spare = longest // 4
         self.set_output_multiple(self._spare)
@@ -103,35 +107,45 @@ class _Matcher(GuardedBlock):
 
     def reset(self) -> None:
         self._stream = EchoStream(self._link.n_rx, self._rate, self._most_latency, self._host)
-        self._outbox, self._skipped = Outbox(self), 0
+        self._outbox, self._gate, self._dropped = Outbox(self), DwellGate(*self._dwell), 0
+        self._told = self.counts()
 
     def counts(self) -> dict[str, float]:
         finder, overflows = self._stream.finder, self._stream.overflows
         counts = {name: getattr(finder, name) for name in ("paired", "incomplete", "unheard")}
         latency = np.nan if finder.latency is None else round(finder.latency, 2)
-        return {**counts, "skipped": self._skipped, "overflows": overflows, "delay": latency}
+        return {
+            **counts,
+            "skipped": self._gate.skipped + self._dropped,
+            "overflows": overflows,
+            "delay": latency,
+        }
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0] * (ninputs - 1) + [1]
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
-        n_tx, before = self._link.n_tx, self.counts()
-        self._take_frames(inputs[:n_tx])
-        room = len(outputs[0])
+        n_tx, room, finder = self._link.n_tx, len(outputs[0]), self._stream.finder
+        self._take_frames(inputs[:n_tx], room // self._longest)
         self._outbox.open(outputs)
+        unheard = finder.unheard
         for pair in self._take_stream(inputs[n_tx:]):
             room = self._pass_on(pair, room)
-        if (counts := self.counts())["unheard"] > before["unheard"]:
+        if finder.unheard > unheard:
             warn_seldom(
-                int(counts["unheard"]),
+                finder.unheard,
                 "ISAC Echo Matcher: a frame was not heard; it was late, or there is too little "
                 "leakage to measure the delay by: raise the gains, or the lead if bursts are late",
             )
-        if list(counts.values())[:-1] != list(before.values())[:-1]:
-            self._status(to_dict(source="Echoes", **counts))
+        self._tell_news()
         return self._outbox.close()
 
-    def _take_frames(self, rows: Sequence[ComplexArray]) -> None:
+    def _tell_news(self) -> None:
+        if list((counts := self.counts()).values())[:-1] != list(self._told.values())[:-1]:
+            self._told = counts
+            self._status(lambda: to_dict(source="Echoes", **counts))
+
+    def _take_frames(self, rows: Sequence[ComplexArray], room: int) -> None:
         """The transmitter writes each burst at once, so a frame is whole here or not begun."""
         count = min(map(len, rows))
         if not count or self._stream.place is None:
@@ -152,10 +166,11 @@ class _Matcher(GuardedBlock):
                 blocks = 0
             if at >= count or at + (length := max(length, lead_in + self._size(blocks))) > count:
                 break
-            if blocks != 0:
+            finder = self._stream.finder
+            if blocks != 0 and self._gate.admits(finder.paired + finder.pending, room):
                 due = self._due(tags.get((at, str(TX_TIME))), tags.get((at, str(HOST_TIME))))
                 samples = np.array([row[at + lead_in :][: self._size(blocks)] for row in rows])
-                self._stream.finder.expect(self._described(samples, blocks), due + lead_in)
+                finder.expect(self._described(samples, blocks), due + lead_in)
             at += length
         for port in range(len(rows)):
             self.consume(port, at)
@@ -202,7 +217,7 @@ class _Matcher(GuardedBlock):
     def _pass_on(self, pair: Pair, room: int) -> int:
         """A full buffer would stop this block and overflow the radio, so some room stays free."""
         if room < pair.sent.shape[1] + self._spare:
-            self._skipped += 1
+            self._dropped += 1
             return room
         tags = [(0, TX_TIME, sample_time(max(pair.start, 0), self._stream.rate))]
         if pair.blocks is None:

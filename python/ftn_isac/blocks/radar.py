@@ -31,6 +31,8 @@ from .wire.time_tags import DELAY_KEY, FrameClock
 PORTS = ("detections", "maps", "trm", "dwells", "status")
 SETTINGS = ("taps", "frames", "false_alarms", "remove_static")
 RECORDED = (*SETTINGS, "reference", "calibration", "device")
+SAME_DELAY = 0.1
+"""In samples. A radio that has restarted its reception may be further off, which ends a dwell."""
 __all__ = ["RECORDED", "picture_from", "picture_message", "radar"]
 
 
@@ -137,7 +139,10 @@ class radar(Stage):
             self._timed.append(not time_warning)
             if time_warning:
                 self.warn(time_warning)
-            self._radar.delay = delays.get(index * size, self._radar.delay)
+            if (delay := delays.get(index * size, self._radar.delay)) != self._radar.delay:
+                if abs(delay - self._radar.delay) > SAME_DELAY:
+                    self._radar.forget()
+                self._radar.delay = delay
             self._take(sent.data[:, index], echo.data[:, index], start)
             if before != (self.dwells, self.warnings):
                 self._send["status"](self._status)

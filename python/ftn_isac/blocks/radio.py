@@ -13,6 +13,8 @@ from .. import checks
 from ..hardware import device_setup
 from ..hardware.converter import Tuning, gain_of
 from ..hardware.gains import Gains, StuckGainError
+from ..hardware.waiting_clock import host_clock
+from ..hardware.watchdog import Watchdog
 from .runtime.background import Background
 from .runtime.guard import GuardedBlock, log
 from .runtime.keyboard import typed_lines
@@ -23,6 +25,7 @@ from .wire.messages import field, to_dict
 MOST_CHANNELS = 32
 RESERVE = 1 << 22
 """Samples, of all channels together, that can wait while a frame is decoded."""
+WATCH_EVERY_S = 0.02
 TYPED = re.compile(r"(rx|tx)\s*(-?\d+\.?\d*)")
 
 
@@ -80,7 +83,7 @@ class radio(Hierarchy):
         ins, outs = (signature([np.complex64] * n) for n in (n_tx, counts["rx"]))
         super().__init__("ISAC Radio", ins, outs)
         self.source, self.sink = sides["rx"].block, sides["tx"].block if n_tx else None
-        self._gains = _GainControl(Gains(sides, gains), keyboard)
+        self._gains = _GainControl(Gains(sides, gains), keyboard, None if driver else self.source)
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
         for channel in range(counts["rx"]):
             self.connect((self.source, channel), (self, channel))
@@ -104,12 +107,15 @@ class radio(Hierarchy):
 
 
 class _GainControl(GuardedBlock):
-    """Takes gains from calls, messages and the keyboard, and publishes the settings."""
+    """Takes gains from calls, messages and the keyboard, publishes the settings, and watches a
+    USRP's source.
+    """
 
-    def __init__(self, gains: Gains, keyboard: bool) -> None:
+    def __init__(self, gains: Gains, keyboard: bool, usrp_source: Any) -> None:
         super().__init__("ISAC Radio", None, None)
         self._gains, self._lock = gains, threading.Lock()
         self._typed, self._keyboard = keyboard, Background()
+        self._usrp_source, self._watch = usrp_source, Background()
         self.listen("command", self._on_command)
         self.listen("streaming", self._on_streaming)
         self._send, self._started = self.publisher("settings"), self.publisher("started")
@@ -122,6 +128,7 @@ class _GainControl(GuardedBlock):
 
     def stop(self) -> bool:
         self._keyboard.stop()
+        self._watch.stop()
         return super().stop()
 
     def change(self, key: str, gain: Any) -> None:
@@ -141,6 +148,13 @@ class _GainControl(GuardedBlock):
         with self._lock:
             self._gains.renew()
             self._send(self._settings)
+        if self._usrp_source is not None:
+            self._watch.start(self._watch_reception)
+
+    def _watch_reception(self) -> None:
+        watchdog = Watchdog(self._usrp_source, host_clock())
+        while not self._watch.stopping.wait(WATCH_EVERY_S):
+            watchdog.check()
 
     def _read_keyboard(self) -> None:
         for line in typed_lines(self._keyboard.stopping):

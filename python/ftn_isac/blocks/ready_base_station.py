@@ -27,6 +27,9 @@ from .tracker import tracker
 
 UNTIMED_LATENCY_S = 0.1
 """How long a burst that is not timed may take to leave."""
+STREAM_DWELL_S, MOST_DWELL_SAMPLES = 0.1, 1 << 20
+UNTIMED_DWELL_FRAMES, UNTIMED_REST = 4, 7
+"""Each burst that is not timed has to be searched for, so the radar gets only a few of a stream."""
 
 
 class ready_base_station(Hierarchy):
@@ -38,7 +41,7 @@ class ready_base_station(Hierarchy):
         rx_gain: The radio's; a calibration file holds for one pair of gains.
         timed: True for gr-uhd, and False for gr-soapy.
         period: Seconds from one burst to the next. A sounding shortly before each keeps the users'
-            reports fresh.
+            reports fresh. 0 streams: give a link with short frames, such as stream_2x2_2users.
         lead: How many seconds before it is due a burst is handed over; 0 finds that by itself.
         back_off_db: The ISAC Burst Transmitter's.
         feedback: Where to listen for the users' reports.
@@ -88,7 +91,9 @@ class ready_base_station(Hierarchy):
             )
         former = BurstFormer(link, geometry, tuning, period, back_off_db, timed)
         station = BurstStation(former, lead, key=key, **options)
-        echoes = echo_matcher(link, geometry, 0.0 if timed else UNTIMED_LATENCY_S)
+        frames, rest = _dwell(former)
+        latency_s = 0.0 if timed else UNTIMED_LATENCY_S
+        echoes = echo_matcher(link, geometry, latency_s, frames=frames, rest=rest)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])
         reports = report_receiver(feedback, authenticated=bool(key))
@@ -96,7 +101,7 @@ class ready_base_station(Hierarchy):
             link,
             geometry,
             taps=taps,
-            frames=1,
+            frames=frames,
             remove_static=remove_static,
             reference=_place(reference),
             calibration=calibration,
@@ -109,7 +114,7 @@ class ready_base_station(Hierarchy):
         self.radar, self.tracker = sensor, tracker()
         self._counts = partial(_counts, station, echoes)
         self._monitor = StationMonitor(
-            echoes.level_meter(), geometry.sample_rate, self._counts, partial(_note_gains, sensor)
+            echoes.level_meter(), former, self._counts, partial(_note_gains, sensor)
         )
         station.set_transmit_chains(partial(_transmit_chains, sensor))
         self._wire_streams(link)
@@ -151,9 +156,24 @@ class ready_base_station(Hierarchy):
         return self._counts()
 
 
+def _dwell(former: BurstFormer) -> tuple[int, int]:
+    """The frames in one, and how many dwells are skipped after each."""
+    if not former.streams:
+        return 1, 0
+    if not former.timed:
+        return UNTIMED_DWELL_FRAMES, UNTIMED_REST
+    return max(round(min(STREAM_DWELL_S * former.rate, MOST_DWELL_SAMPLES) / former.period), 1), 0
+
+
 def _counts(station: BurstStation, echoes: echo_matcher) -> Any:
     heard = {name: count for name, count in echoes.counts().items() if name != "delay"}
-    return {**station.burst_counts, **heard, "refused_reports": station.counts()["refused_reports"]}
+    sent = station.counts()
+    return {
+        **station.burst_counts,
+        **heard,
+        "refused_reports": sent["refused_reports"],
+        "payload_bytes": sum(sent["sent_bytes"]),
+    }
 
 
 def _transmit_chains(sensor: radar) -> Any:

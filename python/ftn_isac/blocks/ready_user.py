@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .. import checks, claims
@@ -12,8 +14,11 @@ from .parts.feedback import ADDRESS
 from .parts.monitor import UserMonitor
 from .report_sender import report_sender
 from .runtime.lifetime import Hierarchy
-from .runtime.ports import signature
+from .runtime.ports import in_pieces, signature
 from .user import user as receiver
+
+PIECE_S = 0.002
+"""Longer pieces of the stream would save calls into Python, but delay the reports."""
 
 
 class ready_user(Hierarchy):
@@ -53,8 +58,8 @@ class ready_user(Hierarchy):
         inner = receiver(link, user, record, key)
         super().__init__("ISAC Ready User", signature([np.complex64]), signature([]))
         self.user, self.reports = inner, reports
-        monitor = UserMonitor(inner.level_meter(), rate, inner.counts, int(user))
-        self.connect(self, inner)
+        monitor = UserMonitor(inner.level_meter(), rate, partial(_counts, inner), int(user))
+        self.connect(self, in_pieces(1, rate, PIECE_S), inner)
         self.msg_connect(inner, "report", reports, "in")
         self.msg_connect(inner, "status", monitor, "frame")
         if saver:
@@ -68,3 +73,7 @@ class ready_user(Hierarchy):
     def counts(self) -> dict[str, int]:
         """Those of the ISAC User."""
         return self.user.counts()
+
+
+def _counts(inner: receiver) -> dict[str, int]:
+    return {**inner.counts(), "payload_bytes": inner.payload_bytes()}

@@ -75,6 +75,9 @@ def _node_line(facts: dict[str, Any]) -> str:
         parts += [_served_part(facts, user) for user in range(len(facts.get("ages", [])))]
         faults = [f"{name.replace('_', ' ')} {facts[name]}" for name in FAULTS if facts[name]]
         parts += [", ".join(faults)] if faults else []
+    if "mbit_s" in facts:
+        on_air = f", {facts['on_air']:.0%} on the air" if "on_air" in facts else ""
+        parts.append(f"{facts['mbit_s']:.2f} Mbit/s{on_air}")
     return f"{'; '.join(parts)}. Next: {facts['advice']}"
 
 

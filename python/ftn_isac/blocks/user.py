@@ -80,6 +80,10 @@ class user(Hierarchy):
         """Have each report sent only if `passes` says so."""
         self._receiver.report_passes = passes
 
+    def payload_bytes(self) -> int:
+        """Of all the packets that it has delivered."""
+        return self._receiver.payload_bytes
+
     def level_meter(self) -> LevelMeter:
         """Have the level of the input measured from now on."""
         self._receiver.meter = meter = LevelMeter()
@@ -90,7 +94,7 @@ class _Receiver(GuardedBlock):
     def __init__(self, make_state: Callable[[], User], recorder: Recorder | None) -> None:
         super().__init__("ISAC User", [np.complex64], [np.uint8])
         self._make_state, self._state, self._recorder = make_state, make_state(), recorder
-        self._overflows, self._rate = 0, 0.0
+        self._overflows, self.payload_bytes, self._rate = 0, 0, 0.0
         self._origin: int | None = None
         self.note_read: Callable[[int], None] | None = None
         self.meter: LevelMeter | None = None
@@ -158,6 +162,7 @@ class _Receiver(GuardedBlock):
     def _deliver(self, frame: ReceivedFrame) -> None:
         index, soft, number = self._state.index, frame.soft, frame.soft.sounding.header.number
         for packet in frame.packets:
+            self.payload_bytes += len(packet)
             self._send["packets"](partial(to_pdu, packet, user=index, frame=number))
         if soft.soft_symbols.size:
             self._send["symbols"](lambda: to_pdu(soft.soft_symbols.ravel()[:SHOWN_SYMBOLS]))

@@ -23,7 +23,12 @@ from .link_file import VERSION as LINK_VERSION
 from .link_file import link_fields
 
 NAMESPACE, VERSION = "ftn_isac", 1
-MAX_CAPTURES = 20_000
+MAX_CAPTURES = 350_000
+"""Twelve minutes of stream_2x2_2users at 10 MS/s, in metadata that our reader still takes."""
+PAGE = 4096
+"""A write within one page of a file is never cut short, even if its process is killed."""
+ROOM_SHARE = 0.25
+"""Of the metadata's size: the blanks for further captures that it gets when written whole."""
 log = logging.getLogger("ftn_isac")
 
 
@@ -66,6 +71,7 @@ class Recorder:
         self._info, self._count, self.stopped = meta.get_global_info(), 0, False
         # As text by their first sample: the library would serialise them all again for each frame.
         self._captures: dict[int, str] = {}
+        self._room = range(0)
         with writing(path):
             self._refuse_existing()
             claim_recording(self._data_path, self)
@@ -76,14 +82,18 @@ class Recorder:
         """Begin a new capture with the next sample."""
         if self.stopped:
             return
-        if rate:
-            self._info["core:sample_rate"] = float(rate)
-        self._captures[self._count] = json.dumps({**capture, "core:sample_start": self._count})
+        appends = bool(self._captures) and self._count not in self._captures
+        if rate and self._info.get("core:sample_rate") != float(rate):
+            self._info["core:sample_rate"], appends = float(rate), False
+        text = self._captures[self._count] = json.dumps(
+            {**capture, "core:sample_start": self._count}
+        )
         with self._ending_on_error():
             if len(self._captures) > MAX_CAPTURES:
                 raise ValueError(f"it has the most captures allowed, {MAX_CAPTURES}")
             self._check_in_place()
-            self._describe()
+            if not (appends and self._append(f",\n{text}".encode())):
+                self._describe()
 
     def write(self, rows: ComplexArray) -> None:
         """Append (channels, samples)."""
@@ -137,8 +147,21 @@ class Recorder:
 
     def _describe(self) -> None:
         info, captures = json.dumps(self._info, indent=1), ",\n".join(self._captures.values())
-        text = f'{{"global": {info},\n"captures": [\n{captures}\n],\n"annotations": []}}\n'
-        write_text(self._meta_path, text)
+        head = f'{{"global": {info},\n"captures": [\n{captures}'
+        self._room = range(len(head), int(len(head) * (1 + ROOM_SHARE)))
+        write_text(self._meta_path, f'{head:{self._room.stop}}\n],\n"annotations": []}}\n')
+
+    def _append(self, capture: bytes) -> bool:
+        """Write it over the blanks after the last, if it fits. The file is whole at all times."""
+        at = self._room.start
+        if at // PAGE != (at + len(capture)) // PAGE:
+            at += -at % PAGE
+        if at + len(capture) > self._room.stop or not self._meta_path.exists():
+            return False
+        with open(self._meta_path, "r+b", buffering=0) as file:
+            os.pwrite(file.fileno(), capture, at)
+        self._room = range(at + len(capture), self._room.stop)
+        return True
 
     @contextmanager
     def _ending_on_error(self) -> Iterator[None]:

@@ -24,6 +24,8 @@ DISTORTED_DB = 20.0
 """An SNR so far short of what the level and the floor allow is not limited by noise."""
 LONGEST_STEP_DB = 20
 """Of a rise, since the next line may show that less was enough."""
+MOST_EMPTY, MOST_SPOILT = 0.15, 0.02
+"""The shares of a stream's slots that may be empty, and of bursts that may be late, unremarked."""
 NOTHING, WAIT = "nothing to change", "wait"
 NO_SAMPLES = "the radio gives no samples: check its cable"
 TOO_SLOW = "samples are lost: lower the sample rate, or give the computer less to do"
@@ -39,11 +41,17 @@ class Seen:
         level: Of its input.
         new: By how much each of its counts rose.
         radio: The ISAC Radio's "settings"; empty beside another device block.
+        seconds: Of samples, that it was seen in.
     """
 
     level: Level
     new: Facts
     radio: Facts
+    seconds: float = 0.0
+
+    def per_second(self, count: str) -> float:
+        """How fast one of the counts rose."""
+        return float(self.new.get(count, 0) / self.seconds) if self.seconds else 0.0
 
     def change(self, key: str, by_db: float) -> str:
         """How to move the "rx" or the "tx" gain; empty if it is at that end of its range."""
@@ -108,15 +116,29 @@ def for_user(seen: Seen, frame: Facts) -> str:
     return NOTHING
 
 
-def for_station(seen: Seen, frame: Facts, radar: Facts) -> str:
+def for_station(seen: Seen, frame: Facts, radar: Facts, streams: bool = False) -> str:
     """`frame` and `radar` are the last status of each. The link and the radar get a cure each."""
-    cures = _for_link(seen, frame), _for_radar(seen, radar)
+    cures = (
+        (streams and _for_empty_slots(seen, frame)) or _for_link(seen, frame),
+        _for_radar(seen, radar),
+    )
     return "; ".join(filter(None, cures)) or NOTHING
+
+
+def _for_empty_slots(seen: Seen, frame: Facts) -> str:
+    empty, slots = seen.new["missed_turns"], seen.new["missed_turns"] + seen.new["bursts"]
+    if empty <= MOST_EMPTY * slots or not frame:
+        return ""
+    return (
+        f"the computer is too slow, so {empty / slots:.0%} of the slots stay empty (a frame takes "
+        f"{frame['build_ms']:.1f} ms to build, and a slot {1e3 * seen.seconds / slots:.1f}): lower "
+        "the sample rate, or give the computer less to do"
+    )
 
 
 def _for_link(seen: Seen, frame: Facts) -> str:
     new = seen.new
-    if new["late"] or new["underflows"]:
+    if new["late"] + new["underflows"] > MOST_SPOILT * new["bursts"]:
         return "bursts reach the radio late: if that goes on, lower the sample rate or set a lead"
     if new["clipped"]:
         return "the bursts clip: raise the back-off"

@@ -5,13 +5,25 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from .. import checks
 
-LEAST_LEAD_S, MOST_LEAD_S = 0.005, 0.16
-"""The range of the automatic lead. It begins at the least."""
-LEAD_GROWTH, LEAD_DECAY = 1.5, 0.995
-"""After a spoilt burst, and after any other. Trying shorter leads so spoils about 1 in 80."""
+
+class LeadRule(NamedTuple):
+    """The automatic lead's range, of which it begins at the least, and its decay after each burst
+    that is not spoilt.
+    """
+
+    least_s: float
+    most_s: float
+    decay: float
+
+
+PERIODIC, STREAMING = LeadRule(0.005, 0.16, 0.995), LeadRule(0.002, 0.016, 0.9995)
+"""Trying shorter leads spoils about 1 burst in 80, and 1 in 800."""
+LEAD_GROWTH = 1.5
+"""After a spoilt burst."""
 KEPT_BUILDS, KEPT_DELAYS = 5, 4
 SPARE_S = 0.02
 """A user is waited for this much longer than twice what it has lately taken."""
@@ -22,18 +34,20 @@ class Lead:
 
     Args:
         fixed: The lead. With 0 it grows when bursts are late or run dry, and slowly returns.
+        rule: For that.
     """
 
-    def __init__(self, fixed: float) -> None:
+    def __init__(self, fixed: float, rule: LeadRule = PERIODIC) -> None:
         fixed = checks.number("lead", fixed, 0, 1)
-        self.seconds, self._automatic, self._faults = fixed or LEAST_LEAD_S, not fixed, 0
+        self.seconds, self._automatic, self._faults = fixed or rule.least_s, not fixed, 0
+        self._rule = rule
         self._builds: deque[float] = deque([0.0], KEPT_BUILDS)
 
     def adapt(self, faults: int) -> None:
         """Once for each frame, with the count of late bursts and underflows so far."""
         if self._automatic:
-            factor = LEAD_GROWTH if faults > self._faults else LEAD_DECAY
-            self.seconds = min(max(self.seconds * factor, LEAST_LEAD_S), MOST_LEAD_S)
+            factor = LEAD_GROWTH if faults > self._faults else self._rule.decay
+            self.seconds = min(max(self.seconds * factor, self._rule.least_s), self._rule.most_s)
         self._faults = faults
 
     def note_build(self, seconds: float) -> None:

@@ -14,7 +14,12 @@ class HostClock:
 
     Its owner also says what it waits for. Real time takes no notice of that, but the simulated
     radio's clock does.
+
+    Attributes:
+        longest_sleep_s: After so long, its owner asks for the time again.
     """
+
+    longest_sleep_s = 0.005
 
     def now(self) -> float:
         """From any origin."""

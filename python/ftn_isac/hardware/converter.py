@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..arrays import ComplexArray
 from ..link import Link
+from ..native import kernel
 from ..phy.peaks import even_power
 
 FULL_SCALE = 1 - 2.0**-11
@@ -58,13 +59,10 @@ def converter_gain(link: Link, back_off_db: float | None = None) -> float:
     return 10 ** (-checks.number("back_off_db", back_off_db, 0, 100) / 20) / even_power(link) ** 0.5
 
 
-def to_full_scale(samples: ComplexArray, gain: float) -> tuple[ComplexArray, int]:
-    """Scaled samples, none beyond full scale or NaN, and how many had to be changed for that."""
-    with np.errstate(all="ignore"):
-        scaled = (samples * np.float32(gain)).astype(np.complex64, copy=False)
-        if (scaled.real**2 + scaled.imag**2).max(initial=0) < FULL_SCALE**2 * (1 - 1e-6):
-            return scaled, 0  # The usual case, in a fraction of the time.
-        size = np.abs(scaled)
-        over = ~(size <= FULL_SCALE)
-        scaled[over] = np.where(np.isfinite(size[over]), scaled[over] / size[over] * FULL_SCALE, 0)
-    return scaled, int(np.count_nonzero(over))
+def to_full_scale(samples: ComplexArray, gain: float, rows: list[ComplexArray], at: int = 0) -> int:
+    """Write scaled samples into each antenna's row from `at` on, with zeros around them.
+
+    None is beyond full scale or NaN; it gives how many had to be changed for that.
+    """
+    sent = list(np.ascontiguousarray(samples, np.complex64))
+    return int(kernel().fill_burst(sent, gain, FULL_SCALE, rows, at))

@@ -106,6 +106,8 @@ class UhdChains(Chains):
         address = ",".join(filter(None, [arguments, *added]))
         stream = uhd.stream_args(cpu_format="fc32", channels=list(range(count)))
         if way == "transmit":
+            # By default each channel resumes in mid-burst, by itself and with a phase of its own.
+            stream.args = uhd.device_addr("underflow_policy=next_burst")
             block = uhd.usrp_sink(address, stream, LENGTH_TAG)
         else:
             block = uhd.usrp_source(address, stream)

@@ -11,12 +11,14 @@ import numpy as np
 from scipy import fft, signal
 
 from ..arrays import ComplexArray, RealArray
+from ..native import kernel
+from .leakage import LeakageFit, fit_leakage
 
 WINDOW = 4096
-"""The longest delay from transmit to receive, in samples; as many quiet ones follow a frame."""
+"""The longest delay from transmit to receive, in samples."""
 LEAST_PEAK_TO_MEAN = 24.0
 """How far the leakage's peak must stand over the mean of all other delays."""
-MOST_PENDING = 16
+MOST_PENDING = 64
 """Frames that may wait for their echo; it bounds the memory if the receiver stalls."""
 FINE = 16
 """Points to a sample at which a correlation peak is interpolated."""
@@ -24,10 +26,8 @@ SAME_START = 0.5
 """In samples: how closely a frame's first and last blocks must agree on where it began."""
 JITTER = 0.25
 """In samples: a smaller change in the latency's fraction is the estimate's noise."""
-PIECE, LEAST_PIECES = 1024, 8
-"""The leakage is followed in pieces of half a USRP's packet, where a frame has enough of them."""
-HOLE_DEPTH, HOLE_OVER_USUAL = 0.4, 10.0
-"""The edge of a hole is a step of this share of the leakage, and this many times the usual step."""
+SEARCH_EVERY = 64
+"""Frames. Between two searches, it is enough that the leakage fits where it last was."""
 
 
 class SentSamples(NamedTuple):
@@ -85,10 +85,17 @@ class EchoFinder:
         self._pending: deque[_Pending] = deque()
         self.latency: float | None = None
         self.paired = self.incomplete = self.unheard = 0
+        self._last_fit: LeakageFit | None = None
+        self._heard_to = 0
+
+    @property
+    def pending(self) -> int:
+        """How many frames wait for their echo."""
+        return len(self._pending)
 
     def expect(self, sent: SentSamples, due: int) -> None:
         """Note a frame before its echo comes."""
-        size = (self._n_rx, sent.samples.shape[1] + self._search + 3 * WINDOW)
+        size = (self._n_rx, sent.samples.shape[1] + self._search + 2 * WINDOW)
         self._pending.append(_Pending(sent, due - WINDOW // 2, np.zeros(size, np.complex64)))
         if len(self._pending) > MOST_PENDING:
             self._pending.popleft()
@@ -102,7 +109,12 @@ class EchoFinder:
     def hear(self, rows: list[ComplexArray], first: int) -> list[Pair]:
         """Take consecutive samples of each antenna; the frames whose echo they complete."""
         end, pairs = first + len(rows[0]), []
+        if first != self._heard_to:  # A radio may restart between two of its samples' times.
+            self._last_fit = None
+        self._heard_to = end
         for pending in self._pending:
+            if pending.first >= end:
+                continue
             start, stop = (
                 max(first - pending.first, 0),
                 min(end - pending.first, pending.received.shape[1]),
@@ -119,33 +131,53 @@ class EchoFinder:
         return pairs
 
     def _pair(self, pending: _Pending) -> list[Pair]:
-        (sent, payload_at, stretch, blocks), received = pending.sent, pending.received
+        (sent, payload_at, stretch, _), received = pending.sent, pending.received
         # A frame that was due at a known time needs all of its window, and any other all its echo.
         if pending.filled < received.shape[1] or (
             pending.whole_from > WINDOW // 2 and not self._search
         ):
             self.incomplete += 1
             return []
-        received[:, pending.whole_from :] -= received[:, -WINDOW:].mean(
-            axis=1, keepdims=True
-        )  # DC offset
+        if pair := self._pair_in_place(pending):
+            return [pair]
+        kernel().remove_dc(list(received[:, pending.whole_from :]))
         place = self._locate(pending, payload_at, self._rough_start(pending))
         # A burst that ran dry has lost its end.
         last = place and self._locate(pending, sent.shape[1] - stretch, max(int(place) - WINDOW, 0))
         if not (place and last and abs(last - place) < SAME_START):
             self.unheard += 1
             return []
-        latency = self._steadied(place - WINDOW // 2)
-        self.latency, cut = latency, round(latency) + WINDOW // 2
-        if cut < pending.whole_from:
+        self.latency = self._steadied(place - WINDOW // 2)
+        if round(self.latency) + WINDOW // 2 < pending.whole_from:
             self.incomplete += 1
             return []
-        echo = received[:, cut : cut + sent.shape[1]]
-        if _has_hole(sent[:, payload_at:], echo[:, payload_at:]):
+        pair, fit = self._cut(pending)
+        if fit and fit.has_hole():
             self.unheard += 1
             return []
+        self.paired, self._last_fit = self.paired + 1, None if self._search else fit
+        return [pair]
+
+    def _pair_in_place(self, pending: _Pending) -> Pair | None:
+        """With no search, if the leakage is where it was, and as strong throughout."""
+        if self._last_fit is None or self.paired % SEARCH_EVERY == 0:
+            return None
+        pair, fit = self._cut(pending)
+        if not (fit and fit.is_like(self._last_fit)):
+            return None
         self.paired += 1
-        return [Pair(sent, echo, pending.first + cut, latency - round(latency), blocks)]
+        return pair
+
+    def _cut(self, pending: _Pending) -> tuple[Pair, LeakageFit | None]:
+        """At the known latency. The echo's own mean is its DC offset, with the carrier that leaks:
+        of a frame of N samples, that takes about 1 / N of each path's amplitude too.
+        """
+        assert self.latency is not None
+        (sent, payload_at, _, blocks), whole = pending.sent, round(self.latency)
+        echo = pending.received[:, whole + WINDOW // 2 :][:, : sent.shape[1]]
+        kernel().remove_dc(list(echo))
+        pair = Pair(sent, echo, pending.first + whole + WINDOW // 2, self.latency - whole, blocks)
+        return pair, fit_leakage(sent[:, payload_at:], echo[:, payload_at:])
 
     def _steadied(self, latency: float) -> float:
         """Keep the first estimate's fraction, or its noise would show as jitter in every range."""
@@ -189,24 +221,3 @@ def _fine_steps(length: int) -> tuple[RealArray, ComplexArray]:
     """Delays within a sample, and what takes a spectrum of this length to its values there."""
     steps = np.linspace(-1, 1, 2 * FINE + 1)
     return steps, np.exp(2j * np.pi * np.outer(fft.fftfreq(length), steps)).astype(np.complex64)
-
-
-def _has_hole(sent: ComplexArray, echo: ComplexArray) -> bool:
-    """Whether the leakage stops for a while.
-
-    A USRP that runs dry drops the packets that come late, and sends the rest at their own times.
-    Moving targets change the echo too, but not in one step.
-    """
-    if (count := sent.shape[1] // PIECE) < LEAST_PIECES:
-        return False
-    sent, echo = sent[:, : count * PIECE], echo[:, : count * PIECE]
-    conjugate = sent.conj()
-    gains = np.linalg.lstsq(conjugate @ sent.T, conjugate @ echo.T, rcond=1e-4)[0].T
-    model = (gains @ sent).reshape(-1, count, PIECE)
-    heard, expected = (
-        np.abs(np.einsum("rpi,rpi->p", model.conj(), rows.reshape(model.shape)))
-        for rows in (echo, model)
-    )
-    levels = heard / np.maximum(expected, 1e-30)
-    steps = np.abs(levels[2:] - levels[:-2])  # An edge may lie inside a piece.
-    return bool(steps.max() > max(HOLE_DEPTH * levels.max(), HOLE_OVER_USUAL * np.median(steps)))

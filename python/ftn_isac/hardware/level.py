@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import ComplexArray
+from ..native import kernel
 
 STRETCH = 512
 """Samples whose power is averaged: far fewer than a burst has, and enough to steady the noise."""
 CLIPPED = 0.95
 """Of full scale, in I or Q. A radio's filters round off what its converter has cut."""
 SILENCE_DB = -120.0
-_MEAN = np.full(STRETCH, 1 / STRETCH, np.complex64)
 
 
 @dataclass(frozen=True)
@@ -60,20 +60,10 @@ def _decibels(power: float) -> float:
 
 def level_of(rows: Iterable[ComplexArray]) -> Level:
     """Of each channel's complex64 samples. What is left over from whole stretches only counts."""
-    samples, clipped, loudest, quietest = 0, 0, 0.0, math.inf
-    for row in rows:
-        samples = len(row)
-        stretches = row[: samples - samples % STRETCH].reshape(-1, STRETCH)
-        parts = stretches.view(np.float32)
-        with np.errstate(all="ignore"):
-            energies = (parts[:, None] @ parts[:, :, None]).ravel()
-            powers = energies / STRETCH - np.abs(stretches @ _MEAN) ** 2
-        if (powers := powers[np.isfinite(powers)]).size:
-            loudest, quietest = max(loudest, powers.max()), min(quietest, powers.min())
-        # Only a stretch with the energy of one such sample can hold one.
-        over = np.abs(parts[energies >= CLIPPED**2]) >= CLIPPED
-        clipped = max(clipped, np.count_nonzero(over.view(np.uint16)))  # I and Q as one
-    return Level(samples, clipped, float(loudest), float(quietest))
+    channels = [np.ascontiguousarray(row, np.complex64) for row in rows]
+    if not channels:
+        return Level()
+    return Level(len(channels[0]), *kernel().level_of(channels, STRETCH, CLIPPED))
 
 
 class LevelMeter:

@@ -56,7 +56,7 @@ class History:
         level, new = self._recent()
         if self._silent >= SILENT_TICKS:
             return Seen(Level(), new, radio), NO_SAMPLES
-        seen = Seen(level, new, radio)
+        seen = Seen(level, new, radio, level.samples / self._rate)
         return seen, WAIT if level.samples < LEAST_S * self._rate else advise(seen)
 
     def _tick(self) -> None:

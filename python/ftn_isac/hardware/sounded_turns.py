@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 
-from .burst_former import BurstFormer
+from .burst_former import GAP, BurstFormer
 from .burst_timing import Answers, Lead
 from .clocks import HostClock
 
@@ -108,5 +108,4 @@ class SoundedTurns:
         return self._lead.seconds + EARLY_S if self._former.timed else 0.0
 
     def _occupy(self, start_s: float, length: int) -> None:
-        self._former.note_burst(self.sample_at(start_s))
-        self._air_free_s = start_s + (length + 1) / self._former.rate  # One more, for the rounding.
+        self._air_free_s = start_s + (length + GAP) / self._former.rate

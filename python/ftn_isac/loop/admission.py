@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from .station import Station
 
 MOST_SOURCES = 64
 """Paced ones, for one user. Each has at most a queue's worth of packets without a receipt."""
+SHORT_PACKET, SHORT_PACKET_PATIENCE = 256, 4
+"""Packets of so few bytes, such as pings, are taken until the wait is this many times the limit."""
 
 
 class Offer(NamedTuple):
@@ -30,20 +33,23 @@ class Admission:
 
     What does not fit is held here, in order, and gets its receipt only once it is in the queue,
     which holds its source back. Paced sources keep a queue full, so beside one, a queue's worth
-    of other packets is held too.
+    of other packets is held too. With no paced source, packets are refused while the first in the
+    queue has waited for over `queue_s`, unless that is 0.
     """
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, queue_s: float = 0.0) -> None:
         self._station, self._queue_len = station, station.counts()["queue_len"]
         users = station.link.n_users
         self._held: list[deque[Offer]] = [deque() for _ in range(users)]
         self._unpaced_held, self._has_paced_source = [0] * users, [False] * users
+        self._queue_s = queue_s or math.inf
+        self._admitted_s = [deque[float](maxlen=self._queue_len) for _ in range(users)]
         self._receipts: list[tuple[int, int]] = []
 
     def offer(self, user: int, offer: Offer) -> bool:
         """Queue a packet or hold it; False if it is too long, or there is no room for either."""
         self._has_paced_source[user] |= offer.paced
-        fits = len(offer.packet) <= MAX_PACKET
+        fits = len(offer.packet) <= MAX_PACKET and not self._would_wait(user, len(offer.packet))
         if fits and not self._held[user] and self._station.has_room(user):
             self._admit(user, offer)
         elif fits and self._may_hold(user, offer):
@@ -70,6 +76,13 @@ class Admission:
         receipts, self._receipts = self._receipts, []
         return receipts
 
+    def _would_wait(self, user: int, length: int) -> bool:
+        admitted_s, queued = self._admitted_s[user], self._station.queued(user)
+        if self._has_paced_source[user] or not 0 < queued <= len(admitted_s):
+            return False
+        limit_s = self._queue_s * (SHORT_PACKET_PATIENCE if length <= SHORT_PACKET else 1)
+        return self._station.time_s - admitted_s[-queued] > limit_s
+
     def _may_hold(self, user: int, offer: Offer) -> bool:
         if offer.paced:
             return len(self._held[user]) < MOST_SOURCES * self._queue_len
@@ -77,6 +90,7 @@ class Admission:
 
     def _admit(self, user: int, offer: Offer) -> None:
         self._station.offer(user, offer.packet)
+        self._admitted_s[user].append(self._station.time_s)
         self._give_receipt(offer, self._station.accepted(user))
 
     def _give_receipt(self, offer: Offer, place: int) -> None:

@@ -117,6 +117,11 @@ class Station:
             "pass the Link, and make a Station in each worker"
         )
 
+    @property
+    def time_s(self) -> float:
+        """When the last frame is on the air; 0 before the first."""
+        return self._last_time_s or 0.0
+
     def offer(self, user: int, packet: bytes) -> bool:
         """Queue a packet for a user; False if it is too long or the queue is full."""
         index = checks.integer("user", user, 0, self.link.n_users - 1)

@@ -21,13 +21,8 @@ def _edges(centres: RealArray) -> RealArray:
 
 def draw_maps(figure: Any, maps: RadarMaps, max_range: float = 0, max_speed: float = 0) -> None:
     """Both maps on an empty figure. A limit of 0 shows the whole axis."""
-    draw_map_pair(figure.subplots(1, 2, sharey=True), maps, max_range, max_speed)
-    count = len(maps.detections)
+    both, count = figure.subplots(1, 2, sharey=True), len(maps.detections)
     figure.suptitle(f"{count} target{'s' * (count != 1)} at {maps.time_s:.3f} s", fontsize=10)
-
-
-def draw_map_pair(both: Any, maps: RadarMaps, max_range: float, max_speed: float) -> None:
-    """The same on two empty axes that share their range."""
     top = max(float(maps.range_doppler.max()), FLOOR_DB + 20)
     panels = [
         (
@@ -49,4 +44,4 @@ def draw_map_pair(both: Any, maps: RadarMaps, max_range: float, max_speed: float
     both[0].set(ylabel="range (m)", ylim=(0, max_range or maps.ranges[-1]))
     if max_speed:
         both[0].set_xlim(-max_speed, max_speed)
-    both[0].figure.colorbar(image, ax=both, label="dB over the noise")
+    figure.colorbar(image, ax=both, label="dB over the noise")

@@ -13,6 +13,7 @@ from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..phy.frame import frame_of
 from .axes import Axis, axes_of
+from .burst_phases import aligned
 from .detection.detector import Detection, detect
 from .detection.dwell import Dwell
 from .detection.filter_bank import shown_power
@@ -156,7 +157,7 @@ class Radar:
         self._drop_before_pause()
         if len(self._gathered) < self.frames:
             return None
-        self.latest = [one for frame in self._gathered for one in frame]
+        self.latest = aligned(self._gathered, self.estimator.echo_modes(self.delay))
         self._gathered, self._dropped = [], 0
         if (most := self._axes_of(self.latest)[1].high) < self._unpaused.high / 2:
             self.warn(

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import deque
 from typing import Any
 
-from PyQt5 import QtCore
+from PyQt5 import QtCore  # isort: skip  # pyqtgraph takes the Qt binding that is imported already.
+import pyqtgraph as pg
 
 from ... import checks
-from ...plots.doppler_time import draw_doppler_time
-from ...plots.radar_maps import draw_map_pair
-from ...plots.tracks import draw_tracks
+from ...plots.radar_maps import FLOOR_DB, SPAN_DB
 from ...sensing.detection.micro_doppler import DopplerSpectrum
 from ...sensing.radar import RadarMaps
 from ...sensing.tracking.tracker import Track
@@ -19,12 +19,14 @@ from ..runtime.guard import GuardedBlock
 from ..wire.messages import field
 from ..wire.radar_messages import picture_from, spectrum_from
 from ..wire.track_messages import tracks_from
+from .panels import DopplerPanel, MapPanel, TracksPanel
+from .screen import is_seen
 
-REFRESH_MS = 100
+REFRESH_MS, MOST_DRAWING = 200, 0.06
+"""Drawing holds Python's lock, so it gets at most this share of the time."""
 MOST_DWELLS = 1000
 """Of the history; a window has no more columns of pixels."""
 NO_MAP = "a message is no radar map: connect an ISAC Radar's maps port"
-STYLE: Any = {"font.size": 8, "axes.titlesize": 9}
 
 
 class radar_display(GuardedBlock):
@@ -43,10 +45,6 @@ class radar_display(GuardedBlock):
     def __init__(
         self, max_range: float = 0.0, max_speed: float = 0.0, history_s: float = 10.0
     ) -> None:
-        # Matplotlib picks the Qt binding that is imported already.
-        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-        from matplotlib.figure import Figure
-
         super().__init__("ISAC Radar Display", None, None)
         self._limits = (
             checks.number("max_range", max_range, 0),
@@ -57,15 +55,29 @@ class radar_display(GuardedBlock):
         self._spectra: deque[tuple[float, DopplerSpectrum]] = deque(maxlen=MOST_DWELLS)
         self._tracks: deque[tuple[float, list[Track]]] = deque(maxlen=MOST_DWELLS)
         self.drawn = self.skipped = 0
-        self._figure = Figure(figsize=(8, 4), layout="constrained")
-        self._figure.text(0.5, 0.5, "waiting for the first dwell", ha="center")
-        self._canvas = FigureCanvasQTAgg(self._figure)
-        self._canvas.setMinimumSize(600, 380)
+        self._spent_s = 0.0
+        self._lay_out()
         self._timer = QtCore.QTimer(self._canvas)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(REFRESH_MS)
         self.listen("maps", self._on_maps)
         self.listen("tracks", self._on_tracks)
+
+    def _lay_out(self) -> None:
+        """The Doppler picture has the top; the view from above comes with the first "tracks"."""
+        pg.setConfigOptions(background="w", foreground="k")
+        self._canvas = pg.GraphicsLayoutWidget()
+        self._canvas.setMinimumSize(600, 380)
+        self._doppler, self._above = DopplerPanel(), TracksPanel()
+        self._velocities = MapPanel("Range-Doppler", "velocity (m/s)", "range (m)")
+        self._angles = MapPanel("Range-angle", "angle (degrees)", "range (m)")
+        self._bar = pg.ColorBarItem(
+            (FLOOR_DB, FLOOR_DB + 20), 12, "viridis", "dB over the noise", interactive=False
+        )
+        self._canvas.addItem(self._doppler.plot, 0, 0)
+        self._lower = self._canvas.addLayout(1, 0)
+        for column, item in enumerate((self._velocities.plot, self._angles.plot, self._bar), 1):
+            self._lower.addItem(item, 0, column)
 
     def widget(self) -> Any:
         """The QWidget to put in a window."""
@@ -91,33 +103,45 @@ class radar_display(GuardedBlock):
         history.append((time_s, item))
 
     def _draw(self, picture: RadarMaps) -> None:
-        """The Doppler picture has the top; the view from above comes with the first "tracks"."""
         # Copies, each made in one step: other threads add to the histories.
         spectra = [spectrum for _, spectrum in self._spectra.copy()]
         tracks = [dwell for _, dwell in self._tracks.copy()]
-        self._figure.clear()
-        upper, lower = self._figure.subfigures(2, height_ratios=[6, 5])
+        max_range, max_speed = self._limits
         if spectra:
-            draw_doppler_time(upper.subplots(), spectra, self._history_s, self._limits[1])
+            self._doppler.show_spectra(spectra, self._history_s, max_speed)
         if tracks:
-            above, lower = lower.subfigures(1, 2, width_ratios=[1, 1])
-            draw_tracks(above.subplots(), tracks, self._limits[0])
-        draw_map_pair(lower.subplots(1, 2, sharey=True), picture, *self._limits)
-        self._canvas.draw()
+            if self._lower.getItem(0, 0) is None:
+                self._lower.addItem(self._above.plot, 0, 0)
+            self._above.show_tracks(tracks, max_range)
+        top = 5 * math.ceil(max(float(picture.range_doppler.max()), FLOOR_DB + 20) / 5)
+        self._bar.setLevels(levels := (max(FLOOR_DB, top - SPAN_DB), top))
+        for panel, values, across, end, key in (
+            (
+                self._velocities,
+                picture.range_doppler,
+                picture.velocities,
+                max_speed,
+                "velocity_mps",
+            ),
+            (self._angles, picture.range_angle, picture.angles, 0, "angle_deg"),
+        ):
+            panel.show(values, across, picture.ranges, levels)
+            panel.mark([(getattr(one, key), one.range_m) for one in picture.detections])
+            end = end or across[-1] or 1
+            panel.view((-end, end), (0, max_range or picture.ranges[-1]))
 
     def _refresh(self) -> None:
-        import matplotlib
-
-        if not self._newest:
+        if not (self._newest and is_seen()):
             return
         try:
             picture = picture_from(self._newest.pop())
         except (AttributeError, TypeError, ValueError):
             self.fail(ValueError(NO_MAP))
             return
-        began = time.monotonic()
-        with matplotlib.rc_context(STYLE):
-            self._draw(picture)
-        # Drawing holds Python's lock, which the other blocks must have four fifths of the time.
-        self._timer.setInterval(max(REFRESH_MS, int(4000 * (time.monotonic() - began))))
+        self._draw(picture)
+        # Qt paints later, so this thread's whole time since the last picture is what one costs.
+        before_s, self._spent_s = self._spent_s, time.thread_time()
+        if self.drawn > 1:
+            cost_ms = 1e3 * (self._spent_s - before_s)
+            self._timer.setInterval(int(min(max(REFRESH_MS, cost_ms / MOST_DRAWING), 2000)))
         self.drawn += 1

@@ -11,8 +11,10 @@ import numpy as np
 
 from ...hardware import advice
 from ...hardware.advice import Facts, Seen
+from ...hardware.burst_former import BurstFormer
 from ...hardware.level import LevelMeter
 from ...hardware.monitor import History
+from ...phy.frame import frame_of
 from ..runtime.background import Background
 from ..runtime.guard import GuardedBlock
 from ..wire.messages import from_dict, to_dict
@@ -94,6 +96,7 @@ class Monitor(GuardedBlock):
             **{name: value for name, value in seen.radio.items() if name.endswith(GAINS)},
             level_db=level.level_db if level.samples else math.nan,
             floor_db=level.floor_db if level.samples else math.nan,
+            mbit_s=8e-6 * seen.per_second("payload_bytes"),
             clipping=level.clipped,
             advice=cure,
         )
@@ -124,11 +127,12 @@ class StationMonitor(Monitor):
     def __init__(
         self,
         meter: LevelMeter,
-        rate: float,
+        former: BurstFormer,
         counts: Callable[[], Facts],
         note_gains: Callable[[float, float], None],
     ) -> None:
-        super().__init__(meter, rate, counts)
+        super().__init__(meter, former.rate, counts)
+        self._frame_s, self._streams = frame_of(former.link).samples / former.rate, former.streams
         self._note_gains = note_gains
         self.keep("radar")
         self.keep("tracks")
@@ -142,7 +146,8 @@ class StationMonitor(Monitor):
         tracks = np.size(self.last("tracks").get("id", []))
         known = {**self.last("frame"), **self.last("radar"), **counts, "tracks": tracks}
         known.pop("receipts", None)  # They are for the senders, once each.
-        return {**known, "source": "Base station"}
+        on_air = min(seen.per_second("bursts") * self._frame_s, 1.0)
+        return {**known, "on_air": on_air, "source": "Base station"}
 
     def advise(self, seen: Seen) -> str:
-        return advice.for_station(seen, self.last("frame"), self.last("radar"))
+        return advice.for_station(seen, self.last("frame"), self.last("radar"), self._streams)

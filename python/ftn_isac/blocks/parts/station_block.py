@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ... import checks
 from ...loop.admission import Admission, Offer
 from ...loop.station import SentFrame, Station
 from ...mac.packets import MAX_PACKET
@@ -31,10 +32,10 @@ def _offer_of(packet: bytes, meta: Any) -> Offer:
 class StationWorker(GuardedBlock):
     """Gives a Station its messages. When to send a frame is left to a subclass."""
 
-    def __init__(self, station: Station, steering: Steering) -> None:
+    def __init__(self, station: Station, steering: Steering, queue_s: float) -> None:
         super().__init__("ISAC Base Station", None, signature([np.complex64] * station.link.n_tx))
         self.station, self.steering = station, steering
-        self._admission = Admission(station)
+        self._admission = Admission(station, checks.number("queue_s", queue_s, 0))
         for user in range(station.link.n_users):
             self.listen(f"packets{user}", self._on_packet, user)
         self.listen("reports", self._on_report)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ...arrays import StreamArray
 from ...link import Link
@@ -18,6 +18,7 @@ from .internals import WORK_CALLED_PRODUCE
 Tag = tuple[int, Any, Any]
 """An offset from the first item of an array, a key and a value."""
 BUFFER_ITEMS = 1 << 16
+LONGEST_PIECE = 1 << 14
 FEW_STREAMS = 16
 """Up to this many antennas and users, a flowgraph's buffers may be twice as long."""
 
@@ -37,6 +38,18 @@ def widen_buffers(block: Any, ports: int, items: int = BUFFER_ITEMS) -> None:
     """Longer buffers mean fewer calls into Python. The form for all ports at once logs a line."""
     for port in range(ports):
         block.set_min_output_buffer(port, items)
+
+
+def in_pieces(ports: int, rate: float, piece_s: float, items: int = BUFFER_ITEMS) -> Any:
+    """A block that hands a radio's stream on in pieces this long, and not in each of its packets.
+
+    So many items can wait behind it while Python is busy.
+    """
+    block = blocks.copy(gr.sizeof_gr_complex)
+    block.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+    block.set_output_multiple(min(LONGEST_PIECE, int(piece_s * rate) + 1))
+    widen_buffers(block, ports, items)
+    return block
 
 
 def tags_on(block: Any, port: int, count: int) -> list[Tag]:

@@ -93,6 +93,9 @@ class MovingReference:
         steps, mean = np.diff([snapshot.time for snapshot in snapshots]), cells.mean(axis=0)
         usual = np.sort(steps)[(len(steps) - 1) // 2]
         leakage = modes.mean(axis=0) @ self._estimator.echo_modes(delay).conj()
+        if self._dwells:  # Each burst may have a phase of its own; see burst_phases.py.
+            turn = np.exp(-1j * np.angle(np.vdot(self._dwells[-1].leakage, leakage)))
+            cells, mean, leakage = cells * turn, mean * turn, leakage * turn
         moving = (cells - mean).astype(np.complex64)
         while self._dwells and (len(self._dwells) + 1) * moving.nbytes > MOST_BYTES:
             self._dwells.popleft()
