@@ -32,8 +32,8 @@ add_library(kernels STATIC
     receiver/channel_estimator.cc receiver/header_demodulator.cc receiver/preamble.cc
     receiver/sample_buffer.cc receiver/timing_phase.cc
     receiver/blocks/alignment.cc receiver/blocks/demodulator.cc receiver/blocks/stages.cc
-    scheduler/aligned_reports.cc scheduler/goodput.cc scheduler/margin_costs.cc
-    waveform/correlator.cc waveform/fold_receiver.cc waveform/shaper.cc
+    scheduler/aligned_reports.cc scheduler/goodput.cc scheduler/margin_costs.cc scheduler/wiener.cc
+    waveform/clipping.cc waveform/correlator.cc waveform/fold_receiver.cc waveform/shaper.cc
     radio.cc thread_pool.cc)
 target_include_directories(kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(kernels PUBLIC Threads::Threads ftn_isac_options)

@@ -9,6 +9,14 @@
 namespace gr::ftn_isac::scheduler {
 namespace {
 
+void filters_of(const numbers& leads_s, const numbers& errors, const numbers& dopplers_hz, const numbers& unmodelled, const py::buffer& out_)
+{
+    const py::ssize_t count = 2 * dopplers_hz.size() * unmodelled.size(), reports = leads_s.size();
+    const array<double> out("out", out_, { count, reports }, true);
+    require(errors.size() == leads_s.size(), "the errors do not fit the reports", "give one for each");
+    wiener_filters(leads_s, errors, dopplers_hz, unmodelled, out.data());
+}
+
 aligned_reports make_reports(int antennas, int kept, const py::buffer& omega_, const py::buffer& to_response_, const py::buffer& to_taps_)
 {
     const auto omega = copied<numbers>("omega", omega_, { any });
@@ -89,6 +97,7 @@ void bind_scheduler(py::module_& m)
         .def("add", &add)
         .def("score", &score)
         .def("combine", &combine);
+    m.def("wiener_filters", &filters_of);
     m.def("margin_costs", &costs);
     m.def("best_goodputs", &goodputs_of);
 }

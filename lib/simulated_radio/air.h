@@ -84,7 +84,7 @@ public:
             [[maybe_unused]] const int cut = ::ftruncate(d_file, end);
             throw std::runtime_error("ftnsim: the air file cannot be written: free some room");
         }
-        if (end > kept) // The file keeps its length, but gives back its old blocks.
+        if (end > kept && end / freed_at_once != (end + size) / freed_at_once) // It keeps its length.
             ::fallocate(d_file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, end - kept);
     }
 
@@ -116,7 +116,7 @@ private:
         ~locked() { ::flock(file, LOCK_UN); }
     };
 
-    static constexpr off_t kept = off_t(128) << 20;
+    static constexpr off_t kept = off_t(128) << 20, freed_at_once = off_t(4) << 20;
     int d_file;
     off_t d_next = 0;
 };

@@ -21,6 +21,15 @@ std::vector<numbers> margin_costs(const std::vector<const complex*>& responses,
                                   const numbers& loadings,
                                   double floor_loading);
 
+//! The bank of mac/prediction.py: w = (R + N)^-1 r for reports this long ago, with these errors.
+//!
+//! The weights are (unmodelled, 2, dopplers, reports): for Clarke's autocorrelation, and then the Gaussian one.
+void wiener_filters(const numbers& leads_s,
+                    const numbers& errors,
+                    const numbers& dopplers_hz,
+                    const numbers& unmodelled,
+                    double* weights);
+
 struct scheme_model {
     std::size_t group;      //!< whose noise levels it meets
     double bits_per_symbol; //!< if every segment arrives

@@ -35,6 +35,17 @@ private:
     aligned_vector<sample> d_time, d_bins;
 };
 
+//! Clipping and filtering under a cap of 1; see phy/clipping.py.
+struct clipping {
+    const sample* pulse; //!< (aliases, size): the DFT of the pulse at the rate at which peaks are judged
+    int aliases, size;
+    int oversampling, rounds;
+    float drive, aim;
+};
+
+//! The waveform of `count` symbols under the cap, in `samples` samples, with no more energy than they had.
+void clip_and_filter(const clipping& how, const sample* symbols, int count, sample* waveform, int samples);
+
 //! The sums that the estimate of the target response matrix needs, X^H X and X^H y:
 //!
 //!     sums[d][n][m] = sum over t of conj(x_n[t]) r_m[t + d sps], for lags d of whole symbols.

@@ -154,7 +154,7 @@ class _Matcher(GuardedBlock):
             (tag.offset - self.nitems_read(0), str(tag.key)): tag.value
             for tag in self.get_tags_in_window(0, 0, count)
         }
-        at = 0
+        at, finder = 0, self._stream.finder
         while True:
             length, lead_in = (
                 pmt.to_long(tags[at, str(key)]) if (at, str(key)) in tags else 0
@@ -166,11 +166,11 @@ class _Matcher(GuardedBlock):
                 blocks = 0
             if at >= count or at + (length := max(length, lead_in + self._size(blocks))) > count:
                 break
-            finder = self._stream.finder
-            if blocks != 0 and self._gate.admits(finder.paired + finder.pending, room):
+            if blocks != 0:
                 due = self._due(tags.get((at, str(TX_TIME))), tags.get((at, str(HOST_TIME))))
-                samples = np.array([row[at + lead_in :][: self._size(blocks)] for row in rows])
-                finder.expect(self._described(samples, blocks), due + lead_in)
+                if self._gate.admits(due, finder.paired + finder.pending, room):
+                    samples = np.array([row[at + lead_in :][: self._size(blocks)] for row in rows])
+                    finder.expect(self._described(samples, blocks), due + lead_in)
             at += length
         for port in range(len(rows)):
             self.consume(port, at)

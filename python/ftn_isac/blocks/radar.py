@@ -18,7 +18,6 @@ from ..formats.recorder import Recorder
 from ..link import Link, check_link
 from ..sensing.calibrated_radar import CalibratedRadar
 from ..sensing.calibration.chain_gains import Calibration
-from ..sensing.detection.micro_doppler import doppler_spectrum
 from ..sensing.geometry import Geometry, check_geometry
 from ..sensing.radar import RadarMaps
 from ..storage import PathLike
@@ -29,7 +28,7 @@ from .wire.radar_messages import dwell_message, picture_from, picture_message
 from .wire.time_tags import DELAY_KEY, FrameClock
 
 PORTS = ("detections", "maps", "trm", "dwells", "status")
-SETTINGS = ("taps", "frames", "false_alarms", "remove_static")
+SETTINGS = ("taps", "frames", "false_alarms", "remove_static", "snapshot_blocks")
 RECORDED = (*SETTINGS, "reference", "calibration", "device")
 SAME_DELAY = 0.1
 """In samples. A radio that has restarted its reception may be further off, which ends a dwell."""
@@ -46,7 +45,8 @@ class radar(Stage):
             renewed from the leakage.
         device: Text for whatever else the calibration depends on, such as the radio and its gains.
         record: The name of a SigMF recording of every frame and its echo.
-        **options: Passed to Radar: taps, frames, false_alarms, remove_static.
+        **options: Passed to Radar: taps, frames, false_alarms, remove_static, snapshot_blocks,
+            own_process.
 
     Messages: a dictionary for each target on "detections", one for each dwell on "dwells" and on
     "maps", and a PDU for each estimate on "trm". "status" tells of the calibration, and warns
@@ -174,11 +174,7 @@ class radar(Stage):
             self.picture, self.dwells = picture, self.dwells + 1
 
     def _maps_message(self, picture: RadarMaps) -> Any:
-        sensor = self._radar
-        dwell = sensor.estimator, sensor.geometry, sensor.latest
-        return picture_message(
-            picture, doppler_spectrum(*dwell, sensor.remove_static, sensor.delay)
-        )
+        return picture_message(picture, self._radar.spectrum(self._radar.latest))
 
     def _status(self) -> Any:
         sensor = self._radar

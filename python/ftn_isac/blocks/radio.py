@@ -25,6 +25,7 @@ from .wire.messages import field, to_dict
 MOST_CHANNELS = 32
 RESERVE = 1 << 22
 """Samples, of all channels together, that can wait while a frame is decoded."""
+READ_S, RECEIVE_TIMEOUT_S = 0.002, 0.1
 WATCH_EVERY_S = 0.02
 TYPED = re.compile(r"(rx|tx)\s*(-?\d+\.?\d*)")
 
@@ -85,6 +86,9 @@ class radio(Hierarchy):
         self.source, self.sink = sides["rx"].block, sides["tx"].block if n_tx else None
         self._gains = _GainControl(Gains(sides, gains), keyboard, None if driver else self.source)
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
+        if not driver and host_clock().is_real:  # Or gr-uhd makes a call for each packet.
+            self.source.set_recv_timeout(RECEIVE_TIMEOUT_S, False)
+            self.source.set_max_noutput_items(int(READ_S * rate) + 1)
         for channel in range(counts["rx"]):
             self.connect((self.source, channel), (self, channel))
         for channel in range(n_tx):

@@ -11,7 +11,9 @@ from .. import claims
 from ..hardware.burst_former import BurstFormer
 from ..hardware.converter import Tuning
 from ..link import Link, check_link
+from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
+from ..sensing.radar import BLOCKS_PER_SNAPSHOT
 from ..storage import PathLike
 from .echo_matcher import echo_matcher
 from .file_sender import file_sender
@@ -28,6 +30,8 @@ from .tracker import tracker
 UNTIMED_LATENCY_S = 0.1
 """How long a burst that is not timed may take to leave."""
 STREAM_DWELL_S, MOST_DWELL_SAMPLES = 0.1, 1 << 20
+STREAM_SNAPSHOT_S = 0.85e-3
+"""At 5.8 GHz, speeds are then unambiguous to 15 m/s."""
 UNTIMED_DWELL_FRAMES, UNTIMED_REST = 4, 7
 """Each burst that is not timed has to be searched for, so the radar gets only a few of a stream."""
 
@@ -102,6 +106,8 @@ class ready_base_station(Hierarchy):
             geometry,
             taps=taps,
             frames=frames,
+            snapshot_blocks=_snapshot_blocks(former),
+            own_process=former.streams,
             remove_static=remove_static,
             reference=_place(reference),
             calibration=calibration,
@@ -163,6 +169,11 @@ def _dwell(former: BurstFormer) -> tuple[int, int]:
     if not former.timed:
         return UNTIMED_DWELL_FRAMES, UNTIMED_REST
     return max(round(min(STREAM_DWELL_S * former.rate, MOST_DWELL_SAMPLES) / former.period), 1), 0
+
+
+def _snapshot_blocks(former: BurstFormer) -> int:
+    blocks = round(STREAM_SNAPSHOT_S * former.rate / frame_of(former.link).data.block_samples)
+    return min(max(blocks, 1), BLOCKS_PER_SNAPSHOT) if former.streams else BLOCKS_PER_SNAPSHOT
 
 
 def _counts(station: BurstStation, echoes: echo_matcher) -> Any:

@@ -17,7 +17,7 @@ from .runtime.lifetime import Hierarchy
 from .runtime.ports import in_pieces, signature
 from .user import user as receiver
 
-PIECE_S = 0.002
+PIECE_S = 0.001
 """Longer pieces of the stream would save calls into Python, but delay the reports."""
 
 

@@ -126,7 +126,7 @@ def _station(run: RadioRun) -> None:
 
     with ExitStack() as stack:
         users = [_start_user(index, stack) for index in range(link.n_users)]
-        if not all(any("listening" in said for said in user.stdout or ()) for user in users):
+        if not all(any("listening" in line for line in user.stdout or ()) for user in users):
             sys.exit(1)  # It has said why.
         if run.stall_every_s:
             flowgraph.msg_connect(node, "tracks", slow, "in")
@@ -134,7 +134,10 @@ def _station(run: RadioRun) -> None:
             stalls.start(lambda: _stall_in_turn(run.stall_every_s, processes, stalls))
         run_flowgraph(flowgraph, lambda: log.frames, run.bursts, "burst", False, is_done)
         stalls.stop()
-        heard = [json.loads(user.communicate()[0].splitlines()[-1]) for user in users]
+        said = [user.communicate()[0] for user in users]
+    if any(user.returncode for user in users):
+        sys.exit(1)
+    heard = [json.loads(text.splitlines()[-1]) for text in said]
     series = {name: list(values) for name, values in log.series.items()}
     radar = {"dwells": node.radar.dwells, "warnings": node.radar.warnings}
     Path(RESULT).write_text(

@@ -9,7 +9,7 @@ from ..phy.header import MAX_AGE, NUMBERS
 from .burst_former import BurstFormer
 from .clocks import HostClock
 
-SLACK_S = 0.004
+SLACK_S = 0.005
 """A burst is begun at least this much before it would have to be, for the computer's hiccups."""
 SET_BACK_S = 0.05
 """The radio's clock was set back, if a burst seems to be this much further ahead than it can be."""

@@ -11,19 +11,18 @@ from .. import checks
 
 
 class LeadRule(NamedTuple):
-    """The automatic lead's range, of which it begins at the least, and its decay after each burst
-    that is not spoilt.
+    """The automatic lead's range, of which it begins at the least, and its factors after a spoilt
+    burst and after any other.
     """
 
     least_s: float
     most_s: float
+    growth: float
     decay: float
 
 
-PERIODIC, STREAMING = LeadRule(0.005, 0.16, 0.995), LeadRule(0.002, 0.016, 0.9995)
-"""Trying shorter leads spoils about 1 burst in 80, and 1 in 800."""
-LEAD_GROWTH = 1.5
-"""After a spoilt burst."""
+PERIODIC, STREAMING = LeadRule(0.005, 0.16, 1.5, 0.995), LeadRule(0.0015, 0.012, 1.2, 0.998)
+"""Trying shorter leads spoils about 1 burst in 80, and 1 in 90."""
 KEPT_BUILDS, KEPT_DELAYS = 5, 4
 SPARE_S = 0.02
 """A user is waited for this much longer than twice what it has lately taken."""
@@ -46,7 +45,7 @@ class Lead:
     def adapt(self, faults: int) -> None:
         """Once for each frame, with the count of late bursts and underflows so far."""
         if self._automatic:
-            factor = LEAD_GROWTH if faults > self._faults else self._rule.decay
+            factor = self._rule.growth if faults > self._faults else self._rule.decay
             self.seconds = min(max(self.seconds * factor, self._rule.least_s), self._rule.most_s)
         self._faults = faults
 

@@ -16,10 +16,11 @@ class HostClock:
     radio's clock does.
 
     Attributes:
+        is_real: Whether it runs on by itself.
         longest_sleep_s: After so long, its owner asks for the time again.
     """
 
-    longest_sleep_s = 0.005
+    is_real, longest_sleep_s = True, 0.005
 
     def now(self) -> float:
         """From any origin."""

@@ -26,7 +26,7 @@ REAL_PATIENCE_S = 5.0
 class WaitingClock(HostClock):
     """The simulated radio's time in a rehearsal that waits, which passes no block's hold."""
 
-    longest_sleep_s = 0.0005
+    is_real, longest_sleep_s = False, 0.0005
 
     def __init__(self) -> None:
         self._library = library = ctypes.CDLL(str(LIBRARY))

@@ -34,6 +34,8 @@ LOWEST_SINR_DB, SINR_STEP_DB = -15.0, 0.5
 SINRS_DB = np.arange(LOWEST_SINR_DB, 27, SINR_STEP_DB)
 MOST_BONUS_DB = 3.0
 """Of the effective SINR over the pilots'. A frame has too few bits to show a lower entropy."""
+HOPELESS_DB = 1.5
+"""Under the threshold. The codes go from nothing to all within half of that."""
 
 
 class Quality(NamedTuple):
@@ -75,6 +77,12 @@ def effective_sinr_db(modulation: Modulation, entropy: float) -> float:
 def threshold_db(mcs: Mcs) -> float:
     """The effective SINR at which half the segments arrive."""
     return THRESHOLDS_DB[mcs.modulation][get_args(CodeRate).index(mcs.code_rate)]
+
+
+def is_hopeless(soft: SoftFrame, mcs: Mcs) -> bool:
+    """Whether a code cannot mend this frame. Trying would take ten times as long as succeeding."""
+    sinr_db = effective_sinr_db(mcs.modulation, soft.bit_entropy)
+    return mcs.code_rate != "none" and sinr_db < threshold_db(mcs) - HOPELESS_DB
 
 
 def _entropies(sizes: RealArray) -> RealArray:

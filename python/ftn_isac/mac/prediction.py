@@ -14,7 +14,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
@@ -23,8 +22,8 @@ from ..phy.delay import occupied_band
 
 ORDER, HISTORY = 6, 16
 """Reports in one prediction, and reports kept: scoring looks back as far as predictions look on."""
-DOPPLERS_HZ = np.concatenate([[0], np.geomspace(0.03, 1000, 40)])
-UNMODELLED = np.array([1e-4, 3e-3, 3e-2])
+DOPPLERS_HZ = [0.0, *np.geomspace(0.03, 1000, 40).tolist()]
+UNMODELLED = [1e-4, 3e-3, 3e-2]
 """Shares of a report's power that no smooth movement explains."""
 FILTERS = 1 + 2 * len(DOPPLERS_HZ) * len(UNMODELLED)
 HOLD = np.ones(1)
@@ -80,15 +79,10 @@ def _filters(leads_s: tuple[float, ...], error_octaves: tuple[int, ...]) -> Real
     N the diagonal of the reports' errors. For each Doppler spread f, rho(t) is Clarke's
     J0(2 pi f t), or the Gaussian exp(-(pi f t)^2).
     """
-    times = np.array([*leads_s, 0])
-    turns = DOPPLERS_HZ[:, None, None] * (times[:, None] - times)
-    clarke, gaussian = special.j0(2 * np.pi * turns), np.exp(-((np.pi * turns) ** 2))
-    correlations = np.concatenate([clarke, gaussian])
-    errors = (UNMODELLED[:, None] + 2.0 ** np.array(error_octaves))[:, None, :, None]
-    known = correlations[:, :-1, :-1] + errors * np.eye(len(leads_s))
-    wanted = np.broadcast_to(correlations[:, :-1, -1:], (*known.shape[:-1], 1))
-    weights = np.linalg.solve(known, wanted).reshape(-1, len(leads_s))
-    return np.vstack([np.eye(len(leads_s))[-1], weights])
+    weights, errors = np.zeros((FILTERS, len(leads_s))), [2.0**octave for octave in error_octaves]
+    weights[0, -1] = 1
+    kernel().wiener_filters(leads_s, errors, DOPPLERS_HZ, UNMODELLED, weights[1:])
+    return weights
 
 
 class Predictor:

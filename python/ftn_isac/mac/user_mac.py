@@ -16,7 +16,7 @@ from ..phy.frame_log import FrameLog
 from ..phy.header import NUMBERS, VERSION, Header
 from ..phy.mcs import Mcs
 from .arq_receiver import ArqReceiver
-from .link_quality import Quality, effective_sinr_db, measure
+from .link_quality import Quality, effective_sinr_db, is_hopeless, measure
 from .rate_control import ladder
 from .report import CsiReport
 from .segments import Segment, segment_sizes
@@ -131,8 +131,11 @@ class UserMac:
             self.arq.begin(station.version, from_start=known)
 
     def _segments(self, soft: SoftFrame, mcs: Mcs) -> list[Segment | None]:
+        sizes = segment_sizes(self._frame, mcs)
+        if is_hopeless(soft, mcs):
+            return [None] * len(sizes)
         payload = coding_of(soft.soft_bits.size, mcs.code_rate).decode(soft.soft_bits.ravel())
-        edges = itertools.accumulate(segment_sizes(self._frame, mcs), initial=0)
+        edges = itertools.accumulate(sizes, initial=0)
         return [Segment.from_bytes(payload[start:end]) for start, end in itertools.pairwise(edges)]
 
     def _check_key(self, wanted: bool) -> None:

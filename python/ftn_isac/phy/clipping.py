@@ -15,8 +15,9 @@ from scipy import fft
 
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
+from ..native import kernel
 from .peaks import OVERSAMPLING, SILENCE, peak_powers, zero_padded
-from .pulse import modulate, pulse_taps
+from .pulse import pulse_taps
 
 AIM = 0.93
 """Of the cap. Filtering lets a clipped peak grow back, so the clipping is this much lower."""
@@ -24,8 +25,6 @@ ROUNDS = 5
 """The most for a header or an idle block. What is still over the cap then is backed off."""
 PHASE_ROUNDS = 60
 """The most for the training, which is worked out once for a link."""
-LEAST = 1e-30
-"""Keeps a quotient finite in single precision where there is no excess."""
 
 
 @lru_cache(maxsize=8)
@@ -72,21 +71,13 @@ def clipped(link: Link, symbols: ComplexArray, cap: float, drive: float) -> Comp
     The symbols are first multiplied by `drive`, which makes up for what the clipping takes. No row
     comes out with more energy than it had.
     """
-    rows = (symbols / cap**0.5).astype(np.complex64)
-    most_energy = np.maximum(_energies(modulate(link, rows)), LEAST)
-    rows *= drive
-    over = np.arange(len(rows))
-    for _ in range(ROUNDS):
-        sizes = np.abs(fine := _fine_waveform(link, rows[over]))
-        still = sizes.max(axis=1) > 1
-        if not len(over := over[still]):
-            break
-        excess = _excess(fine[still], sizes[still], AIM**0.5)
-        change = _filtered(link, excess)
-        rows[over] -= (_energies(excess) / np.maximum(_energies(change), LEAST))[:, None] * change
-    waveform = modulate(link, rows)
-    too_high = np.maximum(peak_powers(waveform), _energies(waveform) / most_energy)
-    return waveform * np.sqrt(cap / np.maximum(too_high, 1))[:, None]
+    rows = np.ascontiguousarray(symbols / cap**0.5, np.complex64)
+    waveform, pulse = (
+        np.empty((len(rows), link.block_samples), np.complex64),
+        _fine_pulse(link, rows.dtype),
+    )
+    kernel().clip_and_filter(rows, pulse, OVERSAMPLING, ROUNDS, drive, AIM, waveform)
+    return waveform * np.float32(cap**0.5)
 
 
 def turned(link: Link, sequence: ComplexArray, weights: ComplexArray, cap: float) -> ComplexArray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections import deque
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from .burst_phases import aligned
 from .detection.detector import Detection, detect
 from .detection.dwell import Dwell
 from .detection.filter_bank import shown_power
+from .detection.micro_doppler import DopplerSpectrum, doppler_spectrum
 from .estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from .geometry import Geometry, check_geometry
+from .radar_process import RadarProcess
 from .report import DwellReport, limits_of
 
 BLOCKS_PER_SNAPSHOT = 4
@@ -66,6 +69,8 @@ class Radar:
         frames: In one dwell.
         false_alarms: How many detections noise alone gives per dwell, on average.
         remove_static: MTI: take out leakage and clutter, and with them targets that stand still.
+        snapshot_blocks: The most in one estimate of the TRM. Fewer see faster targets.
+        own_process: Detect in another process, so that a stream beside it is not held up.
 
     Attributes:
         delay, gains: The radio's own, as Dwell takes them.
@@ -81,13 +86,16 @@ class Radar:
         frames: int = 32,
         false_alarms: float = 1e-3,
         remove_static: bool = True,
+        snapshot_blocks: int = BLOCKS_PER_SNAPSHOT,
+        own_process: bool = False,
     ) -> None:
         check_geometry(geometry)
         self.frame, self.geometry, self.remove_static = frame_of(link), geometry, remove_static
         self.frames = checks.integer("frames", frames, 1, MAX_FRAMES)
         self.false_alarms = checks.number("false_alarms", false_alarms, 1e-12, 10)
         self.taps = taps = checks.integer("taps", taps, 2, MAX_TAPS)
-        size = min(BLOCKS_PER_SNAPSHOT, -(-link.frame_blocks * self.frames // WANTED_SNAPSHOTS))
+        self.snapshot_blocks = most = checks.integer("snapshot_blocks", snapshot_blocks, 1, 1024)
+        size = min(most, -(-link.frame_blocks * self.frames // WANTED_SNAPSHOTS))
         unknowns = link.n_tx * taps
         size = min(max(size, -(-WANTED_SYMBOLS * unknowns // link.block_len)), link.frame_blocks)
         self._groups = np.array_split(np.arange(link.frame_blocks), link.frame_blocks // size)
@@ -111,7 +119,12 @@ class Radar:
         self.warnings: dict[str, str] = {}
         self._duration = self.frame.samples / geometry.sample_rate
         self._unpaused = self.axes()[1]
+        self._process: RadarProcess | None = None
         self.forget()
+        if own_process:  # A copy, since another estimator's basis might have other signs.
+            twin = object.__new__(Radar)
+            vars(twin).update(vars(self))
+            self._process = RadarProcess(twin)
 
     def forget(self) -> None:
         """Begin a new dwell."""
@@ -205,8 +218,21 @@ class Radar:
 
     def process(self, snapshots: list[TrmSnapshot]) -> RadarMaps:
         """The maps and the detections of these snapshots."""
+        if self._process:
+            return cast(RadarMaps, self._process.call(self._state(), "process", snapshots))
         dwell = self.dwell(snapshots)
         return self.maps(dwell, detect(dwell, self.false_alarms))
+
+    def spectrum(self, snapshots: list[TrmSnapshot]) -> DopplerSpectrum:
+        """Their power against velocity."""
+        if self._process:
+            return cast(DopplerSpectrum, self._process.call(self._state(), "spectrum", snapshots))
+        return doppler_spectrum(
+            self.estimator, self.geometry, snapshots, self.remove_static, self.delay
+        )
+
+    def _state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("remove_static", "delay", "gains")}
 
     def maps(self, dwell: Dwell, found: list[Detection]) -> RadarMaps:
         """A dwell's maps, 10 log10(power / noise + MAP_FLOOR), with these detections."""

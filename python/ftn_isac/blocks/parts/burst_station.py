@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +20,8 @@ from ...hardware.sounded_turns import SoundedTurns
 from ...hardware.waiting_clock import host_clock
 from ...loop.station import SentFrame, Station
 from ...phy.header import MAX_AGE
+from ...precoding.frame_builder import usable_cores
+from ..runtime.guard import log
 from ..runtime.ports import Outbox
 from ..wire.time_tags import SOUNDING_KEY
 from .burst_outlet import INPUTS, BurstOutlet
@@ -31,7 +35,7 @@ LONGEST_STEP_S = 0.05
 """The flowgraph can stop only between steps."""
 STATUS_EVERY_S = 0.025
 """While it streams."""
-STREAM_QUEUE_S = 0.05
+STREAM_QUEUE_S, STREAM_NICE = 0.05, -10
 SWITCH_INTERVAL_S = 0.0005
 """A frame takes Python's lock dozens of times. The radar could keep it for 5 ms before each."""
 
@@ -58,6 +62,8 @@ class BurstStation(StationBlock):
         steering = Steering("ISAC Base Station", former.link, former.geometry)
         frames = math.ceil(MAX_AGE_S * former.rate / former.period) * former.streams
         options.setdefault("max_age", min(max(frames, LEAST_MAX_AGE), MAX_AGE))
+        if former.streams:  # The driver and the radar need the other cores.
+            options.setdefault("threads", max(usable_cores() // 2, 1))
         queue_s = options.pop("queue_s", STREAM_QUEUE_S * former.streams)
         station = Station(former.link, **options)
         station.warm_up()
@@ -176,6 +182,17 @@ class _StreamSender(_BurstSender):
     def reset(self) -> None:
         super().reset()
         self._grid, self._published_s = BurstGrid(self._former, 0.0, host_clock()), -math.inf
+
+    def start(self) -> bool:
+        try:
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), STREAM_NICE)
+        except PermissionError:
+            log.warning(
+                "ISAC Base Station: frames are built at the usual priority, so a busy computer "
+                "leaves more slots empty: allow a nice of %d in /etc/security/limits.conf",
+                STREAM_NICE,
+            )
+        return super().start()
 
     def _sleep_s(self) -> float:
         return min(self._grid.wait_s(), self._grid.clock.longest_sleep_s)

@@ -64,7 +64,7 @@ class BlockReceiver(FrameFinder[AlignedBlocks]):
         self._reported.note(header.number, self._last)
         return np.pad(self._last, ((0, 0), (padding, padding)))
 
-    def _read_payload(self) -> tuple[AlignedBlocks, int, bool]:
+    def _read_payload(self) -> tuple[AlignedBlocks, int]:
         header, link = self._sounding.header, self._layout.link
         contents = Contents.of(header)
         assert contents is not None
@@ -73,7 +73,7 @@ class BlockReceiver(FrameFinder[AlignedBlocks]):
         if header.ages[self._user] and reported is not None:
             self._reported.forget_before(reference)
             whole = self._align(reported, out)
-        return AlignedBlocks(header, contents.first, out, whole), 0, whole == len(out)
+        return AlignedBlocks(header, contents.first, out, whole), 0
 
     def _align(self, reported: ComplexArray, out: ComplexArray) -> int:
         """Fill `out` with the blocks as if the channel were that one; how many of them came."""

@@ -24,6 +24,11 @@ EXPECTED_WINDOWS = 3
 """Windows of the search that are tried first, around where the next frame would follow at once."""
 CFO_WANDER = 2e-4
 """In radians per symbol: how far phase noise may mislead the training about the carrier offset."""
+MOST_GAP = 0.25
+"""Of a frame: a pause that is no longer is expected after the next frame too."""
+MOST_FALSE_ALARMS = 2
+"""Within a frame's own blocks, after which their rest is not searched. On some channels they look
+like a preamble again and again."""
 Payload = TypeVar("Payload")
 log = logging.getLogger("ftn_isac")
 
@@ -62,6 +67,7 @@ class FrameFinder(Generic[Payload]):
         self._headers = HeaderReader(frame, self._acquisition)
         self._at, self._needed = 0, self._preambles.samples_needed
         self._expected: _ExpectedPreamble | None = None
+        self._ended_at = self._gap = self._false_alarms = 0
         self._detection: Detection
         self._acquired: Acquired
         self._sync: Synchronisation
@@ -77,8 +83,8 @@ class FrameFinder(Generic[Payload]):
         """From the estimate, over the noise's deviation."""
         raise NotImplementedError
 
-    def _read_payload(self) -> tuple[Payload, int, bool]:
-        """With it: how many samples need no search for the next frame, and whether all came."""
+    def _read_payload(self) -> tuple[Payload, int]:
+        """With it: how many samples need no search for the next frame."""
         raise NotImplementedError
 
     def feed(self, samples: ComplexArray) -> list[Sounding | Payload]:
@@ -140,7 +146,12 @@ class FrameFinder(Generic[Payload]):
             self._acquired, self._sync, self._estimate = found, found.sync, found.estimate
             self.state, self._expected = State.HEADER, None
             self.stream.discard_before(self._at - self._frame.header_at)
+            if abs(gap := found.sync.start - self._ended_at) < MOST_GAP * self._samples:
+                self._gap = max(gap, 0)
         else:
+            self._false_alarms += 1
+            if self._false_alarms >= MOST_FALSE_ALARMS:
+                self._at = max(self._at, self._ended_at - self._frame.header_at)
             self._search_on()
 
     def _sound(self) -> Sounding | None:
@@ -173,18 +184,18 @@ class FrameFinder(Generic[Payload]):
         return header
 
     def _finish_frame(self) -> Payload:
-        payload, passed, whole = self._read_payload()
+        payload, passed = self._read_payload()
         self._at = self._sync.start + self._frame.header_at + passed
         self.stream.discard_before(self._at - self._frame.header_at)
-        if whole:
-            self._expect_next_frame()
+        self._expect_next_frame()
         self.state = State.PREAMBLE
         return payload
 
     def _expect_next_frame(self) -> None:
-        """In a continuous stream the next frame follows at once, and the blocks need no search."""
+        """In a stream the next frame follows as the last did, and the blocks need no search."""
         hop = HOP * self._frame.link.sps
-        follows_at = self._sync.start + round(self._samples * (1 - self._clock.offset))
+        self._ended_at = self._sync.start + round(self._samples * (1 - self._clock.offset))
+        follows_at, self._false_alarms = self._ended_at + self._gap, 0
         first = follows_at + self._acquisition.window_offset - EXPECTED_WINDOWS // 2 * hop
         self._expected = _ExpectedPreamble(first + EXPECTED_WINDOWS * hop, self._at)
         self._at = first

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ...arrays import ComplexArray, listed
 from ..boundary import SoftFrame
 from ..frame import Frame
@@ -18,6 +20,18 @@ KEPT_TAPS = 2**21
 """Of past reports, which bounds the memory: all that a header can name, up to 128 taps in each."""
 
 
+class _Reported(NamedTuple):
+    """
+    Attributes:
+        phases: A frame's taps as they were reported, and last as they came.
+        drift: The sum of the delays from each frame to the next, up to it. A moving channel soon
+            loses its likeness to a report, but keeps that to the frame before.
+    """
+
+    phases: list[ComplexArray]
+    drift: float
+
+
 class Receiver(FrameFinder[SoftFrame]):
     """A frame that has no blocks gives no SoftFrame."""
 
@@ -25,7 +39,9 @@ class Receiver(FrameFinder[SoftFrame]):
         super().__init__(frame, user)
         self._blocks = BlockDemodulator(frame, user)
         taps = frame.link.n_tx * frame.data.n_taps * frame.link.sps
-        self._past_taps = FrameLog[list[ComplexArray]](min(MAX_AGE, KEPT_TAPS // taps))
+        self._past_taps = FrameLog[_Reported](min(MAX_AGE, KEPT_TAPS // taps))
+        self._delay_between, self._drift = estimator_of(frame).delay_between, 0.0
+        self._last_taps: ComplexArray | None = None
 
     def _frame_samples(self, header: Header) -> int:
         return self._frame.samples if header.has_payload else 0
@@ -37,10 +53,14 @@ class Receiver(FrameFinder[SoftFrame]):
         """
         taps = self._estimate.taps
         moved = well_timed(taps, self._frame.link.sps)
-        self._past_taps.note(header.number, [moved] if moved is taps else [moved, taps])
+        if self._last_taps is not None:
+            self._drift += self._delay_between(taps, self._last_taps)
+        self._last_taps = taps
+        phases = [moved] if moved is taps else [moved, taps]
+        self._past_taps.note(header.number, _Reported(phases, self._drift))
         return moved / self._estimate.noise_var**0.5
 
-    def _read_payload(self) -> tuple[SoftFrame, int, bool]:
+    def _read_payload(self) -> tuple[SoftFrame, int]:
         sync = self._sync
         lost: list[bool] = []
         if priors := self._priors():
@@ -54,16 +74,21 @@ class Receiver(FrameFinder[SoftFrame]):
         else:
             soft = self._blocks.without_blocks(self._sounding)
         # Where samples were lost, the next frame may begin in the last block that seemed whole.
-        whole = max([*lost, True].index(True) - 1, 0)
-        return soft, whole * self._frame.data.block_samples, not any(lost)
+        # Blocks that were not read count as whole: those for nobody are full of false preambles.
+        whole = max([*lost, True].index(True) - 1, 0) if lost else self._frame.link.frame_blocks
+        return soft, whole * self._frame.data.block_samples
 
     def _priors(self) -> list[Prior]:
         """One for each timing phase to try.
 
         There is none if the blocks are not for this user, or follow a report that it no longer has.
         """
-        header, delay_between = self._sounding.header, estimator_of(self._frame).delay_between
+        header = self._sounding.header
         reported = self._past_taps.get(header.reference(self._user))
         if not header.ages[self._user] or reported is None:
             return []
-        return [self._prior(delay_between(self._estimate.taps, taps)) for taps in reported]
+        came, since = reported.phases[-1], self._drift - reported.drift
+        return [
+            self._prior(since + (0 if taps is came else self._delay_between(came, taps)))
+            for taps in reported.phases
+        ]

@@ -22,6 +22,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from ... import checks
+from ...precoding.frame_builder import usable_cores
 from ..study import Row
 from .jobs import Executor
 from .worker import execute_on_one_thread
@@ -32,11 +33,6 @@ JOBS_PER_WORKER = 2
 """Handed out at a time: one that runs, and one that spares the wait for the next."""
 ORPHAN_SECONDS = 0.2
 """How long a worker may outlive a command that was killed."""
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager
