@@ -20,7 +20,7 @@ math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio (>= 3.10)"
     "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})"
     "python3-numpy (>= 1:1.24)" "python3-scipy (>= 1.10)"
-    python3-h5py python3-joblib python3-matplotlib python3-threadpoolctl python3-tqdm
+    python3-h5py python3-joblib python3-matplotlib python3-pyqtgraph python3-threadpoolctl python3-tqdm
     python3-zmq)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0-pthread, gir1.2-gtk-3.0")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "uhd-soapysdr, iproute2")

@@ -18,6 +18,11 @@ parameters:
   dtype: int
   default: '256'
   hide: part
+- id: queue_s
+  label: Queue time (s)
+  dtype: real
+  default: '0'
+  hide: part
 - id: max_age
   label: Oldest report
   dtype: int
@@ -99,6 +104,7 @@ templates:
     ftn_isac.base_station(
         ${link},
         queue_len=${queue_len},
+        queue_s=${queue_s},
         max_age=${max_age},
         frames=${frames},
         solver=${solver},
@@ -129,6 +135,7 @@ documentation: |-
   - Link: the FTN ISAC Link variable.
   - Gamma (dB): None is the link's. It can change while the flowgraph runs.
   - Queue length: packets that may wait for each user; more are refused and counted.
+  - Queue time (s): packets are refused while the first has waited this long; 0 is no limit.
   - Oldest report: in frames, up to 16384. 0 is 8, or more for very short frames.
   - Frames: end after this many; 0 never ends.
   - Solver: ADMM or a baseline.

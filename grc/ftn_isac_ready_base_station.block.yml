@@ -197,7 +197,7 @@ documentation: |-
   - Radar share: the least share of the energy that serves the radar, from 0 to 1.
   - Timed: True for gr-uhd, and False for gr-soapy, which has no timed transmit.
   - Period (s): from one burst to the next. A sounding shortly before each keeps the users'
-    reports fresh.
+    reports fresh. 0 streams, and needs a link with short frames, such as stream_2x2_2users.
   - Lead (s): how long before it is due a burst is handed over; 0 finds that by itself.
   - Back-off (dB): of an antenna's mean power under full scale. None follows the link.
   - Taps: the range that is covered, in symbols.

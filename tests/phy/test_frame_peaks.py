@@ -124,7 +124,8 @@ def test_a_shipped_link_needs_8_db_of_back_off_at_most_and_does_not_clip(name):
     for _ in range(3):
         sent, heard = loop.transmit()
         loop.deliver(heard)
-        scaled, clipped = to_full_scale(sent.samples, gain)
+        scaled = np.empty_like(sent.samples)
+        clipped = to_full_scale(sent.samples, gain, list(scaled))
         assert not clipped and peak_db(link, sent.samples) < link.peak_db + 0.3
         assert 10 * np.log10(np.mean(np.abs(scaled[:, -2000:-100]) ** 2)) > -8
     assert sent.schedule.grants

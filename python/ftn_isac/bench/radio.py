@@ -22,6 +22,12 @@ METHOD = (
 )
 CASES = {"still": ("still", RATE), "walking": ("walking", RATE), "fast": ("still", 2 * RATE)}
 SECONDS = 12.0
+SOAK_METHOD = (
+    f"The same stream at {RATE / 1e6:g} MS/s. Every few seconds one of the three processes is "
+    "stopped for 0.2 s, which brings late bursts and overflows; once, the base station misses the "
+    "restart of its reception; and a block that is too slow subscribes to its tracks."
+)
+STALL_EVERY_S = 3.0
 
 
 def streamed(seconds: float, rate: float, **settings: Any) -> dict[str, Any]:
@@ -67,3 +73,26 @@ def measure(link: Link, seed: int, effort: float) -> list[Row]:
     # The first case has the keys that the ages were released with.
     released = {"radio_age_ms": "report_age_ms", "radio_age_90_ms": "report_age_90_ms"}
     return [replace(row, key=released.get(row.key, row.key)) for row in rows]
+
+
+def soak(seed: int, seconds: float) -> list[Row]:
+    """The stream with faults, for about so long."""
+    from ..flowgraphs.radio_nodes import STALL_S
+
+    found = streamed(seconds, RATE, seed=seed, faults="stop_at=300", stall_every_s=STALL_EVERY_S)
+    series, users = found["series"], found["users"]
+    times_s, memory_mb = np.array(series["time_s"]), np.array(series["memory_mb"])
+    settled = memory_mb[times_s >= times_s[0] + min(60, np.ptp(times_s) / 2)]
+    wrong = sum(user["wrong"] + user["lost"] for user in users)
+    return [
+        *rows_of("radio_", "with faults", found),
+        Row("packets", "packets", sum(user["packets"] for user in users), ""),
+        Row("packets_out_of_place", "  lost, repeated or out of order", wrong, ""),
+        Row("overflows", "overflows", sum(node["overflows"] for node in (found, *users)), ""),
+        Row(
+            "recovery_s", "the longest silence, less a stall", np.diff(times_s).max() - STALL_S, "s"
+        ),
+        Row(
+            "memory_growth_mb", "memory after the first minute", settled[-1] - settled[0], "MB more"
+        ),
+    ]

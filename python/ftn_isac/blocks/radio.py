@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import threading
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pmt
 from .. import checks
 from ..hardware import device_setup
 from ..hardware.converter import Tuning, gain_of
+from ..hardware.devices import Chains, UhdChains
 from ..hardware.gains import Gains, StuckGainError
 from ..hardware.waiting_clock import host_clock
 from ..hardware.watchdog import Watchdog
@@ -84,7 +86,7 @@ class radio(Hierarchy):
         ins, outs = (signature([np.complex64] * n) for n in (n_tx, counts["rx"]))
         super().__init__("ISAC Radio", ins, outs)
         self.source, self.sink = sides["rx"].block, sides["tx"].block if n_tx else None
-        self._gains = _GainControl(Gains(sides, gains), keyboard, None if driver else self.source)
+        self._gains = _GainControl(Gains(sides, gains), keyboard, sides["rx"])
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
         if not driver and host_clock().is_real:  # Or gr-uhd makes a call for each packet.
             self.source.set_recv_timeout(RECEIVE_TIMEOUT_S, False)
@@ -115,11 +117,11 @@ class _GainControl(GuardedBlock):
     USRP's source.
     """
 
-    def __init__(self, gains: Gains, keyboard: bool, usrp_source: Any) -> None:
+    def __init__(self, gains: Gains, keyboard: bool, receiver: Chains) -> None:
         super().__init__("ISAC Radio", None, None)
         self._gains, self._lock = gains, threading.Lock()
         self._typed, self._keyboard = keyboard, Background()
-        self._usrp_source, self._watch = usrp_source, Background()
+        self._receiver, self._watch = receiver, Background()
         self.listen("command", self._on_command)
         self.listen("streaming", self._on_streaming)
         self._send, self._started = self.publisher("settings"), self.publisher("started")
@@ -152,13 +154,16 @@ class _GainControl(GuardedBlock):
         with self._lock:
             self._gains.renew()
             self._send(self._settings)
-        if self._usrp_source is not None:
-            self._watch.start(self._watch_reception)
+        if isinstance(self._receiver, UhdChains):
+            self._watch.start(partial(self._watch_reception, self._receiver))
 
-    def _watch_reception(self) -> None:
-        watchdog = Watchdog(self._usrp_source, host_clock())
-        while not self._watch.stopping.wait(WATCH_EVERY_S):
-            watchdog.check()
+    def _watch_reception(self, receiver: UhdChains) -> None:
+        try:
+            watchdog = Watchdog(receiver, host_clock())
+            while not self._watch.stopping.wait(WATCH_EVERY_S):
+                watchdog.check()
+        except RuntimeError as error:
+            self.fail(error)
 
     def _read_keyboard(self) -> None:
         for line in typed_lines(self._keyboard.stopping):

@@ -29,10 +29,10 @@ from .tracker import tracker
 
 UNTIMED_LATENCY_S = 0.1
 """How long a burst that is not timed may take to leave."""
-STREAM_DWELL_S, MOST_DWELL_SAMPLES = 0.1, 1 << 20
+STREAM_DWELL_S, MOST_DWELL_SAMPLES = 0.125, 1 << 20
 STREAM_SNAPSHOT_S = 0.85e-3
 """At 5.8 GHz, speeds are then unambiguous to 15 m/s."""
-UNTIMED_DWELL_FRAMES, UNTIMED_REST = 4, 7
+UNTIMED_DWELL_FRAMES, UNTIMED_REST = 4, 15
 """Each burst that is not timed has to be searched for, so the radar gets only a few of a stream."""
 
 

@@ -8,7 +8,7 @@ import textwrap
 from typing import Any
 
 from .. import checks
-from ..bench import soak
+from ..bench import radio, soak
 from ..bench.table import CannotRun, Row, machine
 from ..phy.frame import frame_of
 from ..progress import progress_bar
@@ -39,7 +39,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         type=float,
         const=600.0,
         metavar="SECONDS",
-        help="instead, run the closed loop with faults for ten minutes, or this long",
+        help="instead, run the closed loop with faults for ten minutes, or this long; with "
+        "--only radio, the stream behind simulated radios",
     )
 
 
@@ -53,6 +54,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
     if args.soak is not None:
         seconds = checks.number("--soak", args.soak, 1, 1e7) * effort
+        if args.only == ["radio"]:
+            note("soak", radio.SOAK_METHOD, radio.soak(args.seed, seconds))
+            return {**result, "failed": bool(result["packets_out_of_place"])}
         note("soak", soak.METHOD, soak.measure(link, args.seed, seconds, not args.json))
         return {
             **result,

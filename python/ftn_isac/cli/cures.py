@@ -23,6 +23,7 @@ DEBIAN_NAMES = {
     **{name: f"python3-{name}" for name in (*BUILT_FOR_NUMPY, "joblib", "threadpoolctl", "tqdm")},
     "pyzmq": "python3-zmq",
     "PyQt5": "python3-pyqt5",
+    "pyqtgraph": "python3-pyqtgraph",
 }
 DEBIAN_PYTHON, DEBIAN_FOLDER = "/usr/bin/python3", Path("/usr/lib/python3/dist-packages")
 PACKAGE_FOLDER = Path(__file__).resolve().parents[1]

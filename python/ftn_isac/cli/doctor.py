@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..hardware import drivers
 from . import cures
 from .grc import companion_finds, data_folder
 from .probe import Unwell, answer, ask
@@ -25,7 +26,8 @@ OPTIONAL = {
     "osqp": ("osqp", "the paper's solvers with BPS"),
     "sigmf": ("sigmf", "recording"),
     "h5py": ("h5py", "MATLAB v7.3 files"),
-    "matplotlib": ("matplotlib.figure", "figures and the radar display"),
+    "matplotlib": ("matplotlib.figure", "figures"),
+    "pyqtgraph": ("pyqtgraph", "the radar display"),
     "pyzmq": ("zmq", "reports between processes"),
     "PyQt5": ("PyQt5.QtWidgets", "the displays"),
     "joblib": ("joblib", "studies"),
@@ -33,7 +35,7 @@ OPTIONAL = {
     "distributed": ("distributed", "studies on a Dask cluster"),
 }
 """By pip's name: the module to import, and what it is for."""
-FOR_BLOCKS = ("pyzmq", "PyQt5")
+FOR_BLOCKS = ("pyzmq", "PyQt5", "pyqtgraph")
 OLDEST = {"numpy": "1.24", "scipy": "1.10", "clarabel": "0.10", "osqp": "1.1", "sigmf": "1.2.9"}
 """The floors of pyproject.toml, which CMake and the Debian package do not enforce."""
 
@@ -170,6 +172,27 @@ def _simulated_radio() -> str:
     return "built"
 
 
+def _present(is_there: Callable[[], bool]) -> str:
+    if not is_there():
+        raise Unwell("not installed")
+    return "installed"
+
+
+def _check_drivers(exam: _Examination) -> None:
+    bridge, firmware = drivers.has_soapy_bridge, drivers.has_b2xx_firmware
+    for name, is_there, cure, use in (
+        ("uhd-soapysdr", bridge, cures.apt("uhd-soapysdr"), "rehearsing a USRP"),
+        ("B210 firmware", firmware, drivers.GET_FIRMWARE, "a B200 or a B210"),
+    ):
+        exam.check(name, partial(_present, is_there), partial(_given, cure), (), use)
+    found = ", ".join(filter(drivers.has_soapy_module, drivers.SOAPY_MODULES))
+    exam.check("SoapySDR drivers", lambda: found or "none; docs/hardware.md names them", str)
+
+
+def _given(cure: str, fault: Unwell) -> str:
+    return cure
+
+
 def _same_numpy(exam: _Examination) -> list[str]:
     """The requirement that keeps pip from replacing NumPy, where GNU Radio depends on it."""
     return [f"numpy=={exam.checks['NumPy']['found']}"] * _has_gnu_radio()
@@ -208,6 +231,7 @@ def _examine(fields: dict[str, Any], seed: int) -> _Examination:
         _check_package(exam, package, module, use)
     rebuild = f"{cures.apt('libsoapysdr-dev')}  # then build again"
     check("simulated radio", _simulated_radio, lambda _: rebuild, (), "ftn-isac rehearse")
+    _check_drivers(exam)
     cure = "cure what failed above, if anything; ftn-isac link with the same flags says more"
     loop = partial(ask, SHORT_LINK, json.dumps(fields), str(seed))
     check("closed loop", loop, lambda _: cure, ("GNU Radio", "SciPy"))

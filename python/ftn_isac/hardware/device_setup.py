@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ..checks import with_prefix
+from . import drivers
 from .devices import RATE_TOLERANCE, Chains, open_chains
 
 log = logging.getLogger("ftn_isac")
@@ -16,6 +17,8 @@ WAYS = {"rx": "receive", "tx": "transmit"}
 B2XX = ("B200", "B210", "B200mini", "B205mini", "B206mini")
 B2XX_CLOCK = 61.44e6
 """The fastest master clock of those boards. Two channels share it."""
+USB_SAMPLES = {2: 8e6, 3: 30.72e6}
+"""By USB's version: about how many samples a second it carries, of all channels one way."""
 MOST_DECIMATION = 256
 FREQUENCY_TOLERANCE = 1e-6
 """Less than any of these radios' crystals is off."""
@@ -37,6 +40,7 @@ def open_sides(
     sides = {key: open_chains(driver, arguments, WAYS[key], n) for key, n in counts.items()}
     if sides["rx"].board() not in B2XX:
         return sides
+    _check_b2xx(counts, rate)
     if not (clock := _master_clock(max(counts.values()), rate, arguments)):
         return sides
     if not driver:
@@ -46,6 +50,23 @@ def open_sides(
     sides.clear()
     pinned = ",".join(filter(None, [arguments, f"master_clock_rate={clock:.0f}"]))
     return open_sides(driver, pinned, counts, rate)
+
+
+def _check_b2xx(counts: Mapping[str, int], rate: float) -> None:
+    if counts.get("tx", counts["rx"]) != counts["rx"]:
+        raise ValueError(
+            f"a B210 cannot run {counts['rx']} receive and {counts['tx']} transmit channels: give "
+            "a link whose n_rx and n_tx are the same"
+        )
+    usb = 2 if drivers.usrp_is_on_usb_2() else 3
+    if rate > (most := USB_SAMPLES[usb] / max(counts.values())):
+        log.warning(
+            "ISAC Radio: USB %d carries about %sS/s on these channels, so samples will be lost: "
+            "lower the sample rate%s",
+            usb,
+            with_prefix(most),
+            ", or use a USB 3 port and cable" * (usb == 2),
+        )
 
 
 def set_up(

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import re
+import time
 from typing import Any, NamedTuple
+
+from . import drivers
 
 LENGTH_TAG = "packet_len"
 """The tag that gives a sink the length of a burst."""
@@ -17,10 +21,14 @@ and take half of the 16 MB that Linux allows USB by default."""
 SOAPY_BUFFERS = ("buffers=256,bufflen=32768", "buffers=256", "")
 """The first that the driver knows is taken. A bladeRF's 32 buffers hold 6.6 ms of two channels at
 10 MS/s, and each of an RTL-SDR's would delay a report by 55 ms."""
+BLADERF_NO_TIMES = "buffers=256,meta=normal"
+SEARCHES, SEARCH_PAUSE_S = 3, 1.0
+"""While it searches, UHD claims every B210 for a moment, so a node may miss its own at first."""
 IMPOSSIBLE_SHIFT = 1e10
 N3XX = ("n300", "n310")
 """A new bandwidth restarts their daughterboards, and UHD does not then set the frequency and the
 gain again. So their filters stay open."""
+log = logging.getLogger("ftn_isac")
 
 
 class Span(NamedTuple):
@@ -115,6 +123,15 @@ class UhdChains(Chains):
         self._request = uhd.tune_request
         block.get_antennas(count - 1)  # UHD looks for a channel only when it is used.
 
+    def restart(self, ahead_s: float) -> None:
+        """Have a source's channels stream again, together, from so far ahead."""
+        from gnuradio import uhd
+
+        command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
+        command.stream_now = False
+        command.time_spec = self.block.get_time_now() + uhd.time_spec(ahead_s)
+        self.block.issue_stream_cmd(command)
+
     def board(self) -> str:
         try:
             return str(self.block.get_usrp_info(0)["mboard_id"])
@@ -189,13 +206,19 @@ class SoapyChains(Chains):
         from gnuradio import soapy
 
         make = soapy.sink if way == "transmit" else soapy.source
-        for buffers in SOAPY_BUFFERS:
+        wants_no_times = driver == "bladerf" and count > 1
+        for buffers in (*[BLADERF_NO_TIMES] * wants_no_times, *SOAPY_BUFFERS):
             try:
                 block = make(f"driver={driver}", "fc32", count, arguments, buffers, [""], [""])
                 break
             except ValueError as error:  # gr-soapy has no other way to ask.
                 if not buffers or "stream argument" not in str(error):
                     raise
+        if wants_no_times and buffers != BLADERF_NO_TIMES:
+            log.warning(
+                "ISAC Radio: SoapyBladeRF before 0.4.2 always streams with metadata, and two "
+                "channels may then overflow without end: upgrade it, or the bladeRF's FPGA image"
+            )
         super().__init__(block, way, count)
 
     def board(self) -> str:
@@ -282,11 +305,20 @@ def open_chains(driver: str, arguments: str, way: str, count: int) -> Chains:
     try:
         if driver:
             return SoapyChains(driver, arguments, way, count)
+        for _ in range(SEARCHES - 1 if "serial" in arguments else 0):
+            with contextlib.suppress(RuntimeError, LookupError):
+                return UhdChains(arguments, way, count)
+            time.sleep(SEARCH_PAUSE_S)
         return UhdChains(arguments, way, count)
     except (RuntimeError, ValueError, LookupError) as error:
-        kind, finder = (driver, "SoapySDRUtil") if driver else ("USRP", "uhd_find_devices")
         raise ValueError(
-            f"no {kind} radio with {count} {way} channel{'s' * (count > 1)} opens as "
-            f"device={arguments!r} ({' '.join(str(error).split())}): check its cable, that no "
-            f"other program has it, and what {finder} finds"
+            f"no {driver or 'USRP'} radio with {count} {way} channel{'s' * (count > 1)} opens as "
+            f"device={arguments!r} ({' '.join(str(error).split())}): {_cure(driver, arguments)}"
         ) from None
+
+
+def _cure(driver: str, arguments: str) -> str:
+    if lacking := drivers.lacking(driver, arguments):
+        return lacking
+    finder = "SoapySDRUtil" if driver else "uhd_find_devices"
+    return f"check its cable, that no other program has it, and what {finder} finds"

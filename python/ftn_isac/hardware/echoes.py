@@ -187,13 +187,17 @@ class EchoFinder:
         return self.latency + steps if abs(latency - self.latency - steps) < JITTER else latency
 
     def _rough_start(self, pending: _Pending) -> int:
-        """Coarse timing of an untimed burst, by a matched filter for its first block."""
+        """Coarse timing of an untimed burst, by a matched filter for its first blocks.
+
+        Frames for nobody recur, so of equal peaks it takes the first.
+        """
         if not self._search:
             return 0
         sent, at, size, _ = pending.sent
-        stretch = pending.received[0, at : at + size + self._search + WINDOW]
-        match = signal.oaconvolve(stretch, sent[0, at : at + size][::-1].conj(), "valid")
-        return max(int(np.abs(match).argmax()) - WINDOW, 0)
+        blocks = sent[0, at : at + ROUGH_BLOCKS * size]
+        stretch = pending.received[0, at : at + len(blocks) + self._search + WINDOW]
+        match = np.abs(signal.oaconvolve(stretch, blocks[::-1].conj(), "valid"))
+        return max(int(np.argmax(match >= SAME_PEAK * match.max())) - WINDOW, 0)
 
     def _locate(self, pending: _Pending, at: int, first: int) -> float | None:
         """Where the frame begins in the received samples, by the stretch from `at` on.

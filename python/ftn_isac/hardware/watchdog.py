@@ -7,9 +7,9 @@ no sample ever comes, and gr-uhd only warns.
 from __future__ import annotations
 
 import logging
-from typing import Any
 
 from .clocks import HostClock
+from .devices import UhdChains
 
 SILENCE_S = 0.08
 """With no sample for this long, reception has stopped. The first samples get longer."""
@@ -21,21 +21,21 @@ log = logging.getLogger("ftn_isac")
 class Watchdog:
     """
     Args:
-        source: A running USRP Source.
+        receiver: Its source runs.
         clock: The computer's.
 
     Attributes:
         restarts: How often it has started reception again.
     """
 
-    def __init__(self, source: Any, clock: HostClock) -> None:
-        self._source, self._clock, self.restarts = source, clock, 0
+    def __init__(self, receiver: UhdChains, clock: HostClock) -> None:
+        self._receiver, self._clock, self.restarts = receiver, clock, 0
         self._count, self._patience_s = 0, FIRST_SILENCE_S
         self._since_s, self._suspected = clock.now(), False
 
     def check(self) -> None:
         """Call it several times in SILENCE_S."""
-        count, now = self._source.nitems_written(0), self._clock.now()
+        count, now = self._receiver.block.nitems_written(0), self._clock.now()
         if count != self._count:
             self._count, self._since_s, self._patience_s = count, now, SILENCE_S
         silent = now > self._since_s + self._patience_s
@@ -45,14 +45,9 @@ class Watchdog:
         self._suspected = silent
 
     def _restart(self) -> None:
-        from gnuradio import uhd
-
         self.restarts += 1
         log.warning(
             "ISAC Radio: reception had stopped, and is restarted (%d so far)", self.restarts
         )
-        command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
-        command.stream_now = False  # Or the channels would not start together.
-        ahead_s = min(RESTART_AHEAD_S * self._patience_s / SILENCE_S, self._patience_s / 2)
-        command.time_spec = self._source.get_time_now() + uhd.time_spec(ahead_s)
-        self._source.issue_stream_cmd(command)
+        # Each try that fails leaves the computer more time for the next.
+        self._receiver.restart(RESTART_AHEAD_S * min(self._patience_s / SILENCE_S, 8))

@@ -24,6 +24,8 @@ MOST_SNAPSHOTS = 128
 POINTS_PER_CELL, MOST_POINTS = 12, 513
 ITERATIONS = 8
 """The estimate hardly changes after these."""
+FINE_SNAPSHOTS, FINE_ITERATIONS = 64, 3
+"""With more snapshots a cell is already fine, and iterations only have the sidelobes to remove."""
 CHANNELS = 8
 """The strongest combinations of range cell and antennas are used; the rest would add only noise."""
 LOADING = 1e-9
@@ -93,7 +95,7 @@ def _iaa(data: ComplexArray, vectors: ComplexArray) -> RealArray:
     """
     data = data / (scale := np.linalg.norm(data) + 1e-150)
     power = np.linalg.norm(vectors.conj().T @ data, axis=1) ** 2
-    for _ in range(ITERATIONS):
+    for _ in range(FINE_ITERATIONS if len(data) > FINE_SNAPSHOTS else ITERATIONS):
         covariance = (vectors * power) @ vectors.conj().T
         covariance += (LOADING * covariance[0, 0].real + 1e-100) * np.eye(len(data))
         root = linalg.cholesky(covariance, lower=True, check_finite=False)
