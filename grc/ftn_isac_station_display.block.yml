@@ -42,7 +42,7 @@ asserts:
 templates:
   imports: |-
     from gnuradio import ftn_isac
-    ftn_isac._allow_no_display()
+    ftn_isac._allow_no_display(__name__)
   make: |-
     <%
         win = 'self._%s_win' % id

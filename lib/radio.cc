@@ -77,7 +77,7 @@ level level_of(const std::vector<const sample*>& rows, std::ptrdiff_t count, int
                     found.loudest = std::max(found.loudest, power);
                     found.quietest = std::min(found.quietest, power);
                 }
-                if (energy >= clipped * clipped) // Only then can it hold such a sample.
+                if (!(energy < clipped * clipped)) // Only then can it hold such a sample.
                     for (int i = 0; i < stretch; ++i)
                         over += is_clipped(at[i]);
             }

@@ -90,7 +90,8 @@ display._on_tracks(tracks_message(0.0, [Track(1, 40, 24, -20, False, 0.0, np.eye
 display.drain()
 display._refresh()
 print(radar.dwells, display.drawn, display.skipped, display.widget().grab().isNull())
-print(len(display._spectra), [one.plot.titleLabel.text for one in (display._doppler, display._above) if one.plot.scene()])"""
+shown = [one.plot for one in (display._doppler, display._above) if one.plot.scene()]
+print(len(display._spectra), [plot.titleLabel.text for plot in shown])"""
     line = ["xvfb-run", "-a", sys.executable, "-c", program]
     done = subprocess.run(line, capture_output=True, text=True, timeout=100)
     assert done.stdout == "4 1 3 False\n4 ['Doppler against time', 'Tracks from above']\n", (

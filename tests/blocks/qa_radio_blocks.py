@@ -22,7 +22,7 @@ from support.references import gaussian
 LINK = ftn_isac.Link(n_tx=2, n_users=1, n_rx=2, block_len=256, frame_blocks=2)
 GEOMETRY, TUNING = ftn_isac.Geometry(sample_rate=10e6), ftn_isac.Tuning("5.8e9", 0)
 SIZE = frame_of(LINK).samples
-LEAD_IN, BURST = 5000, 5000 + SIZE + 3 * 4096
+LEAD_IN, BURST = 5000, 5000 + SIZE + 128
 EPOCH = 17 * 10**15  # The samples since 1970, as with a radio that is set to the computer's clock.
 
 
@@ -71,7 +71,7 @@ def test_bursts_keep_gr_uhds_tag_rules_and_the_full_scale():
 
 
 def test_no_lead_in_gives_bare_frames_and_bursts_never_overlap():
-    shortest = (SIZE + 3 * 4096) / 10e6
+    shortest = (SIZE + 128) / 10e6
     for lead_in, length in ((0, SIZE), (500e-6, BURST)):
         bursts = ftn_isac.burst_transmitter(LINK, GEOMETRY, TUNING, shortest, lead_in=lead_in)
         post(bursts, "clock", to_dict(radio_s=0.0, host_s=time.monotonic()))
@@ -83,14 +83,14 @@ def test_no_lead_in_gives_bare_frames_and_bursts_never_overlap():
 def test_a_spoilt_burst_counts_once_however_many_of_its_packets_report_it():
     former = burst_former.BurstFormer(LINK, GEOMETRY, TUNING, 0.25, None, True, 500e-6)
     for start_s in (7, 8, 9, 10):
-        former.note_burst(start_s * 10**7)
-    former.note_event(*event_from(event("underflow", time_s=9.001)))
+        former.events.note_burst(start_s * 10**7, former.length)
     for start_s in (7, 8, 9):
+        if start_s == 9:
+            former.events.note(*event_from(event("underflow", time_s=9.001)))
         for packet in range(140):
-            former.note_event(
-                *event_from(event("time_error", time_s=start_s + 0.002 + 1e-5 * packet))
-            )
-    former.note_event(*event_from(event("burst_ack", time_s=10.01)))
+            time_s = start_s + 0.002 + 1e-5 * packet
+            former.events.note(*event_from(event("time_error", time_s=time_s)))
+    former.events.note(*event_from(event("burst_ack", time_s=10.01)))
     assert (former.counts["late"], former.counts["underflows"]) == (2, 1)
 
 

@@ -53,7 +53,7 @@ def test_a_user_speaks_though_its_radio_gives_nothing(feedback):
     flowgraph, user = gr.top_block(), ftn_isac.ready_user(LINK, "200k", feedback=feedback)
     flowgraph.connect(pdu.pdu_to_tagged_stream(gr.types.complex_t), user)
     line = line_with("no samples", flowgraph, user)[1]
-    assert line.startswith("no input; 0 frames found. Next: the radio gives no samples")
+    assert line.startswith("no input; 0 frames found; 0.00 Mbit/s. Next: the radio gives no")
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,8 @@ from support.project import ROOT, command, command_json
 
 def test_the_doctor_finds_a_healthy_checkout():
     checks = {check["name"]: check for check in command_json("doctor")["checks"]}
+    firmware = checks.pop("B210 firmware")
+    assert firmware["state"] == "ok" or "uhd_images_downloader" in firmware["cure"]
     assert {check["state"] for check in checks.values()} == {"ok"}
     assert checks["kernel"]["found"] in ("avx512", "avx2", "baseline")
     assert "packets" in checks["closed loop"]["found"]

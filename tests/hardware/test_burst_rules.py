@@ -57,8 +57,8 @@ def test_empty_slots_cost_the_radar_the_next_dwell():
 
 def test_the_leakages_fit_is_least_squares_and_shows_a_hole():
     rng = np.random.default_rng(0)
-    sent = gaussian(rng, 2, 10240).astype(np.complex64)
-    echo = (gaussian(rng, 3, 2) @ sent + gaussian(rng, 3, 10240)).astype(np.complex64)
+    sent = gaussian(rng, 2, 30720).astype(np.complex64)
+    echo = (gaussian(rng, 3, 2) @ sent + gaussian(rng, 3, 30720)).astype(np.complex64)
     left = np.linalg.lstsq(sent.T, echo.T, rcond=None)[1].sum()
     whole = fit_leakage(sent, echo)
     assert whole.share == pytest.approx(1 - left / np.vdot(echo, echo).real, rel=2e-3)

@@ -31,7 +31,8 @@ def radio(name, folder, **arguments):
 
 def node(name, folder, device, **parameters):
     example, arguments = radio(name, folder, **device)
-    return [example, {**arguments, **parameters}]
+    long_frames = {} if "4x4" in name or "blocks" in name else {"link_file": "bench_2x2_2users"}
+    return [example, {**arguments, **long_frames, **parameters}]
 
 
 def rehearse(compiled, folder, *nodes, packets=PACKETS):

@@ -31,7 +31,7 @@ def test_it_fills_the_air_on_a_fixed_grid_and_each_fault_counts_once():
 
 def test_reception_that_has_stopped_is_restarted():
     found = streamed(faults="stop_at=100")
-    assert found["overflows"] == 1 and found["missed_turns"] == 0
+    assert found["overflows"] == 1 and found["missed_turns"] * FRAME_S < 0.1
     assert found["paired"] + 31 * found["skipped"] > BURSTS / 2
 
 

@@ -7,7 +7,11 @@ from gnuradio.ftn_isac.sensing.radar import Radar
 
 from support.references import gaussian
 
-LINK, GEOMETRY, SLOT_S = load_link("stream_2x2_2users"), Geometry(10e6, 5.8e9), 2.2e-3
+LINK, GEOMETRY, SLOT_S = (
+    load_link("stream_2x2_2users"),
+    Geometry(sample_rate=10e6, carrier=5.8e9),
+    2.2e-3,
+)
 
 
 def dwells(count, mover, seed=0, **options):

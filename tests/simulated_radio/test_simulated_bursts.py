@@ -35,7 +35,7 @@ def test_a_burst_that_runs_dry_is_reported_once_and_then_as_late(bench):
         radio.write(rows)
 
     assert on_air(bench.meter(), sending).sum() == pytest.approx(3 * PACKET, abs=300)
-    assert [code for code, _ in radio.events()] == [UNDERFLOW] + [TIME_ERROR] * 3 + [0]
+    assert [code for code, _ in radio.events()] == [UNDERFLOW] + [TIME_ERROR] * 3
 
 
 def test_a_bladerf_with_two_channels_ignores_the_time_and_keeps_a_part_of_a_buffer(bench):
@@ -55,3 +55,23 @@ def test_a_b210_pauses_after_an_overflow(bench, channels, pause):
     assert times[at + 1] - times[at - 1] - counts[at - 1] / RATE == pytest.approx(
         pause + 3001 / RATE
     )
+
+
+@pytest.mark.parametrize(("gap", "late"), [(-5 * PACKET, 3), (0, 1), (2, 0)])
+def test_a_b210_has_one_queue_and_needs_a_gap(bench, gap, late):
+    radio, rows, meter = bench.radio("model=b210", tx=75), tone(0.9, 0, 3 * PACKET), bench.meter()
+
+    def sending():
+        radio.write(rows, at := radio.now() + 0.003)
+        radio.write(rows, at + (3 * PACKET + gap) / RATE)
+        assert radio.events() == []  # Nothing is told before its time.
+
+    on_air(meter, sending)
+    assert [code for code, _ in radio.events()].count(TIME_ERROR) == late
+
+
+def test_a_b210_drops_the_whole_of_a_late_burst_if_it_is_told_to(bench):
+    radio = bench.radio("model=b210", tx=75, stream="underflow_policy=next_burst")
+    rows = tone(0.9, 0, 30 * PACKET)
+    assert not on_air(bench.meter(), lambda: radio.write(rows, radio.now() - 0.001)).any()
+    assert [code for code, _ in radio.events()] == [TIME_ERROR]

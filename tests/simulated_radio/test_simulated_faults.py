@@ -188,7 +188,7 @@ def test_the_amplifier_ramps_up_and_cuts_the_end_off(bench):
     for micro in (25, 50, 150):
         near = ramped[first + 10 * micro - 20 :][:41].mean()
         assert near / settled == pytest.approx(1 - np.exp(-micro / 50), abs=0.02)
-    assert last - np.flatnonzero(ramped > settled / 2)[-1] == pytest.approx(16, abs=1)
+    assert last - np.flatnonzero(ramped > settled / 2)[-1] == pytest.approx(35, abs=1)
 
 
 @pytest.mark.parametrize(("way", "corner"), [(TX, 625e3), (RX, 200e3)])

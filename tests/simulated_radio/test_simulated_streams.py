@@ -133,18 +133,19 @@ def test_two_channels_change_a_b210s_master_clock_and_its_time(bench):
         radio.open(RX)
 
 
-def after_a_pause(radio, seconds):
+def after_a_pause(radio, seconds, count=100):
     """The reads of a program that starts a stream, and then is busy for this long."""
     began = radio.now()
     radio.start()
     radio.wait_until(radio.now() + seconds)
-    return began, radio.read(100)[1]
+    return began, radio.read(count)[1]
 
 
 def test_a_b210_holds_little_unless_it_is_given_more_frames(bench):
     radio = bench.radio("model=b210", rx=0, channels=2)
-    began, reads = after_a_pause(radio, 0.0021)
-    assert reads[0][1] == OVERFLOW and reads[-1][0] > began + 0.0021 + 0.010
+    began, reads = after_a_pause(radio, 0.0021, 8 * PACKET + 100)
+    assert [count for _, count in reads[:9]] == [PACKET] * 8 + [OVERFLOW]
+    assert reads[-1][0] > began + 0.0021 + 0.010
     roomy = bench.radio("model=b210,seed=2,num_recv_frames=65536", rx=0, channels=2)
     assert [count for _, count in after_a_pause(roomy, 0.05)[1]] == [100]
 
@@ -173,6 +174,5 @@ def test_a_b210_reports_each_late_packet_and_the_ideal_device_the_burst(bench):
     b210, ideal = (bench.radio(one, tx=0, channels=2) for one in ("model=b210", ""))
     for radio in (b210, ideal):
         radio.write(np.zeros(68 * PACKET), radio.now() - 1)
-    late, ended = ([(code, mask) for mask in BOTH] for code in (TIME_ERROR, ENDED))
-    assert b210.events() == 68 * late + ended
+    assert b210.events() == 68 * [(TIME_ERROR, mask) for mask in BOTH]
     assert ideal.events() == [(TIME_ERROR, 1)]

@@ -56,7 +56,7 @@ if __name__ == "__main__":
     for name in CONDITIONS:
         if name != "measured" or DATA.is_dir():
             frames = 40 if name in ("office", "walking") else 15
-            found = np.array([run(name, seed, frames) for seed in range(8)])
+            found = np.array([run(name, seed, frames, radar_share=0) for seed in range(8)])
             found = found[:, :2] if name == "one weak user" else found
             print(
                 f"{name:14} mean {found.mean():.2f}, worst channel {found.mean(axis=1).min():.2f}"

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..channel.source import load_channel
+from ..flowgraphs.memory import resident_mb
 from ..link import Link
-from .table import Row, resident_mb
+from .table import Row
 
 METHOD = (
     "The flowgraph of `simulate` (bits, precoder, shaper, both channels, receivers, estimator, "

@@ -41,8 +41,3 @@ def machine() -> str:
         f"kernel on {kernel().instruction_set()}, Python {platform.python_version()}, "
         f"NumPy {np.__version__}"
     )
-
-
-def resident_mb() -> float:
-    """The memory that this process holds now."""
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6

@@ -159,7 +159,7 @@ class _GainControl(GuardedBlock):
 
     def _watch_reception(self, receiver: UhdChains) -> None:
         try:
-            watchdog = Watchdog(receiver, host_clock())
+            watchdog = Watchdog(receiver, host_clock().longest_silence_s)
             while not self._watch.stopping.wait(WATCH_EVERY_S):
                 watchdog.check()
         except RuntimeError as error:

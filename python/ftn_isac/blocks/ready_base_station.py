@@ -93,7 +93,7 @@ class ready_base_station(Hierarchy):
             raise ValueError(
                 "`follow` needs the chains' phases to aim by: give a `reference` or a `calibration`"
             )
-        former = BurstFormer(link, geometry, tuning, period, back_off_db, timed)
+        former = BurstFormer(link, geometry, tuning, period, back_off_db, timed, takes_framer=False)
         station = BurstStation(former, lead, key=key, **options)
         frames, rest = _dwell(former)
         latency_s = 0.0 if timed else UNTIMED_LATENCY_S

@@ -18,7 +18,6 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..bench.table import resident_mb
 from ..blocks.packet_source import random_packets
 from ..blocks.radio import radio
 from ..blocks.ready_base_station import ready_base_station
@@ -30,6 +29,7 @@ from ..formats.link_file import load_link
 from ..hardware.converter import Tuning
 from ..mac.packets import USUAL_PACKET
 from ..sensing.geometry import Geometry
+from .memory import resident_mb
 from .radio_loop import RESULT, RadioRun
 from .runner import run_flowgraph
 

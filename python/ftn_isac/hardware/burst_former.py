@@ -31,6 +31,8 @@ COUNTS = ("bursts", "clipped", "missed_turns", "late", "underflows")
 class BurstFormer:
     """The arguments are those of the ISAC Burst Transmitter.
 
+    Unless it `takes_framer`, whose frames are longer, its slots fit only the closed loop's.
+
     Attributes:
         link, geometry, rate, timed: As given.
         length: The samples in the burst of the longest frame.
@@ -50,6 +52,7 @@ class BurstFormer:
         back_off_db: float | None = None,
         timed: bool = True,
         lead_in: float | None = None,
+        takes_framer: bool = True,
     ) -> None:
         check_link(link)
         check_geometry(geometry)
@@ -64,7 +67,7 @@ class BurstFormer:
             lead_in = STREAM_LEAD_IN_S if self.streams else LEAD_IN_S
         self.lead_in = round(checks.number("lead_in", lead_in, 0, LONGEST_LEAD_IN_S) * self.rate)
         self._tail = (TAIL if self.lead_in else 0) if timed else FLUSH
-        self.length = self.length_for(max(sizes))
+        self.length = self.length_for(max(sizes) if takes_framer else sizes[0])
         if self.streams:
             slot = self.length + (GAP if timed else UNTIMED_GAP * self.length)
             # At an LO offset of half the rate, an odd start would turn a B210's burst over.

@@ -18,9 +18,10 @@ class HostClock:
     Attributes:
         is_real: Whether it runs on by itself.
         longest_sleep_s: After so long, its owner asks for the time again.
+        longest_silence_s: In real time, of a radio that still receives.
     """
 
-    is_real, longest_sleep_s = True, 0.005
+    is_real, longest_sleep_s, longest_silence_s = True, 0.005, 0.08
 
     def now(self) -> float:
         """From any origin."""

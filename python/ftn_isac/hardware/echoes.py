@@ -26,6 +26,8 @@ SAME_START = 0.5
 """In samples: how closely a frame's first and last blocks must agree on where it began."""
 JITTER = 0.25
 """In samples: a smaller change in the latency's fraction is the estimate's noise."""
+ROUGH_BLOCKS, SAME_PEAK = 8, 0.9
+"""One block would not do: frames for nobody have the same ones in other places."""
 SEARCH_EVERY = 64
 """Frames. Between two searches, it is enough that the leakage fits where it last was."""
 

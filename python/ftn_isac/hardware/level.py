@@ -61,7 +61,7 @@ def _decibels(power: float) -> float:
 def level_of(rows: Iterable[ComplexArray]) -> Level:
     """Of each channel's complex64 samples. What is left over from whole stretches only counts."""
     channels = [np.ascontiguousarray(row, np.complex64) for row in rows]
-    if not channels:
+    if not channels or not len(channels[0]):
         return Level()
     return Level(len(channels[0]), *kernel().level_of(channels, STRETCH, CLIPPED))
 

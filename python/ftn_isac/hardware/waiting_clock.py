@@ -26,7 +26,7 @@ REAL_PATIENCE_S = 5.0
 class WaitingClock(HostClock):
     """The simulated radio's time in a rehearsal that waits, which passes no block's hold."""
 
-    is_real, longest_sleep_s = False, 0.0005
+    is_real, longest_sleep_s, longest_silence_s = False, 0.0005, 2 * REAL_PATIENCE_S
 
     def __init__(self) -> None:
         self._library = library = ctypes.CDLL(str(LIBRARY))

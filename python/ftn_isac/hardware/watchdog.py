@@ -7,14 +7,13 @@ no sample ever comes, and gr-uhd only warns.
 from __future__ import annotations
 
 import logging
+import math
+import time
 
-from .clocks import HostClock
 from .devices import UhdChains
 
-SILENCE_S = 0.08
-"""With no sample for this long, reception has stopped. The first samples get longer."""
-FIRST_SILENCE_S = 3.0
-RESTART_AHEAD_S = 0.015
+RESTART_AHEAD_S, MOST_TRIES = 0.015, 6
+"""So many tries in a row each double the wait, and how far ahead they start."""
 log = logging.getLogger("ftn_isac")
 
 
@@ -22,32 +21,26 @@ class Watchdog:
     """
     Args:
         receiver: Its source runs.
-        clock: The computer's.
+        silence_s: With no sample for so long after the first, reception has stopped.
 
     Attributes:
         restarts: How often it has started reception again.
     """
 
-    def __init__(self, receiver: UhdChains, clock: HostClock) -> None:
-        self._receiver, self._clock, self.restarts = receiver, clock, 0
-        self._count, self._patience_s = 0, FIRST_SILENCE_S
-        self._since_s, self._suspected = clock.now(), False
+    def __init__(self, receiver: UhdChains, silence_s: float) -> None:
+        self._receiver, self._silence_s, self.restarts = receiver, silence_s, 0
+        self._count = self._tries = 0
+        self._since_s, self._suspected = math.inf, False
 
     def check(self) -> None:
-        """Call it several times in SILENCE_S."""
-        count, now = self._receiver.block.nitems_written(0), self._clock.now()
+        """Call it several times in `silence_s`."""
+        count, now = self._receiver.block.nitems_written(0), time.monotonic()
         if count != self._count:
-            self._count, self._since_s, self._patience_s = count, now, SILENCE_S
-        silent = now > self._since_s + self._patience_s
+            self._count, self._since_s, self._tries = count, now, 0
+        silent = now > self._since_s + self._silence_s * 2**self._tries
         if silent and self._suspected:  # Not at once: the whole process may have been stopped.
-            self._restart()
-            self._since_s, self._patience_s = now, min(2 * self._patience_s, FIRST_SILENCE_S)
+            self.restarts += 1
+            log.warning("ISAC Radio: reception had stopped, and is restarted (%d)", self.restarts)
+            self._receiver.restart(RESTART_AHEAD_S * 2**self._tries)
+            self._since_s, self._tries = now, min(self._tries + 1, MOST_TRIES)
         self._suspected = silent
-
-    def _restart(self) -> None:
-        self.restarts += 1
-        log.warning(
-            "ISAC Radio: reception had stopped, and is restarted (%d so far)", self.restarts
-        )
-        # Each try that fails leaves the computer more time for the next.
-        self._receiver.restart(RESTART_AHEAD_S * min(self._patience_s / SILENCE_S, 8))

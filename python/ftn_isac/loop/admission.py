@@ -11,8 +11,8 @@ from .station import Station
 
 MOST_SOURCES = 64
 """Paced ones, for one user. Each has at most a queue's worth of packets without a receipt."""
-SHORT_PACKET, SHORT_PACKET_PATIENCE = 256, 4
-"""Packets of so few bytes, such as pings, are taken until the wait is this many times the limit."""
+SHORT_PACKET = 256
+"""Packets of so few bytes, such as pings, are taken however long the wait."""
 
 
 class Offer(NamedTuple):
@@ -78,10 +78,10 @@ class Admission:
 
     def _would_wait(self, user: int, length: int) -> bool:
         admitted_s, queued = self._admitted_s[user], self._station.queued(user)
-        if self._has_paced_source[user] or not 0 < queued <= len(admitted_s):
+        if self._has_paced_source[user] or length <= SHORT_PACKET:
             return False
-        limit_s = self._queue_s * (SHORT_PACKET_PATIENCE if length <= SHORT_PACKET else 1)
-        return self._station.time_s - admitted_s[-queued] > limit_s
+        has_waited = 0 < queued <= len(admitted_s)
+        return has_waited and self._station.time_s - admitted_s[-queued] > self._queue_s
 
     def _may_hold(self, user: int, offer: Offer) -> bool:
         if offer.paced:

@@ -5,16 +5,21 @@ from __future__ import annotations
 import os
 import sys
 
-NO_SCREEN = "FTN_ISAC_NO_SCREEN"
+_there_is_none = False
 
 
-def allow_no_display() -> None:
-    """Call it before Qt starts, which would otherwise end the program."""
-    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
-        os.environ.update({"QT_QPA_PLATFORM": "offscreen", NO_SCREEN: "1"})
+def allow_no_display(module_name: str) -> None:
+    """Call it before Qt starts, which would otherwise end the program.
+
+    Companion runs a block's imports too, so it acts only in the program's "__main__".
+    """
+    global _there_is_none
+    chosen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
+    if module_name == "__main__" and not chosen:
+        os.environ["QT_QPA_PLATFORM"], _there_is_none = "offscreen", True
         print("ftn_isac: there is no display, so no window opens", file=sys.stderr)
 
 
 def is_seen() -> bool:
     """Whether drawing is of any use."""
-    return NO_SCREEN not in os.environ
+    return not _there_is_none

@@ -74,8 +74,7 @@ class Receiver(FrameFinder[SoftFrame]):
         else:
             soft = self._blocks.without_blocks(self._sounding)
         # Where samples were lost, the next frame may begin in the last block that seemed whole.
-        # Blocks that were not read count as whole: those for nobody are full of false preambles.
-        whole = max([*lost, True].index(True) - 1, 0) if lost else self._frame.link.frame_blocks
+        whole = max([*lost, True].index(True) - 1, 0)
         return soft, whole * self._frame.data.block_samples
 
     def _priors(self) -> list[Prior]:

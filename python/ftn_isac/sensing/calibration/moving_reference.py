@@ -26,6 +26,9 @@ from ..geometry import LIGHT, Geometry
 from .chain_gains import CalibrationError
 
 Mask = NDArray[np.bool_]
+LEAST_JUMP = 0.2
+"""In radians. Once the leakage has turned by more, each dwell is turned to the last: see
+burst_phases.py. Without need, that would take a little of a slow mover too."""
 MOST_DWELLS, MOST_BYTES = 32, 1 << 25
 """What is kept while waiting: at a burst every 0.25 s, a walk of eight seconds."""
 DROOP_DEGREE = 2
@@ -84,6 +87,7 @@ class MovingReference:
         ranges = range_m + cell * (np.arange(estimator.taps + 1) - self._cell)
         self._delays = 2 * ranges * geometry.sample_rate / LIGHT
         self._dwells: deque[_DwellCells] = deque(maxlen=MOST_DWELLS)
+        self._phase_jumps = False
 
     def add(self, snapshots: Sequence[TrmSnapshot], delay: float) -> None:
         """Take one more dwell, and forget the oldest if need be."""
@@ -93,9 +97,10 @@ class MovingReference:
         steps, mean = np.diff([snapshot.time for snapshot in snapshots]), cells.mean(axis=0)
         usual = np.sort(steps)[(len(steps) - 1) // 2]
         leakage = modes.mean(axis=0) @ self._estimator.echo_modes(delay).conj()
-        if self._dwells:  # Each burst may have a phase of its own; see burst_phases.py.
-            turn = np.exp(-1j * np.angle(np.vdot(self._dwells[-1].leakage, leakage)))
-            cells, mean, leakage = cells * turn, mean * turn, leakage * turn
+        step = np.angle(np.vdot(self._dwells[-1].leakage, leakage)) if self._dwells else 0.0
+        self._phase_jumps |= bool(abs(step) > LEAST_JUMP)
+        if self._phase_jumps:
+            cells, mean, leakage = (one * np.exp(-1j * step) for one in (cells, mean, leakage))
         moving = (cells - mean).astype(np.complex64)
         while self._dwells and (len(self._dwells) + 1) * moving.nbytes > MOST_BYTES:
             self._dwells.popleft()
