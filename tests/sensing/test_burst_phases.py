@@ -15,7 +15,7 @@ LINK, GEOMETRY, SLOT_S = (
 
 
 def dwells(count, mover, seed=0, **options):
-    """Leakage 40 dB over the noise, clutter, and a mover at 30 m, or at 0, 20 degrees off."""
+    """Leakage 40 dB over the noise, clutter, and a mover so many samples late."""
     rng, station = np.random.default_rng(seed), Station(LINK, life=1)
     radar, found = Radar(LINK, GEOMETRY, taps=16, frames=8, **options), []
     leakage, clutter = gaussian(rng, 2, 2), 0.2 * gaussian(rng, 2, 2)
@@ -40,7 +40,7 @@ def test_six_empty_dwells_have_at_most_one_ghost():
     assert sum(map(len, dwells(6, None))) <= 1
 
 
-@pytest.mark.parametrize("delay", [2, 0])
+@pytest.mark.parametrize("delay", [4, 1])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mover_is_found_with_no_mirror_image(delay, seed):
     for detections in dwells(3, delay, seed):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -126,6 +127,11 @@ class _Matcher(GuardedBlock):
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         n_tx, room, finder = self._link.n_tx, len(outputs[0]), self._stream.finder
+        if not self._host.is_real and room < self._dwell[0] * self._longest + self._spare:
+            time.sleep(
+                self._host.longest_sleep_s
+            )  # The clock that waits does so for the radar too.
+            return 0
         self._take_frames(inputs[:n_tx], room // self._longest)
         self._outbox.open(outputs)
         unheard = finder.unheard

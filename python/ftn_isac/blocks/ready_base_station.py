@@ -10,6 +10,7 @@ import numpy as np
 from .. import claims
 from ..hardware.burst_former import BurstFormer
 from ..hardware.converter import Tuning
+from ..hardware.waiting_clock import host_clock
 from ..link import Link, check_link
 from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
@@ -107,7 +108,7 @@ class ready_base_station(Hierarchy):
             taps=taps,
             frames=frames,
             snapshot_blocks=_snapshot_blocks(former),
-            own_process=former.streams,
+            own_process=former.streams and host_clock().is_real,
             remove_static=remove_static,
             reference=_place(reference),
             calibration=calibration,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 UNDERFLOWS = {"underflow", "underflow_in_packet"}
 KEPT_BURSTS = 1024
@@ -16,7 +16,7 @@ KEPT_BURSTS = 1024
 class _Burst:
     start_s: float
     end_s: float
-    counted: bool = False
+    counted: set[str] = field(default_factory=set)
 
 
 class BurstEvents:
@@ -31,7 +31,7 @@ class BurstEvents:
     def __init__(self, counts: dict[str, int], rate: float) -> None:
         self._counts, self._rate = counts, rate
         self._unplayed: deque[_Burst] = deque(maxlen=KEPT_BURSTS)
-        self._hears_acknowledgements = False
+        self._hears_acknowledgements, self._unknown = False, _Burst(-math.inf, -math.inf)
 
     def note_burst(self, start: int, length: int) -> None:
         """So many samples, due from this one on, have been handed over."""
@@ -43,21 +43,21 @@ class BurstEvents:
         """Take an event, which has gr-uhd's codes and may have a time on the radio's clock."""
         # A sample's room for the rounding of both times.
         until_s = math.inf if time_s is None else time_s + 1 / self._rate
-        if UNDERFLOWS.intersection(codes):
-            self._count("underflows", self._due_by(until_s)[-1:])
-        elif "time_error" in codes:
+        if "time_error" in codes:
             due = self._due_by(until_s)
             self._count("late", due if self._hears_acknowledgements else due[-1:])
-        elif "burst_ack" in codes and time_s is not None:
+        if UNDERFLOWS.intersection(codes):
+            self._count("underflows", self._due_by(until_s)[-1:])
+        if "burst_ack" in codes and time_s is not None:
             self._hears_acknowledgements = True
             while self._unplayed and self._unplayed[0].end_s <= until_s:
                 self._unplayed.popleft()
 
     def _due_by(self, time_s: float) -> list[_Burst]:
-        return [burst for burst in self._unplayed if burst.start_s <= time_s]
+        return [burst for burst in self._unplayed if burst.start_s <= time_s] or [self._unknown]
 
     def _count(self, name: str, bursts: list[_Burst]) -> None:
         """An underflow also makes the packets after it late, and each channel reports by itself."""
         for burst in bursts:
-            self._counts[name] += not burst.counted
-            burst.counted = True
+            self._counts[name] += burst.counted.isdisjoint((name, "underflows"))
+            burst.counted.add(name)

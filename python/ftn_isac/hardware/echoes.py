@@ -26,7 +26,7 @@ SAME_START = 0.5
 """In samples: how closely a frame's first and last blocks must agree on where it began."""
 JITTER = 0.25
 """In samples: a smaller change in the latency's fraction is the estimate's noise."""
-ROUGH_BLOCKS, SAME_PEAK = 8, 0.9
+ROUGH_BLOCKS = 8
 """One block would not do: frames for nobody have the same ones in other places."""
 SEARCH_EVERY = 64
 """Frames. Between two searches, it is enough that the leakage fits where it last was."""
@@ -189,17 +189,14 @@ class EchoFinder:
         return self.latency + steps if abs(latency - self.latency - steps) < JITTER else latency
 
     def _rough_start(self, pending: _Pending) -> int:
-        """Coarse timing of an untimed burst, by a matched filter for its first blocks.
-
-        Frames for nobody recur, so of equal peaks it takes the first.
-        """
+        """Coarse timing of an untimed burst, by a matched filter for its first blocks."""
         if not self._search:
             return 0
         sent, at, size, _ = pending.sent
         blocks = sent[0, at : at + ROUGH_BLOCKS * size]
         stretch = pending.received[0, at : at + len(blocks) + self._search + WINDOW]
         match = np.abs(signal.oaconvolve(stretch, blocks[::-1].conj(), "valid"))
-        return max(int(np.argmax(match >= SAME_PEAK * match.max())) - WINDOW, 0)
+        return max(int(match.argmax()) - WINDOW, 0)
 
     def _locate(self, pending: _Pending, at: int, first: int) -> float | None:
         """Where the frame begins in the received samples, by the stretch from `at` on.

@@ -12,8 +12,8 @@ from .pulse import modulate
 from .transmitter import IDLE_SHARE, IDLE_STRIDE
 
 SPARE_BLOCKS = 3
-"""Clipping is slow, so a frame's blocks and this many more are kept, and sent in turn. With more
-than a frame's, one frame differs from the next."""
+"""Clipping is slow, so a frame's blocks and this many more are kept. Each frame has them in an
+order and with phases of its own: in a cycle, their distortion would show as moving targets."""
 MOST_SHARE = 0.85
 """Precoded blocks leave about the rest in other directions, for their users. Idle ones that left
 less would give a dwell its noisiest snapshots, and so false alarms."""
@@ -43,10 +43,12 @@ class IdleBlocks:
     def __call__(self, frames_sent: int) -> ComplexArray:
         """The blocks of one frame: (n_tx, samples)."""
         count = self._link.frame_blocks
-        indices = [(frames_sent * count + at) % (count + SPARE_BLOCKS) for at in range(count)]
+        rng = np.random.default_rng(frames_sent)
+        indices = rng.permutation(count + SPARE_BLOCKS)[:count].tolist()
         for index in set(indices) - set(self._kept):
             self._kept[index] = self._block(index).astype(np.complex64)
-        return np.hstack([self._kept[index] for index in indices])
+        turns = np.exp(2j * np.pi * rng.random(count)).astype(np.complex64)
+        return np.hstack([self._kept[i] * turn for i, turn in zip(indices, turns, strict=True)])
 
     def _block(self, index: int) -> ComplexArray:
         link = self._link
