@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.ftn_isac.hardware import device_setup, drivers
 from gnuradio.ftn_isac.hardware.burst_events import BurstEvents
+from gnuradio.ftn_isac.hardware.burst_timing import Backlog
 from gnuradio.ftn_isac.hardware.dwell_gate import DwellGate
 from gnuradio.ftn_isac.hardware.leakage import fit_leakage
 
@@ -92,3 +93,11 @@ def test_a_b210_refuses_unequal_channels_and_warns_of_usb(tmp_path, monkeypatch,
     (tmp_path / "1-1/speed").write_text("480\n")
     device_setup._check_b2xx({"rx": 2, "tx": 2}, 10e6)
     assert "use a USB 3 port" in caplog.text
+
+
+def test_slots_stay_empty_only_while_every_user_lags():
+    backlog, empty = Backlog(), []
+    for ages_ms in ([100, 104], [104, 400], [130, 150], [900, 900], [np.nan] * 2, [101, np.nan]):
+        backlog.note(ages_ms)
+        empty.append(backlog.empty_slots)
+    assert empty == [0, 0, 1, 3, 0, 0]

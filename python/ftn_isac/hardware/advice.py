@@ -129,10 +129,12 @@ def _for_empty_slots(seen: Seen, frame: Facts) -> str:
     empty, slots = seen.new["missed_turns"], seen.new["missed_turns"] + seen.new["bursts"]
     if empty <= MOST_EMPTY * slots or not frame:
         return ""
+    build_ms, slot_ms = frame["build_ms"], 1e3 * seen.seconds / slots
+    cause = f"a frame takes {build_ms:.1f} ms to build, and a slot lasts {slot_ms:.1f}"
+    cause = cause if 2 * build_ms > slot_ms else "frames or reports are held up"
     return (
-        f"the computer is too slow, so {empty / slots:.0%} of the slots stay empty (a frame takes "
-        f"{frame['build_ms']:.1f} ms to build, and a slot {1e3 * seen.seconds / slots:.1f}): lower "
-        "the sample rate, or give the computer less to do"
+        f"the computer is too slow, so {empty / slots:.0%} of the slots stay empty ({cause}): "
+        "lower the sample rate, or give the computer less to do"
     )
 
 

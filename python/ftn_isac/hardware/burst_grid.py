@@ -9,7 +9,7 @@ from ..phy.header import MAX_AGE, NUMBERS
 from .burst_former import BurstFormer
 from .clocks import HostClock
 
-SLACK_S = 0.005
+SLACK_S = 0.003
 """A burst is begun at least this much before it would have to be, for the computer's hiccups."""
 SET_BACK_S = 0.05
 """The radio's clock was set back, if a burst seems to be this much further ahead than it can be."""
@@ -59,13 +59,16 @@ class BurstGrid:
         """The sample at which a burst that is begun now should be due."""
         return self._earliest(self.build_s) * self._former.period
 
-    def take_turn(self, length: int, not_before: int = 0) -> int:
-        """For a burst of so many samples that is handed over now: the sample at which it is due."""
+    def take_turn(self, length: int, not_before: int = 0, pause: int = 0) -> int:
+        """For a burst of so many samples that is handed over now: the sample at which it is due.
+
+        `pause` turns after it stay empty.
+        """
         former = self._former
         turn = max(self._earliest(), not_before // former.period)
         former.counts["missed_turns"] += 0 if self._turn is None else turn - self._turn - 1
         former.counts["bursts"] += 1
-        self._turn, self._turns_per_burst = turn, math.ceil(length / former.period)
+        self._turn, self._turns_per_burst = turn, math.ceil(length / former.period) + pause
         self.clock.note_next_work(self._begin_time(turn), length)
         return turn * former.period
 

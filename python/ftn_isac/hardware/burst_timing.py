@@ -23,6 +23,10 @@ class LeadRule(NamedTuple):
 
 PERIODIC, STREAMING = LeadRule(0.005, 0.16, 1.5, 0.995), LeadRule(0.0015, 0.012, 1.2, 0.998)
 """Trying shorter leads spoils about 1 burst in 80, and 1 in 90."""
+LAG_S, MOST_EMPTY_SLOTS = 0.02, 3
+"""A slot stays empty after a frame for each such time that reports are over their least age."""
+AGE_CREEP_S = 1e-5
+"""That least grows by this in each frame, in case the way back has become longer."""
 KEPT_BUILDS, KEPT_DELAYS = 5, 4
 SPARE_S = 0.02
 """A user is waited for this much longer than twice what it has lately taken."""
@@ -103,3 +107,21 @@ class Answers:
             usual = max((max(own) for own in delays if min(own) <= wait), default=-math.inf)
             wait = min(2 * usual + SPARE_S, wait)
         return self._times[self._frame] + wait
+
+
+class Backlog:
+    """Notices that the users fall behind a stream: their reports come later than they can.
+
+    More frames would then only delay the reports further, so slots are left empty.
+    """
+
+    def __init__(self) -> None:
+        self._least_age_s, self.empty_slots = math.inf, 0
+
+    def note(self, ages_ms: Sequence[float]) -> None:
+        """Take a frame's report ages, NaN for a user who is not served. The youngest counts."""
+        if not (known := [age / 1e3 for age in ages_ms if not math.isnan(age)]):
+            self.empty_slots = 0
+            return
+        self._least_age_s = min(self._least_age_s + AGE_CREEP_S, *known)
+        self.empty_slots = min(int((min(known) - self._least_age_s) / LAG_S), MOST_EMPTY_SLOTS)

@@ -15,7 +15,7 @@ import pmt
 from ...arrays import ComplexArray
 from ...hardware.burst_former import BurstFormer
 from ...hardware.burst_grid import BurstGrid
-from ...hardware.burst_timing import PERIODIC, STREAMING, Lead
+from ...hardware.burst_timing import PERIODIC, STREAMING, Backlog, Lead
 from ...hardware.sounded_turns import SoundedTurns
 from ...hardware.waiting_clock import host_clock
 from ...loop.station import SentFrame, Station
@@ -182,6 +182,7 @@ class _StreamSender(_BurstSender):
     def reset(self) -> None:
         super().reset()
         self._grid, self._published_s = BurstGrid(self._former, 0.0, host_clock()), -math.inf
+        self._backlog = Backlog()
 
     def start(self) -> bool:
         try:
@@ -203,7 +204,10 @@ class _StreamSender(_BurstSender):
         grid.lead_s, grid.build_s = lead.seconds * former.timed, lead.quick_build()
         begun_s, planned = grid.clock.now(), grid.next_start()
         sent = self.station.next_frame(self._station_time(planned))
-        start = grid.take_turn(former.length_for(sent.samples.shape[1]), planned)
+        if grid.clock.is_real:
+            self._backlog.note(sent.report_age_ms)
+        length = former.length_for(sent.samples.shape[1])
+        start = grid.take_turn(length, planned, self._backlog.empty_slots)
         if start != planned:
             sent = self.station.postpone(sent, self._station_time(start))
         lead.note_build((now := grid.clock.now()) - begun_s)
