@@ -10,8 +10,6 @@ using matrix = aligned_reports::matrix;
 
 constexpr double delay_step = 0.5;
 constexpr int newton_steps = 3;
-//! Of the norm, from one report to the next. More than this is not fading but a new gain, or a jammer.
-constexpr double most_change = 1.5;
 
 complex inner(const matrix& a, const matrix& b)
 {
@@ -44,8 +42,7 @@ double aligned_reports::add(const complex* reported)
     for (auto& value : d_taps)
         value /= norm;
     if (size() > 0)
-        align_to(response, std::clamp(d_norm / norm, 1 / most_change, most_change));
-    d_norm = norm;
+        align_to(response);
     if (size() > d_kept)
         d_responses.pop_front();
     d_responses.push_back(std::move(response));
@@ -136,7 +133,7 @@ std::array<complex, 3> aligned_reports::correlation(const matrix& cross, double 
     return sums;
 }
 
-void aligned_reports::align_to(const matrix& response, double gain)
+void aligned_reports::align_to(const matrix& response)
 {
     matrix cross(frequencies);
     for (std::size_t at = 0; at < response.size(); ++at)
@@ -163,7 +160,7 @@ void aligned_reports::align_to(const matrix& response, double gain)
             delay -= std::clamp((std::conj(value) * slope).real() / curvature, -delay_step, delay_step);
     }
     matrix ramp = advance(-delay);
-    const complex phase = std::polar(gain, std::arg(correlation(cross, delay)[0]));
+    const complex phase = std::polar(1.0, std::arg(correlation(cross, delay)[0]));
     for (auto& value : ramp)
         value *= phase;
     for (matrix& old : d_responses)

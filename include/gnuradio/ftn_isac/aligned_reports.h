@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A user's last channel reports, all in the delay and phase of the newest (mac/prediction.py).
 //
-// They are kept as responses on a grid of frequencies, where a delay is a phase ramp. The newest has unit norm.
+// They are kept as responses of unit norm on a grid of frequencies, where a delay is a phase ramp.
 #pragma once
 
 #include <gnuradio/ftn_isac/arrays.h>
@@ -59,10 +59,9 @@ private:
 
     //! Give the kept reports the delay and the phase that bring the last nearest to this response.
     //! The delay maximises |c|^2, by a search on a grid and then Newton's method; the phase is c's.
-    void align_to(const matrix& response, double gain);
+    void align_to(const matrix& response);
 
-    int d_kept;
-    double d_norm = 1; //!< Of the newest report, as it came. The older ones keep their sizes beside it. //!< beside the newest
+    int d_kept; //!< beside the newest
     std::vector<double> d_omega;
     matrix d_to_response, d_to_taps;
     matrix d_taps; //!< of the newest, (antennas, taps)
