@@ -92,6 +92,7 @@ templates:
     from gnuradio import ftn_isac
     from gnuradio.ftn_isac.blocks.guard import print_refusals_in_one_line
     if __name__ == '__main__': print_refusals_in_one_line()
+    ftn_isac._allow_no_display(__name__)
   make: |-
     ftn_isac.radio(
         ${frequency},

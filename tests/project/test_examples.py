@@ -5,6 +5,7 @@ Those for radios run in test_radios.py.
 
 import contextlib
 import json
+import os
 import re
 import socket
 import subprocess
@@ -151,3 +152,18 @@ def test_the_papers_link_runs_with_each_solver(compiled):
     changed = f"(top.solver == {solvers} or top.set_solver({solvers}) or True)"
     counted = "top.solver == 'zf' and top.ber.nitems_read(0) > 4000 and top.ber.total_errors() < 9"
     assert opens_whole(compiled, "ftn_isac_paper", f"{changed} and {counted}")
+
+
+@pytest.mark.parametrize("name", ["usrp_station", "usrp_blocks_user"])
+def test_a_radio_example_with_a_window_starts_with_no_display(compiled, name):
+    """It gets as far as refusing its device, where Qt would have aborted it."""
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    environment = {key: value for key, value in os.environ.items() if key not in hidden}
+    line = [sys.executable, f"ftn_isac_{name}.py", "--freq", "5.8G"]
+    line += [
+        "--device",
+        "type=soapy,driver=ftnsim,air=none/air",
+        *["--tx-gain", "1"] * ("station" in name),
+    ]
+    done = command("rehearse", "--", *line, cwd=compiled, env=environment)
+    assert "ftn_isac: no USRP radio" in done.stderr, done.stderr

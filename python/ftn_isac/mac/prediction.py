@@ -9,6 +9,7 @@ bank includes the last report as it is, which wins wherever prediction does not 
 
 from __future__ import annotations
 
+import bisect
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,8 +21,10 @@ from ..link import Link
 from ..native import kernel
 from ..phy.delay import occupied_band
 
-ORDER, HISTORY = 6, 16
-"""Reports in one prediction, and reports kept: scoring looks back as far as predictions look on."""
+ORDER = 6
+"""Reports in one prediction."""
+HISTORY_S, LEAST_KEPT, MOST_KEPT = 0.15, 16, 128
+"""Reports are kept for so long, within these counts. Scoring looks back as far as it predicts."""
 DOPPLERS_HZ = [0.0, *np.geomspace(0.03, 1000, 40).tolist()]
 UNMODELLED = [1e-4, 3e-3, 3e-2]
 """Shares of a report's power that no smooth movement explains."""
@@ -89,7 +92,7 @@ class Predictor:
     """For one user. `link` is the one whose taps the reports hold."""
 
     def __init__(self, link: Link) -> None:
-        self._reports = kernel().AlignedReports(link.n_tx, HISTORY, *(band := _band(link)))
+        self._reports = kernel().AlignedReports(link.n_tx, MOST_KEPT, *(band := _band(link)))
         self._taps_shape, self._response_shape = ((link.n_tx, size) for size in band[1].shape)
         self._power = link.energy / link.block_len / math.prod(self._response_shape)
         self._times_s: list[float] = []
@@ -109,8 +112,10 @@ class Predictor:
         error = min(max(csi_error / (self._power * norm**2), 1e-6), 1)
         if self._times_s:
             self._score(time_s, error)
-        self._times_s = [*self._times_s[1 - HISTORY :], time_s]
-        self._errors = [*self._errors[1 - HISTORY :], error]
+        recent = len(self._times_s) - bisect.bisect(self._times_s, time_s - HISTORY_S)
+        older = min(max(recent, LEAST_KEPT - 1), MOST_KEPT - 1)
+        self._times_s = [*self._times_s[-older:], time_s]
+        self._errors = [*self._errors[-older:], error]
         self._norms = [*self._norms[1 - GAIN_REPORTS :], norm]
 
     def predict(self, time_s: float) -> Prediction:

@@ -15,7 +15,7 @@ from ...plots.radar_maps import FLOOR_DB, SPAN_DB
 from ...sensing.detection.micro_doppler import DopplerSpectrum
 from ...sensing.radar import RadarMaps
 from ...sensing.tracking.tracker import Track
-from ..runtime.guard import GuardedBlock
+from ..runtime.guard import GuardedBlock, log
 from ..wire.messages import field
 from ..wire.radar_messages import picture_from, spectrum_from
 from ..wire.track_messages import tracks_from
@@ -57,6 +57,8 @@ class radar_display(GuardedBlock):
         self.drawn = self.skipped = 0
         self._spent_s = 0.0
         self._lay_out()
+        if not is_seen():
+            log.warning("ISAC Radar Display: there is no display, so no window opens")
         self._timer = QtCore.QTimer(self._canvas)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(REFRESH_MS)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 
 _there_is_none = False
 
@@ -17,7 +16,6 @@ def allow_no_display(module_name: str) -> None:
     chosen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
     if module_name == "__main__" and not chosen:
         os.environ["QT_QPA_PLATFORM"], _there_is_none = "offscreen", True
-        print("ftn_isac: there is no display, so no window opens", file=sys.stderr)
 
 
 def is_seen() -> bool:

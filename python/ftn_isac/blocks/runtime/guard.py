@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import itertools
 import logging
 import sys
 import threading
@@ -34,6 +35,9 @@ Publisher = Callable[[Any], None]
 STOP_PATIENCE_S = 1.0
 """How long a failed block waits for its flowgraph to be stopped. A flowgraph that is being
 unlocked cannot be stopped until its blocks have ended, so the wait needs a limit."""
+MOST_WAITING, COUNT_EVERY = 4096, 64
+"""Messages that may wait at an input, and after how many they are counted. GNU Radio has no limit.
+Packets are never dropped here: a base station refuses and counts those that do not fit."""
 log = logging.getLogger("ftn_isac")
 _unreported: list[BlockError] = []
 
@@ -125,7 +129,7 @@ class GuardedBlock(PythonBlock):
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         super().__init__(name, inputs, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._label, self.failed = name, False
+        self._label, self.failed, self._floods = name, False, 0
         self._watcher: Watcher | None = None
         self._stopper: threading.Thread | None = None
 
@@ -142,14 +146,27 @@ class GuardedBlock(PythonBlock):
         method = cast(MethodType, handler)
         function, owner, block = method.__func__, weakref.ref(method.__self__), weakref.proxy(self)
 
+        turns = itertools.repeat(1) if port.startswith("packets") else itertools.count()
+
         def guarded(message: Any) -> None:
             try:
+                if next(turns) % COUNT_EVERY == 0:
+                    block._drop_oldest(port)
                 if (alive := owner()) is not None:
                     function(alive, message, *extra)
             except Exception as error:
                 block.fail(error)
 
         self.handle_messages(port, guarded)
+
+    def _drop_oldest(self, port: str) -> None:
+        key = pmt.intern(port)
+        if (excess := self.nmsgs(key) - MOST_WAITING) > 0:
+            for _ in range(excess):
+                self.delete_head_nowait(key)
+            self._floods += 1
+            text = f"{self._label}: messages on {port} come too fast, and the oldest were dropped"
+            warn_seldom(self._floods, f"{text}: send fewer")
 
     def publisher(self, port: str) -> Publisher:
         """Add a message output. It takes a message, or a function that is called to build one

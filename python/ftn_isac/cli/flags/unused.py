@@ -52,9 +52,9 @@ def _rules(args: argparse.Namespace) -> Iterator[Rule]:
             yield ["--acceleration-mps2"], "no track moves in one dwell; raise --dwells"
     if command == "study":
         yield from _study_rules(args)
-    if command == "bench" and args.soak is not None:
+    if command == "bench" and args.soak is not None and args.only != ["radio"]:
         yield ["--only"], "--soak runs instead of the parts"
-    elif command == "bench" and set(args.only or [""]) <= {"ldpc", "solvers", "radio"}:
+    elif command == "bench" and set(args.only or [""]) <= {"ldpc", "solvers", "radio", "frames"}:
         yield args.link_flags, "these parts have links of their own"
 
 
