@@ -39,6 +39,8 @@ def through(link, count, seed=1, options=None, **air):
     ],
 )
 def test_every_bit_arrives_in_its_place(link, count, options, caplog):
+    if "max_iterations" in options:  # `make test` may run without the optional packages.
+        pytest.importorskip("osqp" if "subsolver" in options else "clarabel")
     _, bits, got = through(link, count, options=options)
     assert np.array_equal(got, bits) and not caplog.records
 

@@ -128,9 +128,8 @@ class _Matcher(GuardedBlock):
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         n_tx, room, finder = self._link.n_tx, len(outputs[0]), self._stream.finder
         if not self._host.is_real and room < self._dwell[0] * self._longest + self._spare:
-            time.sleep(
-                self._host.longest_sleep_s
-            )  # The clock that waits does so for the radar too.
+            # The clock that waits does so for the radar too.
+            time.sleep(self._host.longest_sleep_s)
             return 0
         self._take_frames(inputs[:n_tx], room // self._longest)
         self._outbox.open(outputs)

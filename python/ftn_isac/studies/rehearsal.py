@@ -44,6 +44,11 @@ class Settled:
     radar_loss_db: float
     backed_off: bool
 
+    def row(self) -> dict[str, Any]:
+        """As a study's columns."""
+        measured = {"goodput": self.goodput, "radar_loss_db": self.radar_loss_db}
+        return {"infeasible": self.backed_off, **measured}
+
 
 class Rehearsal:
     """A station, a medium and the users, with queues that are kept full.

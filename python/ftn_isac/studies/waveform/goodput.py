@@ -68,14 +68,7 @@ class Goodput(Study):
             solver=point["solver"],
         )
         lengths = (task.options[name][point["sweep"]] for name in ("settling_frames", "frames"))
-        settled = loop.settled(*lengths)
-        return [
-            {
-                "infeasible": settled.backed_off,
-                "goodput": settled.goodput,
-                "radar_loss_db": settled.radar_loss_db,
-            }
-        ]
+        return [loop.settled(*lengths).row()]
 
     def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
         return [

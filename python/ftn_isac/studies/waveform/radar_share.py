@@ -53,14 +53,7 @@ class RadarShare(Study):
             packet_len=PACKET_LEN,
             **{name: task.point[name] for name in ("snr_db", "solver", "radar_share")},
         )
-        settled = loop.settled(task.options["settling_frames"], task.options["frames"])
-        return [
-            {
-                "infeasible": settled.backed_off,
-                "goodput": settled.goodput,
-                "radar_loss_db": settled.radar_loss_db,
-            }
-        ]
+        return [loop.settled(task.options["settling_frames"], task.options["frames"]).row()]
 
     def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
         return [
