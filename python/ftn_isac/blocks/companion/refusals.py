@@ -122,6 +122,7 @@ def _radio(given: Any) -> None:
 
 def _ready_base_station(given: Any) -> None:
     check_address(given.feedback)
+    ftn_isac.Station(given.link, solver=given.solver, radar_share=given.radar_share)
     ftn_isac.radar(given.link, given.geometry, taps=given.taps)
     ftn_isac.burst_transmitter(
         *(given.link, given.geometry, given.tuning, given.period, given.lead, given.back_off_db),
