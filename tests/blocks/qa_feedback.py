@@ -227,6 +227,8 @@ sys.stdin.read()
 
 def delivers(receiver, address):
     station, inbox = listening(receiver)
+    # GNU Radio leaves it subscribed in the receiver's next flowgraph, so it must outlive this one.
+    vars(receiver).setdefault("inboxes", []).append(inbox)
     with running(station), running(sending(ftn_isac.report_sender(address), b"report")):
         return arrives(inbox, b"report")
 
