@@ -54,18 +54,18 @@ def test_the_rate_follows_the_measurements_and_the_failures():
     rates = RateControl(FRAME)
 
     def choice(frame, margin_db):
-        curves = rates.goodput_curves(frame, 15, 0, 0)
+        curves = rates.goodput_curves(frame, 0.004 * frame, 15, 0, 0)
         at = np.abs(curves.margins_db - margin_db).argmin()
         return rates.ladder[curves.choices[0, at]], curves.margins_db[-1]
 
     uncoded, wanted_db = choice(0, 15)
     assert (str(uncoded), wanted_db) == ("qpsk uncoded", 15)
     for frame in range(8):
-        rates.learn(frame, uncoded, 15, Quality(frame, 4.1, 4.1, 0))
+        rates.learn(frame, 0.004 * frame, uncoded, 15, Quality(frame, 4.1, 4.1, 0))
     slower, wanted_db = choice(8, 15)
     assert str(slower) == "qpsk 2/3" and 15 + 10.9 < wanted_db < 15 + 12.4
     for frame in range(8, 11):  # The measurement promises more than arrives.
-        rates.learn(frame, slower, 15, Quality(frame, 4.1, 4.1, 0))
+        rates.learn(frame, 0.004 * frame, slower, 15, Quality(frame, 4.1, 4.1, 0))
     assert choice(11, 15)[0].bits_per_symbol < slower.bits_per_symbol
 
 

@@ -181,3 +181,21 @@ def test_the_ends_of_long_blocks_have_no_errors():
     )
     outcome = Rehearsal(link, load_channel(link, seed=1), 1).run(5)
     assert outcome.delivered == outcome.sent > 0
+
+
+def test_what_an_old_report_leaves_between_the_symbols_is_equalised():
+    """The precoder misses an echo one symbol late. The bound is an MMSE equaliser's."""
+    echo, sinr = 0.5, 10**1.2
+    rng, receiver = np.random.default_rng(0), Receiver(FRAME, 0)
+    taps = 10 * paths(LINK, 0)
+    lag = introduce(receiver, LINK, taps, rng)
+    heard, bits = frame_for(LINK, taps, 1, sinr**0.5, rng, lag)
+    blocks = heard[FRAME.blocks_at :]
+    blocks += echo * np.roll(blocks, LINK.sps)
+    soft = receiver.feed(Air()(heard, LINK.sps, rng))[-1]
+    response = np.abs(np.fft.fft([1, echo], 256)) ** 2
+    bound_db = 10 * np.log10(1 / np.mean(1 / (1 + sinr * response)) - 1)
+    assert 10 * np.log10(sinr / (1 + sinr * echo**2)) < bound_db - 5
+    assert soft.sinr_db == pytest.approx(bound_db, abs=1)
+    held, claimed = information([(soft, bits)])
+    assert held > ideal(bound_db - 1) and claimed == pytest.approx(held, abs=0.02)

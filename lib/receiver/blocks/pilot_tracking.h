@@ -4,10 +4,11 @@
 // A first pass filters each block at the delay predicted so far, which gives its decision samples y and
 // their slope y' by the delay. Then all the frame's pilots are fitted together. Mostly y + (error) y' and
 // a turn correct the blocks. Where that would leave an error, such as in a long block whose two ends the
-// fold joined at different phases, they are filtered again.
+// fold joined at different phases, they are filtered again. Last, they are equalised if the pilots show a need.
 #pragma once
 
 #include "block_filter.h"
+#include "equaliser.h"
 #include "pilot_fit.h"
 
 #include <optional>
@@ -34,6 +35,10 @@ public:
         d_fit = fit(first_pass(in), known);
         for (int passes = 1; passes < most_passes && ((passes == 1 && d_pieces) || worth_another_pass()); ++passes)
             d_fit = fit(another_pass(in), known);
+        if (const auto residual = equaliser::trained(training(in))) {
+            equalise(*residual, in);
+            d_fit = fit(d_fit->line, known);
+        }
         numbers sizes;
         for (int block = 0; block < blocks(); ++block)
             sizes.insert(sizes.end(), pilots_per_block(), d_fit->blocks.lost[block] ? 0 : pilot_size(block));
@@ -202,6 +207,39 @@ private:
         return d_fit->line;
     }
 
+    //! The samples around each pilot of the blocks that are not lost, with delay and phase undone.
+    const std::vector<equaliser::pilot>& training(const frame_input& in)
+    {
+        d_training.clear();
+        for (int n = 0, count = pilots_per_block(); n < blocks() * count; ++n) {
+            const row& from = d_rows[n / count];
+            const int first = first_pilot + n % count * pilot_spacing - equaliser::reach;
+            if (d_fit->blocks.lost[n / count] || first + equaliser::width > d_whole.symbols())
+                continue;
+            const float late = float(late_at(from, d_pilots.times[n]));
+            equaliser::pilot& one = d_training.emplace_back();
+            for (int k = 0; k < equaliser::width; ++k)
+                one.around[k] = complex(from.values[first + k] + late * from.slopes[first + k]);
+            one.wanted = in.points[n] * d_fit->phase[n] * d_fit->blocks.gains[n / count];
+            one.weight = 1 / d_fit->variances[n];
+        }
+        return d_training;
+    }
+
+    void equalise(const equaliser& residual, const frame_input& in)
+    {
+        for (row& each : d_rows) {
+            residual.filter(each.values);
+            residual.filter(each.slopes);
+        }
+        for (int n = 0, count = pilots_per_block(); n < blocks() * count; ++n) {
+            const int at = first_pilot + n % count * pilot_spacing;
+            const complex back = std::conj(in.points[n]) * (1 / d_layout.pilot_boost);
+            d_pilots.values[n] = complex(d_rows[n / count].values[at]) * back;
+            d_pilots.slopes[n] = complex(d_rows[n / count].slopes[at]) * back;
+        }
+    }
+
     // Whether correcting the blocks would leave too much error at their worst symbols.
     //
     // A delay error d leaves about d^4 / 3 of the power. Where the fold joins a block's ends, a quarter
@@ -228,6 +266,7 @@ private:
     std::vector<row> d_rows;
     filter_outputs d_outputs;
     filtered_pilots d_pilots{};
+    std::vector<equaliser::pilot> d_training;
     noise_hmm d_noise;
     std::optional<pilot_fit> d_fit;
     double d_jitter = 0;

@@ -204,7 +204,7 @@ class Station:
             precoded = self._build(header, grants, out)
             mmse, backed_off, scales = precoded.mmse, precoded.backed_off, listed(precoded.scales.T)
             means = [sum(own) / len(own) for own in scales]
-            self.scheduler.precoded(index, schedule, means, precoded.energy_needed)
+            self.scheduler.precoded(index, time_s, schedule, means, precoded.energy_needed)
             for grant, wanted_db, own in zip(grants, schedule.wanted_db, scales, strict=True):
                 reached_db = 20 * math.log10(grant.margin * max(min(own), 1e-9))
                 back_offs_db[grant.user] = max(round(wanted_db - reached_db, 2), 0.0)

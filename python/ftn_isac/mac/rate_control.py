@@ -35,8 +35,9 @@ LADDERS: dict[Modulation, dict[Modulation, tuple[CodeRate, ...]]] = {
 MEMORY, FORGETTING = 16, 0.8
 """How many measurements are kept, and what one weighs beside the next."""
 NOISE_FRAMES = 4
-STALE_FRAMES, PRIOR_WEIGHT = 10.0, 0.02
-"""Measurements fade with this time constant, until the level that the reports imply takes over."""
+STALE_S, LEAST_STALE_FRAMES, PRIOR_WEIGHT = 0.03, 10.0, 0.02
+"""Measurements fade with this time constant, or over so many frames if that is longer, until the
+level that the reports imply takes over."""
 CODED_WIDTH_DB, UNCODED_WIDTH_DB = 0.25, 0.4
 """Of the logistic curve of success against SINR: the code's own, and the next frame's surprise."""
 CORRECTION_STEP_DB, CORRECTION_LEAK, MOST_CORRECTION_DB = 0.7, 0.98, 6.0
@@ -52,6 +53,7 @@ _GRID = np.linspace(-1, 0, MARGINS)
 
 class _NoiseLevel(NamedTuple):
     frame: int
+    time_s: float
     modulation: Modulation
     pilot_db: float
     effective_db: float
@@ -128,7 +130,9 @@ class RateControl:
         self._corrections_db = {False: 0.0, True: 0.0}
         self._levels: deque[_NoiseLevel] = deque(maxlen=MEMORY)
 
-    def learn(self, frame: int, mcs: Mcs, margin_db: float, quality: Quality) -> None:
+    def learn(
+        self, frame: int, time_s: float, mcs: Mcs, margin_db: float, quality: Quality
+    ) -> None:
         """Take what the user measured of a frame that was sent with this MCS and margin.
 
         The noise level is margin - SINR, in dB. Outer-loop link adaptation (OLLA) then moves the
@@ -139,7 +143,9 @@ class RateControl:
             return
         pilot_db, effective_db = quality.pilot_sinr_db, quality.effective_sinr_db
         self._levels.append(
-            _NoiseLevel(frame, mcs.modulation, margin_db - pilot_db, margin_db - effective_db)
+            _NoiseLevel(
+                frame, time_s, mcs.modulation, margin_db - pilot_db, margin_db - effective_db
+            )
         )
         at = self.ladder.index(mcs)
         scheme, uncoded = self._schemes[at], self._uncoded[at]
@@ -151,7 +157,7 @@ class RateControl:
             self._corrections_db[kind] = min(max(moved_db, -MOST_CORRECTION_DB), MOST_CORRECTION_DB)
 
     def goodput_curves(
-        self, frame: int, gamma_db: float, prior_db: float, floor_db: float
+        self, frame: int, time_s: float, gamma_db: float, prior_db: float, floor_db: float
     ) -> GoodputCurves:
         """For a user who wants Gamma over its noise level, and at least floor_db.
 
@@ -163,7 +169,9 @@ class RateControl:
         for each MCS, and each modulation keeps its best rate at each margin g. prior_db is the
         noise level that the user's reports imply, before anything is measured.
         """
-        weights, levels_db, worst_db = self._weighted_levels(frame, prior_db)
+        weights, levels_db, worst_db = self._weighted_levels(
+            self._freshness(frame, time_s), prior_db
+        )
         correction_db = max(self._corrections_db[self._uncoded[-1]], 0)
         mean_db = _mean(worst_db, weights)
         deviation_db = _mean([(one - mean_db) ** 2 for one in worst_db], weights) ** 0.5
@@ -186,18 +194,25 @@ class RateControl:
         )
         return GoodputCurves(margins_db, goodputs, choices, min(worst_db[:NOISE_FRAMES]))
 
+    def _freshness(self, frame: int, time_s: float) -> float:
+        """Of the newest measurement: exp(-its age / the time constant)."""
+        if not self._levels:
+            return 0.0
+        newest = self._levels[-1]
+        ages = (time_s - newest.time_s) / STALE_S, (frame - newest.frame) / LEAST_STALE_FRAMES
+        return math.exp(-min(ages))
+
     def _weighted_levels(
-        self, frame: int, prior_db: float
+        self, freshness: float, prior_db: float
     ) -> tuple[list[float], list[list[float]], list[float]]:
         """The weights a, the levels n that each modulation would meet, and the higher of the
         pilots' and the effective level. Each runs from the newest measurement to the prior.
 
-        Exponential forgetting: a_i is in proportion to exp(-age / STALE_FRAMES) FORGETTING^i, with
-        the age of the newest, and the prior's to PRIOR_WEIGHT.
+        Exponential forgetting: a_i is in proportion to freshness FORGETTING^i, and the prior's to
+        PRIOR_WEIGHT.
         """
         newest = list(reversed(self._levels))
-        fading = math.exp((newest[0].frame - frame) / STALE_FRAMES) if newest else 0.0
-        weights = [*(fading * FORGETTING**back for back in range(len(newest))), PRIOR_WEIGHT]
+        weights = [*(freshness * FORGETTING**back for back in range(len(newest))), PRIOR_WEIGHT]
         worst = [max(level.pilot_db, level.effective_db) for level in newest]
         # What the precoder adds beyond the margin depends on the modulation.
         levels = [

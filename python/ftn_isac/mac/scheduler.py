@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from operator import sub
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Schedule:
     plan: Plan | None
 
 
+class _Sent(NamedTuple):
+    time_s: float
+    mcs: Mcs
+    margin_db: float
+
+
 class Scheduler:
     """Serves users whose last report is at most max_age frames old, at most n_tx at a time.
 
@@ -64,7 +70,7 @@ class Scheduler:
         self._budget = self._users_share * frame.link.energy / frame.link.block_len
         self.peers = [Peer(frame, queue_len) for _ in range(frame.link.n_users)]
         self._model = EnergyModel(self.peers[0].rates.modulations, linear)
-        self._sent: dict[int, dict[int, tuple[Mcs, float]]] = {}
+        self._sent: dict[int, dict[int, _Sent]] = {}
         self._biases_db = [0.0] * frame.link.n_users
         self.set_sinr_db(frame.link.sinr_db)
 
@@ -80,7 +86,9 @@ class Scheduler:
         if not present:
             return Schedule([], [], [], None)
         channels = {user: self.peers[user].predictor.predict(time_s) for user in present}
-        curves = {user: self._goodput_curves(user, frame, channels[user]) for user in present}
+        curves = {
+            user: self._goodput_curves(user, frame, time_s, channels[user]) for user in present
+        }
         self._model.set_channels({user: channels[user].response for user in present})
         priorities = self._priorities(present)
         plan = allocate(curves, priorities, self._model, self._budget, self._link.n_tx)
@@ -99,18 +107,20 @@ class Scheduler:
             schedule.busy_bytes.append(carried)
         return schedule
 
-    def precoded(self, frame: int, schedule: Schedule, scales: list[float], needed: float) -> None:
+    def precoded(
+        self, frame: int, time_s: float, schedule: Schedule, scales: list[float], needed: float
+    ) -> None:
         """Learn what the precoder made of the grants: the mean share of each margin that it
         reached, and the energy for a block that would have met them all.
         """
         self._sent[frame] = {
-            grant.user: (grant.mcs, 20 * math.log10(grant.margin * max(scale, 1e-3)))
+            grant.user: _Sent(time_s, grant.mcs, 20 * math.log10(grant.margin * max(scale, 1e-3)))
             for grant, scale in zip(schedule.grants, scales, strict=True)
         }
         if len(self._sent) > KEPT_FRAMES:
             del self._sent[next(iter(self._sent))]
         if (plan := schedule.plan) and plan.short:
-            self._learn_biases(plan, [self._sent[frame][user][1] for user in plan.users])
+            self._learn_biases(plan, [self._sent[frame][user].margin_db for user in plan.users])
         if plan and math.isfinite(needed):
             asked = plan.energy * 10 ** (OVERSHOOT_DB * plan.short / 10)
             ratio = self._users_share * needed / self._link.block_len / asked
@@ -135,7 +145,9 @@ class Scheduler:
             bias_db = self._biases_db[user] + BIAS_LEARNING * (shortfall_db - mean_db)
             self._biases_db[user] = min(max(bias_db, -MOST_BIAS_DB), MOST_BIAS_DB)
 
-    def _goodput_curves(self, user: int, frame: int, channel: Prediction) -> GoodputCurves:
+    def _goodput_curves(
+        self, user: int, frame: int, time_s: float, channel: Prediction
+    ) -> GoodputCurves:
         """With P the power that the user would receive of the whole budget, its reports imply
         the noise level 1 + csi_error + P prediction_error. Its least margin is LEAST_MARGIN P.
         """
@@ -143,7 +155,7 @@ class Scheduler:
         received = self._budget / self._users_share * channel.gain
         prior_db = 10 * math.log10(1 + peer.csi_error + channel.error * received)
         floor_db = 10 * math.log10(LEAST_MARGIN * received + 1e-100)
-        return peer.rates.goodput_curves(frame, self._gammas_db[user], prior_db, floor_db)
+        return peer.rates.goodput_curves(frame, time_s, self._gammas_db[user], prior_db, floor_db)
 
     def _priorities(self, present: list[int]) -> dict[int, float]:
         """Proportional fairness: w_k = 1 / (R_k + LEAST_SERVED mean(R)), for average goodputs R."""
