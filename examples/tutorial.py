@@ -1,8 +1,8 @@
 # %% [markdown]
-# # Tutorial: from one block to a track
+# # Tutorial: from one block to a room
 #
 # After `. .venv/bin/activate`, run it with `python examples/tutorial.py`. Each `# %%` begins a
-# cell, so VS Code, Spyder and Jupyter (with Jupytext) open it as a notebook. Only the last step
+# cell, so VS Code, Spyder and Jupyter (with Jupytext) open it as a notebook. Only step 5
 # needs GNU Radio.
 
 # %%
@@ -138,3 +138,37 @@ print(
     f"5. one track: {range_m:.1f} m, {velocity_mps:.1f} m/s, {tracks['angle_deg'][0]:.1f} degrees"
 )
 assert abs(range_m - 40) < 2 and abs(velocity_mps - 15) < 0.5
+
+# %% [markdown]
+# ## 6. A room, with no GNU Radio
+#
+# `Radar` takes any echoes as NumPy arrays: a `Scene`'s, as here, or your own. Someone sits between
+# concrete walls and breathes 14 times a minute. To that we add an echo of our own: in the first
+# second, a target 30 m straight ahead that leaves at 6 m/s.
+
+# %%
+link, geometry = ftn_isac.load_link("stream_2x2_2users"), ftn_isac.Geometry(sample_rate=10e6)
+sitter, room = ftn_isac.Sitter((1, 3), breaths_per_minute=14), (6, 10, "concrete")
+scene = ftn_isac.Scene(
+    link, geometry, [sitter], room=room, antenna_gain_dbi=7, leakage_db=-35, power_dbm=-27
+)
+radar, tracker = ftn_isac.Radar(link, geometry, taps=8, frames=2), ftn_isac.Tracker()
+sent = ftn_isac.Station(link).next_frame().samples
+within_s = np.arange(sent.shape[1]) / geometry.sample_rate
+spectrum, hertz = np.fft.fft(sent.sum(axis=0)), np.fft.fftfreq(sent.shape[1], within_s[1])
+
+dwells, tracks = [], []
+for time_s in np.add.outer(np.arange(0, 20, 0.25), [0, 0.002]).ravel():
+    echo = scene.echo(sent, time_s)
+    if time_s < 1:
+        range_m = 30 + 6 * (time_s + within_s)
+        late = np.fft.ifft(spectrum * np.exp(-4j * np.pi * hertz * range_m[0] / 3e8))
+        echo += 0.3 * late * np.exp(-4j * np.pi * range_m / geometry.wavelength)
+    if dwell := radar.receive(sent, echo, time_s):
+        dwells.append(dwell)
+        tracks += tracker.update(dwell.time_s, dwell.detections, dwell.max_velocity_mps)
+
+snapshots = np.concatenate([dwell.snapshots for dwell in dwells])
+rate = ftn_isac.breathing_rate(snapshots, np.concatenate([dwell.times_s for dwell in dwells]))
+print(f"6. a track at {tracks[0].range_m:.0f} m, and {rate:.1f} breaths a minute")
+assert abs(tracks[0].range_m - 30) < 5 and abs(rate - 14) < 1

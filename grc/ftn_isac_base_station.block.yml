@@ -45,6 +45,11 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
+- id: objective
+  label: Objective
+  dtype: raw
+  default: None
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -109,6 +114,7 @@ templates:
         frames=${frames},
         solver=${solver},
         radar_share=${radar_share},
+        objective=${objective},
         key=ftn_isac.load_key(${key_file}),
         geometry=${geometry},
         focus_deg=${focus_deg},
@@ -117,6 +123,7 @@ templates:
     self.${id}.set_sinr_db(${sinr_db})
   callbacks:
   - set_focus(${focus_deg}, ${focus_share})
+  - set_radar_share(${radar_share})
   - set_sinr_db(${sinr_db})
 
 documentation: |-
@@ -131,15 +138,20 @@ documentation: |-
   degrees, a PDU of one, or a dictionary with angles_deg and, if you like, share. An empty
   one ends the focus; a bad one is logged, counted and ignored.
 
+  Live, so that a QT GUI Range can move them: Gamma (dB), Radar share, Focus (degrees),
+  Focus share.
+
   Parameters
   - Link: the FTN ISAC Link variable.
-  - Gamma (dB): None is the link's. It can change while the flowgraph runs.
+  - Gamma (dB): None is the link's.
   - Queue length: packets that may wait for each user; more are refused and counted.
   - Queue time (s): packets are refused while the first has waited this long; 0 is no limit.
   - Oldest report: in frames, up to 16384. 0 is 8, or more for very short frames.
   - Frames: end after this many; 0 never ends.
   - Solver: ADMM or a baseline.
   - Radar share: the least share of the energy that serves the radar, from 0 to 1.
+  - Objective: what to minimise in place of the radar's error, such as
+    ftn_isac.objectives.notch(link, 0.1, 0.15). None is the MMSE. It is far slower.
   - Seed: chooses every random draw.
   - Key file: holds a secret that every user has too. With one, forged and replayed reports
     are refused and counted. Empty for none.

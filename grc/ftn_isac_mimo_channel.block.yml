@@ -70,6 +70,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if snr_db is None else 'none' }
+- id: speed_mps
+  label: Speed (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if speed_mps is None else 'none' }
 - id: seed
   label: Seed
   dtype: int
@@ -213,7 +218,17 @@ templates:
         doppler=${doppler},
         low_latency=${low_latency},
         air=${air},
-        snr_db=${snr_db})
+        snr_db=${snr_db},
+        speed_mps=${speed_mps})
+  callbacks:
+  - set_conditions(snr_db=${snr_db})
+  - set_conditions(speed_mps=${speed_mps})
+  - set_conditions(air=${air})
+  - set_conditions(noise_var=${noise_var})
+  - set_conditions(cfo=${cfo})
+  - set_conditions(clock_ppm=${clock_ppm})
+  - set_conditions(phase_noise=${phase_noise})
+  - set_conditions(doppler=${doppler})
 
 documentation: |-
   A wideband multipath channel with white noise, from the transmit antennas to the users
@@ -223,6 +238,9 @@ documentation: |-
   The taps leave on "taps" at the start and at each change: connect that to the precoder's
   "channel" to tell it the channel. A message on "channel" replaces them from the next
   block on.
+
+  Live, so that a QT GUI Range can move them: Noise variance, Air, SNR (dB), Speed (m/s),
+  Carrier offset, Clock offset (ppm), Phase noise, Doppler.
 
   Parameters
   - Link: the FTN ISAC Link variable.
@@ -240,6 +258,7 @@ documentation: |-
     carrier, bursts, office, office-n, walking or measured, and quantities such as speed_mps=2,
     frame_period_s=0.01 or sample_rate=5e6 (10e6 by default). docs/channels.md lists them all.
   - SNR (dB): per symbol, of an unprecoded signal; one value or a list. None keeps the level.
+  - Speed (m/s): of the users; one value or a list. None takes that of Air.
   - Seed: chooses every random draw.
   - Variable: the array in the file, if there are several.
   - Axes: such as snapshot,tone,user,tx.

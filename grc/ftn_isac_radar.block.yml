@@ -106,6 +106,8 @@ documentation: |-
   "maps" suits the ISAC Radar Display, and "trm" has the estimates themselves.
   "status" tells of the calibration, and of any doubt about the frames' times.
 
+  Live, so that a QT GUI Range can move them: Remove static.
+
   Parameters
   - Link: the FTN ISAC Link variable.
   - Geometry: the FTN ISAC Geometry variable.

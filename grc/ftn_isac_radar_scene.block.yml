@@ -80,6 +80,18 @@ parameters:
   default: None
   category: Room and radio
   hide: part
+- id: antenna_gain_dbi
+  label: Antenna gain (dBi)
+  dtype: real
+  default: '0'
+  category: Room and radio
+  hide: part
+- id: room
+  label: Room
+  dtype: raw
+  default: None
+  category: Room and radio
+  hide: part
 
 inputs:
 - label: tx
@@ -114,7 +126,9 @@ templates:
         phase_noise_deg=${phase_noise_deg},
         loop_hz=${loop_hz},
         droop_db=${droop_db},
-        droop_s=${droop_s})
+        droop_s=${droop_s},
+        antenna_gain_dbi=${antenna_gain_dbi},
+        room=${room})
   callbacks:
   - set_targets(${targets})
 
@@ -122,17 +136,19 @@ documentation: |-
   What the radar's antennas hear of a base station's frames: targets, static clutter,
   leakage and noise, by the radar equation and each path's exact length.
 
+  Live, so that a QT GUI Range can move them: Targets.
+
   Parameters
   - Link: the FTN ISAC Link variable.
   - Geometry: the FTN ISAC Geometry variable.
   - Targets: each (range in m, rate of range in m/s, angle in degrees), then optionally
     the cross-section in m^2 and the degrees that an extended target spans. Or, to move in
     the plane, ftn_isac.Mover([(time in s, x in m, y in m), ...], m^2), where x is along the
-    array and y along broadside; ftn_isac.Walker takes the same, and swings its limbs. They
-    can change while the flowgraph runs.
+    array and y along broadside; ftn_isac.Walker takes the same, and swings its limbs;
+    ftn_isac.Sitter((x, y), breaths a minute) breathes. They can change while the flowgraph runs.
   - Clutter: how many static scatterers.
   - Leakage (dB): from each transmit to each receive antenna; None for none.
-  - Power (dBm): what the link's energy stands for, with antenna gains.
+  - Power (dBm): what the link's energy stands for.
   - Noise figure (dB): of the radar's receiver.
   - Repeat (s): the targets start again after this long; 0 for never.
   - Seed: chooses every random draw.
@@ -142,5 +158,7 @@ documentation: |-
   - Loop bandwidth (Hz): of that noise.
   - Droop (dB): how far the transmitter's gain falls after each pause.
   - Droop time (s): how long that takes; None for one frame.
+  - Antenna gain (dBi): of each antenna. It adds to echoes, and not to the leakage.
+  - Room: (width in m, depth in m, 'plaster' or 'concrete'); None for open space.
 
 file_format: 1

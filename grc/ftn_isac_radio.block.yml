@@ -119,6 +119,8 @@ documentation: |-
   Connect "settings" and "async_msgs" to a ready block. "command" takes a dictionary with
   rx_gain, tx_gain or both. A gain that the device lacks is refused, and the last one stays.
 
+  Live, so that a QT GUI Range can move them: Receive gain (dB), Transmit gain (dB).
+
   Parameters
   - Soapy driver: such as bladerf or rtlsdr; empty for gr-uhd.
   - Device: its arguments, such as serial=ABC.

@@ -54,6 +54,21 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
+- id: sinr_db
+  label: Gamma (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: focus_deg
+  label: Focus (degrees)
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: focus_share
+  label: Focus share
+  dtype: real
+  default: '0.8'
+  hide: part
 - id: timed
   label: Timed
   dtype: bool
@@ -174,6 +189,12 @@ templates:
         record=${record},
         solver=${solver},
         radar_share=${radar_share})
+    self.${id}.set_sinr_db(${sinr_db})
+    self.${id}.set_focus(${focus_deg}, ${focus_share})
+  callbacks:
+  - set_sinr_db(${sinr_db})
+  - set_radar_share(${radar_share})
+  - set_focus(${focus_deg}, ${focus_share})
 
 documentation: |-
   All that lies between a radio's source and its sink: an ISAC Base Station with its Report
@@ -183,6 +204,9 @@ documentation: |-
 
   PDUs on "packets" go to user 0, or to their "to_user". Each second, "status" has the input
   level, the clipping, the bursts found, each user's state and what to change next.
+
+  Live, so that a QT GUI Range can move them: Radar share, Gamma (dB), Focus (degrees),
+  Focus share.
 
   Parameters
   - Link: the FTN ISAC Link variable.
@@ -195,6 +219,9 @@ documentation: |-
   - Random packets: without a file, fill every user's queue. Say no to use "packets".
   - Solver: ADMM or a baseline.
   - Radar share: the least share of the energy that serves the radar, from 0 to 1.
+  - Gamma (dB): the users' margin; None is the link's.
+  - Focus (degrees): angles that get more power. They need a calibration to be right.
+  - Focus share: of the radar's effort, 0 to 1.
   - Timed: True for gr-uhd, and False for gr-soapy, which has no timed transmit.
   - Period (s): from one burst to the next. A sounding shortly before each keeps the users'
     reports fresh. 0 streams, and needs a link with short frames, such as stream_2x2_2users.

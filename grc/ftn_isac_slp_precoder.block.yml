@@ -82,6 +82,16 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if radar_share else 'part' }
+- id: sinr_db
+  label: Gamma (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: objective
+  label: Objective
+  dtype: raw
+  default: None
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -145,11 +155,16 @@ templates:
         tolerance=${tolerance},
         on_infeasible=${on_infeasible},
         radar_share=${radar_share},
+        sinr_db=${sinr_db},
+        objective=${objective},
         geometry=${geometry},
         focus_deg=${focus_deg},
         focus_share=${focus_share},
         seed=${seed})
   callbacks:
+  - set_sinr_db(${sinr_db})
+  - set_radar_share(${radar_share})
+  - set_objective(${objective})
   - set_solver(${solver})
   - set_focus(${focus_deg}, ${focus_share})
   - set_channel(${channel}, ${tap_spacing})
@@ -167,6 +182,9 @@ documentation: |-
   degrees, a PDU of one, or a dictionary with angles_deg and, if you like, share. An empty
   one ends the focus; a bad one is logged, counted and ignored.
 
+  Live, so that a QT GUI Range can move them: Channel, Tap spacing, Solver, Radar share,
+  Gamma (dB), Objective, Focus (degrees), Focus share.
+
   Parameters
   - Link: the FTN ISAC Link variable.
   - Channel: taps shaped (users, antennas, taps), or None to wait for a message.
@@ -182,6 +200,9 @@ documentation: |-
   - If Gamma cannot be met: send the best margin there is, or the block with the least
     mean square error, which carries more through a code, or end the run.
   - Radar share: the least share of the energy that serves the radar, from 0 to 1.
+  - Gamma (dB): the users' margin; None is the link's.
+  - Objective: what to minimise in place of the radar's error, such as
+    ftn_isac.objectives.notch(link, 0.1, 0.15). None is the MMSE. It is far slower.
   - Seed: chooses every random draw.
   - Geometry: the FTN ISAC Geometry variable, which turns angles into steering vectors.
     None is the default Geometry.

@@ -59,16 +59,25 @@ receiver_settings receiver_of(const py::handle& given)
              tone_of(given.attr("dc")) };
 }
 
-std::unique_ptr<medium> make(const py::object& tx, const py::list& rx, const std::string& isa)
+std::vector<receiver_settings> receivers_of(const py::list& rx)
 {
     std::vector<receiver_settings> receivers;
     for (const py::handle one : rx)
         receivers.push_back(receiver_of(one));
-    const transmitter_settings transmitter{ field<std::vector<sample>>(tx, "images"),
-                                            oscillator_of(tx.attr("synthesiser")),
-                                            number(tx, "saturation", 0),
-                                            static_cast<float>(number(tx, "rapp_p", 0.5, 20)) };
-    return medium::make(transmitter, receivers, isa_named(isa));
+    return receivers;
+}
+
+transmitter_settings transmitter_of(const py::object& tx)
+{
+    return { field<std::vector<sample>>(tx, "images"),
+             oscillator_of(tx.attr("synthesiser")),
+             number(tx, "saturation", 0),
+             static_cast<float>(number(tx, "rapp_p", 0.5, 20)) };
+}
+
+std::unique_ptr<medium> make(const py::object& tx, const py::list& rx, const std::string& isa)
+{
+    return medium::make(transmitter_of(tx), receivers_of(rx), isa_named(isa));
 }
 
 void send(medium& self,
@@ -144,6 +153,7 @@ void bind_channel(py::module_& m)
     using namespace channel;
     py::class_<medium>(m, "Medium", py::module_local())
         .def(py::init(&make))
+        .def("retune", [](medium& self, const py::object& tx, const py::list& rx) { self.retune(transmitter_of(tx), receivers_of(rx)); })
         .def("lengths", &medium::lengths)
         .def("send", &send);
     m.def("white_noise", &fill_with_noise);

@@ -53,7 +53,14 @@ public:
     {
     }
 
-    bool is_ideal() const { return d_frequency == 0 && d_settings.step == 0 && d_wander == 0; }
+    bool is_ideal() const { return d_frequency == 0 && d_phase == 0 && d_settings.step == 0 && d_wander == 0; }
+
+    //! Its phase goes on from where it is.
+    void retune(const oscillator_settings& settings)
+    {
+        d_settings = settings;
+        d_frequency = fine_angle_of(settings.offset);
+    }
 
     //! Moves on by a run, by whose phases `mix` then turns any number of rows.
     void advance(int count)

@@ -3,6 +3,7 @@
 #include "resampler.h"
 
 #include <limits>
+#include <stdexcept>
 
 namespace gr::ftn_isac::channel {
 namespace {
@@ -30,6 +31,18 @@ struct receiver_stages {
     {
     }
 
+    void retune(const receiver_settings& s)
+    {
+        clock.set_drift(s.drift);
+        offset.retune(s.offset);
+        deviation = static_cast<float>(std::sqrt(s.noise_var));
+        carrier = tone(s.carrier);
+        packets = bursts(s.packets);
+        synthesiser.retune(s.synthesiser);
+        image = s.image;
+        dc = tone(s.dc);
+    }
+
     resampler clock;
     oscillator offset;
     gaussian noise;
@@ -47,6 +60,16 @@ public:
     staged_medium(const transmitter_settings& tx, const std::vector<receiver_settings>& rx, instruction_set isa)
         : d_transmitter(tx), d_synthesiser(tx.synthesiser), d_receivers(rx.begin(), rx.end()), d_isa(isa), d_paths(inputs())
     {
+    }
+
+    void retune(const transmitter_settings& tx, const std::vector<receiver_settings>& rx) override
+    {
+        if (tx.images.size() != d_transmitter.images.size() || rx.size() != d_receivers.size())
+            throw std::invalid_argument("the antennas and the receivers cannot change: make a new medium");
+        d_transmitter = tx;
+        d_synthesiser.retune(tx.synthesiser);
+        for (std::size_t i = 0; i < rx.size(); ++i)
+            d_receivers[i].retune(rx[i]);
     }
 
     int inputs() const override { return static_cast<int>(d_transmitter.images.size()); }

@@ -19,10 +19,17 @@ class resampler
 {
 public:
     resampler(double delay, double drift)
-        : d_delay(delay),
-          d_drift(drift),
-          d_stretch(static_cast<int>(std::min<double>(longest_run, blended / std::abs(drift))))
+        : d_delay(delay)
     {
+        set_drift(drift);
+    }
+
+    //! From the next output on, which stays where it was.
+    void set_drift(double drift)
+    {
+        d_delay += static_cast<double>(d_made) * (drift - d_drift);
+        d_drift = drift;
+        d_stretch = static_cast<int>(std::min<double>(longest_run, blended / std::abs(drift)));
     }
 
     bool is_ideal() const { return d_delay == 0 && d_drift == 0; }
@@ -86,8 +93,8 @@ private:
     static constexpr int kept = 2 * delay_filters::taps;
     static constexpr int silence = longest_run + kept, capacity = silence + longest_run;
 
-    double d_delay, d_drift;
-    int d_stretch, d_held = silence;
+    double d_delay, d_drift = 0;
+    int d_stretch = longest_run, d_held = silence;
     std::int64_t d_first = -silence, d_made = 0;
     planar::matrix d_history{ 1, capacity + delay_filters::taps }, d_slope{ 1, longest_run };
 };

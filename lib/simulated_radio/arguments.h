@@ -7,6 +7,7 @@
 
 #include <SoapySDR/Types.hpp>
 #include <cctype>
+#include <array>
 #include <charconv>
 #include <cstdint>
 #include <cstdio>
@@ -21,10 +22,22 @@ using SoapySDR::Kwargs;
 
 struct target {
     double range, velocity, angle;
+    std::optional<double> rcs{}; //!< In m^2. Without one, it is what a target simulator returns.
+};
+
+struct sitter {
+    double range, angle, per_minute;
+};
+
+struct walls {
+    double width, depth, reflection;
 };
 
 struct walker {
     double range, speed, angle, enters_s;
+
+    //! How far it goes before it turns.
+    double leg() const { return std::min(6.0, range * 2 / 3); }
 };
 
 enum class motion : std::int32_t { still, office, walking };
@@ -39,6 +52,9 @@ struct options {
     std::optional<motion> room;
     std::vector<target> targets;
     std::optional<walker> person;
+    std::optional<sitter> seated;
+    std::optional<walls> around;
+    double gain_dbi = 7;
     bool clutter = false;
     int overflow_at = 0, stop_at = 0, late_at = 0, underflow_at = 0;
     int recv_frames = 16, send_frames = 16, recv_frame_size = 8176, send_frame_size = 8176;
@@ -128,12 +144,13 @@ inline std::vector<target> targets_in(const std::string& text)
     std::vector<target> targets;
     for (const std::string& part : split(text == "none" ? "" : text, '/')) {
         const auto values = numbers_in(part);
-        if (values.size() != 3 || !ranges.holds(values[0]) || !velocities.holds(values[1]) ||
+        const bool has_rcs = values.size() == 4 && values[3] >= 0 && values[0] > 0;
+        if ((values.size() != 3 && !has_rcs) || !ranges.holds(values[0]) || !velocities.holds(values[1]) ||
             targets.size() == most_targets)
             refuse("targets=" + text +
-                   ": write targets as RANGE:VELOCITY:ANGLE/... (at most 64, within " +
+                   ": write targets as RANGE:VELOCITY:ANGLE[:RCS]/... (at most 64, within " +
                    "1000 km and 100 km/s), or targets=none");
-        targets.push_back({ values[0], values[1], values[2] });
+        targets.push_back({ values[0], values[1], values[2], has_rcs ? std::optional(values[3]) : std::nullopt });
     }
     return targets;
 }
@@ -149,6 +166,31 @@ inline walker walker_in(const std::string& text)
         refuse("walker=" + text + ": write RANGE:SPEED:ANGLE or RANGE:SPEED:ANGLE:ENTERS_S, with 3 to " +
                "10000 m, 0.1 to 3 m/s either way, -90 to 90 degrees, and 0 s or more");
     return { values[0], values[1], values[2], values[3] };
+}
+
+//! Three numbers between colons, each in its range.
+template <class Record>
+std::optional<Record> three(const Kwargs& args, const std::string& key, const std::string& form, std::array<range, 3> allowed)
+{
+    if (!args.count(key))
+        return std::nullopt;
+    const auto values = numbers_in(args.at(key));
+    std::vector<std::string> limits;
+    bool holds = values.size() == allowed.size();
+    for (std::size_t n = 0; n < allowed.size(); ++n) {
+        holds = holds && allowed[n].holds(values[n]);
+        limits.push_back(text_of(allowed[n].least) + " to " + text_of(allowed[n].most));
+    }
+    if (!holds)
+        refuse(key + "=" + args.at(key) + ": write " + form + ", within " + joined(limits));
+    return Record{ values[0], values[1], values[2] };
+}
+
+inline void check_inside(const walls& around, const std::string& who, double range, double angle)
+{
+    const double radians = angle * M_PI / 180;
+    if (std::abs(range * std::sin(radians)) > around.width / 2 || range * std::cos(radians) > around.depth)
+        refuse("the " + who + " gets " + text_of(range) + " m away, which is outside the walls: give a larger room");
 }
 
 template <class Value>
@@ -171,7 +213,7 @@ inline void check_keys(const Kwargs& args)
 {
     std::set<std::string> known = { "air",     "model",       "user",        "seed",   "start",
                                     "ppm",     "loss_db",     "room",        "walker", "targets",
-                                    "late_at", "overflow_at", "underflow_at", "stop_at" };
+                                    "late_at", "overflow_at", "underflow_at", "stop_at", "sitter", "walls", "gain_dbi" };
     known.insert(driver_keys.begin(), driver_keys.end());
     const std::set<std::string> for_finding = { "driver", "type", "serial", "label", "name", "product" };
     for (const auto& [key, value] : args) {
@@ -225,10 +267,18 @@ inline options parse(const Kwargs& args)
 
     if (args.count("walker"))
         given.person = walker_in(args.at("walker"));
-    const std::string usual_targets = given.person ? "none" : "150:6:20/280:-8:-25";
+    given.seated = three<sitter>(args, "sitter", "RANGE:ANGLE:BREATHS_PER_MINUTE", { { { 0.5, 1e4 }, { -90, 90 }, { 0, 200 } } });
+    given.around = three<walls>(args, "walls", "WIDTH:DEPTH:REFLECTION", { { { 1, 1e3 }, { 1, 1e3 }, { 0, 1 } } });
+    given.gain_dbi = number(args, "gain_dbi", { -30, 60 }).value_or(given.gain_dbi);
+    if (given.around && given.person)
+        check_inside(*given.around, "walker", given.person->range + given.person->leg() / 2, given.person->angle);
+    if (given.around && given.seated)
+        check_inside(*given.around, "sitter", given.seated->range, given.seated->angle);
+    const bool indoors = given.person || given.seated || given.around;
+    const std::string usual_targets = indoors ? "none" : "150:6:20/280:-8:-25";
     const std::string targets = args.count("targets") ? args.at("targets") : usual_targets;
     given.targets = targets_in(targets);
-    given.clutter = !is_ideal || given.person || targets == "none";
+    given.clutter = !is_ideal || indoors || targets == "none";
 
     given.overflow_at = whole_number(args, "overflow_at", 0, any, 0);
     given.stop_at = whole_number(args, "stop_at", 0, any, 0);

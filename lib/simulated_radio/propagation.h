@@ -4,7 +4,7 @@
 
 #include "band_filter.h"
 #include "channel/interpolator.h"
-#include "room.h"
+#include "radar_room.h"
 
 #include <deque>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The paths to a receiver at any time: a user's multipath, or a radar's leakage and echoes.
+// The paths to a receiver at any time: what all rooms share, and a user's multipath.
 #pragma once
 
 #include "arguments.h"
@@ -121,122 +121,6 @@ private:
 
     std::vector<path> d_still;
     std::vector<fading> d_fading;
-};
-
-//! Leakage, clutter, targets and a walker. Receive antennas are half a wavelength apart, and
-//! transmit antennas `receivers` times that.
-class radar_room : public room
-{
-public:
-    explicit radar_room(const options& given) : d_person(given.person)
-    {
-        std::mt19937 draws(1000 * given.seed);
-        const double leakage_db =
-            -given.loss_db.value_or(given.device.is(model::ideal) ? 12 : usual_loss_db);
-        d_leakage.gain = scattered(draws, leakage_db, true);
-        d_echo = from_db(leakage_db - echo_under_leakage_db);
-        for (const target& one : given.targets)
-            d_points.push_back({ one, d_echo });
-        std::uniform_real_distribution<float> angle(-60, 60), turn(0, 2 * M_PI);
-        if (given.clutter)
-            for (const auto& [range, under_db] : clutter) {
-                const target place{ range, 0, angle(draws) };
-                d_points.push_back({ place, std::polar(from_db(leakage_db - under_db), turn(draws)) });
-            }
-    }
-
-    void paths_at(double seconds, const view& seen, std::vector<path>& paths) const override
-    {
-        paths.assign(1, d_leakage);
-        for (const auto& [place, gain] : d_points) {
-            paths.push_back({ 2 * place.range / light, 0, {} });
-            add_echo(paths.back(), gain, place.velocity * seconds, std::sin(place.angle * M_PI / 180),
-                     seen);
-        }
-        if (d_person)
-            paths.push_back(walker_at(seconds - d_person->enters_s, seen));
-    }
-
-    double fastest() const override
-    {
-        double most = d_person ? 2 * std::abs(d_person->speed) : 0; // A foot's.
-        for (const point& one : d_points)
-            most = std::max(most, std::abs(one.place.velocity));
-        return 2 * most;
-    }
-
-private:
-    struct point {
-        target place;
-        sample gain;
-    };
-    //! A part of a body, as in channel/motion.py: its share of the cross-section, its height over
-    //! the chest, and its swing against a foot's.
-    struct part {
-        double share, height, swing;
-    };
-
-    static constexpr double echo_under_leakage_db = 40;
-    //! The range of each, and how many dB it is under the leakage.
-    static constexpr std::pair<double, double> clutter[] = { { 4, 15 }, { 11, 20 }, { 38, 30 } };
-    static constexpr part trunk{ 0.55, 0, 0 };
-    static constexpr part limbs[] = { { 0.07, -0.5, 0.25 },
-                                      { 0.05, -0.95, 0.73 },
-                                      { 0.02, -1.2, 1 },
-                                      { 0.04, 0.05, -0.2 },
-                                      { 0.045, -0.25, -0.55 } };
-    static constexpr double hip_height = 0.93, stride_factor = 1.346;
-    static constexpr double turn_s = 1, longest_leg = 6;
-
-    //! A plane wave whose phase is that of an echo from `range`.
-    static void add_echo(path& way, sample gain, double range, double sine, const view& seen)
-    {
-        const sample step = turned(sine / 2);
-        gain *= turned(-2 * range * seen.carrier / light);
-        for (int n = 0; n < seen.transmitters; ++n)
-            for (int r = 0; r < seen.receivers; ++r, gain *= step)
-                way.gain[r][n] += gain;
-    }
-
-    //! How far the trunk is past the middle of its walk. Its speed turns as half a cosine.
-    double walked(double seconds) const
-    {
-        const double speed = d_person->speed, leg = std::min(longest_leg, d_person->range * 2 / 3);
-        const double leg_s = leg / std::abs(speed), since = seconds + leg_s / 2;
-        const double legs = std::floor(since / (leg_s + turn_s)), into = since - legs * (leg_s + turn_s);
-        const double turning = std::max(into - leg_s, 0.0);
-        const double ahead =
-            into - turning - leg_s / 2 + turn_s / M_PI * std::sin(M_PI * turning / turn_s);
-        return (std::fmod(legs, 2) == 0 ? speed : -speed) * ahead;
-    }
-
-    //! The parts share the trunk's delay, since a body is far smaller than a range cell.
-    path walker_at(double seconds, const view& seen) const
-    {
-        const double along = walked(std::max(seconds, 0.0)), middle = d_person->range;
-        path way{ 2 * (middle + along) / light, 0, {} };
-        if (seconds < 0)
-            return way;
-        const double radius =
-            stride_factor * std::sqrt(std::abs(d_person->speed) * hip_height) / (2 * M_PI);
-        const double swing = radius * std::sin(along / radius),
-                     sine = std::sin(d_person->angle * M_PI / 180);
-        const auto add = [&](const part& one, double side) {
-            const double ground = middle + along + side * one.swing * swing;
-            const double range = std::sqrt(ground * ground + one.height * one.height);
-            const double size = d_echo * std::sqrt(one.share) * middle * middle / (range * range);
-            add_echo(way, static_cast<float>(size), range, sine * ground / range, seen);
-        };
-        add(trunk, 0);
-        for (const part& limb : limbs)
-            add(limb, 1), add(limb, -1);
-        return way;
-    }
-
-    path d_leakage;
-    std::vector<point> d_points;
-    std::optional<walker> d_person;
-    float d_echo;
 };
 
 } // namespace ftnsim

@@ -29,6 +29,7 @@ __all__ = [
     "shape",
 ]
 
+_MODULES = ("measures", "objectives")
 _ON_DEMAND = {
     "InfeasibleError": "precoding.block",
     "Link": "link",
@@ -56,6 +57,11 @@ _ON_DEMAND = {
     "Mover": "channel.motion",
     "Walker": "channel.motion",
     "dwell_from": "blocks.wire.radar_messages",
+    "Ofdm": "precoding.ofdm",
+    "Scene": "channel.scene",
+    "Sitter": "channel.motion",
+    "Radar": "loop.radar",
+    "breathing_rate": "sensing.breathing",
     "Geometry": "sensing.geometry",
     "Detection": "sensing.detection.detector",
     "Tracker": "sensing.tracking.tracker",
@@ -89,6 +95,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(".blocks.companion", __name__)
     if name == "_allow_no_display":  # For the programs that Companion writes.
         return importlib.import_module(".blocks.displays.screen", __name__).allow_no_display
+    if name in _MODULES:
+        return importlib.import_module(f".{name}", __name__)
     if name not in _ON_DEMAND:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f".{_ON_DEMAND[name]}", __name__), name)
@@ -96,4 +104,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(_ON_DEMAND)
+    return [*_ON_DEMAND, *_MODULES]

@@ -17,17 +17,23 @@ ELSEWHERE = "choose another place"
 PathLike = str | os.PathLike[str]
 
 
+class NoRoomError(OSError, ValueError):
+    """A disk is full. That is a failed run and no bad input, but programs catch ValueError."""
+
+
 @contextmanager
 def writing(path: PathLike, remedy: str = ELSEWHERE) -> Iterator[None]:
     """Turn the body's OSError into an error that names the file, which a failed write does not."""
     try:
         yield
+    except NoRoomError:
+        raise
     except OSError as error:
         # NumPy reports a short write with no number.
+        cause = f"{path} cannot be written ({error.strerror or error})"
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None):
-            remedy = f"free some room, or {remedy}"
-        cause = error.strerror or error
-        raise ValueError(f"{path} cannot be written ({cause}): {remedy}") from error
+            raise NoRoomError(f"{cause}: free some room, or {remedy}") from error
+        raise ValueError(f"{cause}: {remedy}") from error
 
 
 def check_writable(path: PathLike, remedy: str = ELSEWHERE) -> None:

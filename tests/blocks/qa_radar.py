@@ -101,3 +101,33 @@ print(len(display._spectra), [plot.titleLabel.text for plot in shown])"""
 
 if __name__ == "__main__":
     raise SystemExit(pytest.main([__file__]))
+
+
+def test_a_sitter_shows_in_the_status_and_in_the_window(tmp_path):
+    program = """
+from PyQt5 import Qt
+from gnuradio import blocks, ftn_isac, gr
+from gnuradio.ftn_isac.blocks.wire.messages import field
+application = Qt.QApplication([])
+link, geometry = ftn_isac.load_link("stream_2x2_2users"), ftn_isac.Geometry(sample_rate=10e6)
+flowgraph, station = gr.top_block(), ftn_isac.base_station(link, frames=160)
+timer = ftn_isac.frame_timer(link, geometry, burst=2, pause=0.25)
+options = dict(room=(6, 10, "plaster"), antenna_gain_dbi=7, leakage_db=-35, power_dbm=-27)
+scene = ftn_isac.radar_scene(link, geometry, [ftn_isac.Sitter((1, 3), 18)], **options)
+radar, statuses = ftn_isac.radar(link, geometry, taps=8, frames=2), blocks.message_debug()
+for antenna in range(2):
+    flowgraph.connect((station, antenna), (timer, antenna), (scene, antenna), (radar, 2 + antenna))
+    flowgraph.connect((timer, antenna), (radar, antenna))
+display = ftn_isac.radar_display()
+flowgraph.msg_connect(radar, "maps", display, "maps")
+flowgraph.msg_connect(radar, "status", statuses, "store")
+flowgraph.run()
+display.drain()
+display.widget().resize(1100, 600)
+display._refresh()
+display.widget().grab().save("window.png")
+rates = [field(statuses.get_message(n), "breaths_per_minute") for n in (0, 78)]
+print(rates[0], round(rates[1]), display._chest.plot.titleLabel.text)"""
+    line = ["xvfb-run", "-a", sys.executable, "-c", program]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=100, cwd=tmp_path)
+    assert done.stdout == "None 18 Breathing: 18 a minute\n", done.stderr

@@ -52,7 +52,7 @@ class Wire:
             self.ledger.fill(self.arq.offer, self.rng.bytes(size)[8:])
         schedule = self.scheduler.schedule(self.index, self.index * 1e-3)
         if grants := schedule.grants:
-            self.scheduler.precoded(self.index, 0.004 * self.index, schedule, np.ones(1), np.inf)
+            self.scheduler.precoded(self.index, self.index * 1e-3, schedule, np.ones(1), np.inf)
         ages, schemes = zip(*[(one.age, one.mcs) for one in grants] or [(0, None)], strict=True)
         challenge = self.feedback.challenge(self.index, self.index * 1e-3)
         life = self.feedback.announcement()

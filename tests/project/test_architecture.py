@@ -16,7 +16,7 @@ LAYERS = [
     {"bench"},
     {"flowgraphs", "studies"},
     {"blocks"},
-    {"loop", "plots", "channel_source"},
+    {"loop", "plots", "measures", "objectives", "channel_source"},
     {"formats", "hardware"},
     {"mac", "precoding", "channel"},
     {"sensing"},

@@ -8,6 +8,7 @@ from gnuradio.ftn_isac import Geometry, Walker, load_link
 from gnuradio.ftn_isac.channel.scene import Scene
 from gnuradio.ftn_isac.loop.station import Station
 from gnuradio.ftn_isac.sensing.calibrated_radar import CalibratedRadar
+from gnuradio.ftn_isac.sensing.calibration.moving_reference import MOST_DWELLS
 from gnuradio.ftn_isac.sensing.estimation.least_squares import TrmSnapshot
 
 from support.references import gaussian
@@ -108,9 +109,9 @@ def test_waiting_takes_bounded_memory_and_few_lines_of_the_log(caplog):
     room = Room(4)
     tracemalloc.start()
     try:
-        room.dwells_to_calibrate(40)
+        room.dwells_to_calibrate(MOST_DWELLS)
         full = tracemalloc.get_traced_memory()[0]
-        room.dwells_to_calibrate(40, first=40)
+        room.dwells_to_calibrate(30, first=MOST_DWELLS)
         assert tracemalloc.get_traced_memory()[0] < 1.2 * full
     finally:
         tracemalloc.stop()

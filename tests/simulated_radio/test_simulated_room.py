@@ -78,6 +78,10 @@ def echoes(bench, scene, seconds):
     return samples, 0.031 + np.arange(ROOMY, count) / 1e4
 
 
+def radar_equation_db(rcs, range_m, gain_dbi):
+    return 2 * gain_dbi + db(WAVELENGTH**2 * rcs / (4 * np.pi) ** 3 / range_m**4)
+
+
 def velocities(samples):
     """Of the strongest line in each tenth of a second."""
     pieces = samples[: len(samples) // 1000 * 1000].reshape(-1, 1000)
@@ -86,7 +90,7 @@ def velocities(samples):
 
 
 def test_a_walker_enters_and_walks_to_and_fro(bench):
-    samples, times = echoes(bench, "walker=6:1.5:0:1", 8)
+    samples, times = echoes(bench, "walker=6:1.5:0:1,gain_dbi=25", 8)
     assert np.var(samples[0, times < 1]) < np.var(samples[0, times > 1]) / 20
     speeds, when = velocities(samples[0]), times[500::1000]
     # It has 2 m to either side, and takes a second to turn.
@@ -100,7 +104,7 @@ def test_a_walker_enters_and_walks_to_and_fro(bench):
 def test_a_walker_has_limbs_and_an_angle(bench):
     signatures = []
     for angle in (0, 30):
-        samples, _ = echoes(bench, f"walker=100:1:{angle}", 2.5)
+        samples, _ = echoes(bench, f"walker=100:1:{angle},gain_dbi=50", 2.5)
         moving = samples - samples.mean(axis=1, keepdims=True)
         signatures.append(np.vdot(*moving))
     assert np.angle(signatures[1] / signatures[0]) == pytest.approx(np.pi / 2, abs=0.03)
@@ -108,7 +112,7 @@ def test_a_walker_has_limbs_and_an_angle(bench):
     speeds = -np.fft.fftfreq(len(spectrum), 1e-4) * WAVELENGTH / 2
     trunk, body = (spectrum[np.abs(speeds - 1) < width].sum() for width in (0.04, 1.1))
     assert 0.4 < trunk / body < 0.8 and body > 0.9 * spectrum.sum()
-    assert power_db(moving[0]) - db(0.8**2) == pytest.approx(-40, abs=2)
+    assert power_db(moving[0]) - db(0.8**2) == pytest.approx(radar_equation_db(1, 101, 50), abs=2)
 
 
 def test_a_walkers_delay_follows_its_range(bench):
@@ -125,7 +129,7 @@ def test_a_walkers_delay_follows_its_range(bench):
 
     empty, walked_in = (
         bench.radio(f"{scene},loss_db=0", tx=0, rx=0, rate=rate)
-        for scene in ("targets=none", "walker=60:3:0")
+        for scene in ("targets=none", "walker=60:3:0,gain_dbi=45")
     )
     (_, still), (began, first) = lines(empty), lines(walked_in)
     walked_in.wait_until(began + 0.6)
@@ -139,3 +143,16 @@ def test_an_empty_room_has_only_still_echoes(bench):
     samples, _ = echoes(bench, "targets=none", 1)
     assert db(np.var(samples[0])) == pytest.approx(-58, abs=0.5)
     assert db(np.var(echoes(bench, "", 1)[0][0])) > -42
+
+
+def test_a_sitter_breathes_and_the_walls_add_their_images(bench):
+    def chest(times, reflection):
+        at = 1j * (3 - 0.0025 * np.sin(2 * np.pi * times))
+        images = [(at, 1), (6 + at, -reflection), (-6 + at, -reflection), (20j - at, -reflection)]
+        leg = sum(g * np.exp(-2j * np.pi * abs(x) / WAVELENGTH) * 3 / abs(x) for x, g in images)
+        return 0.8 * 10 ** (radar_equation_db(0.3, 3, 25) / 20) * leg**2
+
+    for reflection in (0, 0.7):
+        samples, times = echoes(bench, f"sitter=3:0:60,gain_dbi=25,walls=6:10:{reflection}", 2)
+        heard, true = (x - x.mean() for x in (samples[0], chest(times, reflection)))
+        assert abs(np.vdot(true, heard)) / np.vdot(true, true).real == pytest.approx(1, abs=0.05)

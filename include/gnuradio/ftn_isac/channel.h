@@ -65,6 +65,9 @@ public:
     static std::unique_ptr<medium> make(const transmitter_settings&, const std::vector<receiver_settings>&, instruction_set);
     virtual ~medium() = default;
 
+    //! Other settings from the next sample on. The delays stay, and no sample or carrier phase is lost.
+    virtual void retune(const transmitter_settings&, const std::vector<receiver_settings>&) = 0;
+
     virtual int inputs() const = 0;
     virtual int outputs() const = 0;
     //! How many samples each receiver gets of the next `count`.

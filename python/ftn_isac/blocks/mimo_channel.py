@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pmt
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import ComplexArray
-from ..channel.air import AirLike, air_of, load_air
+from ..channel.air import Air, AirLike, air_of, load_air
 from ..channel.impairments import Impairments
 from ..channel.medium import Medium
 from ..channel.source import load_channel
@@ -24,6 +25,13 @@ from .wire.messages import channel_message, parse_channel
 from .wire.time_tags import TX_TIME, sample_number
 
 NAME = "MIMO Multipath Channel"
+STILL_AIR = Air()
+
+
+class _Conditions(NamedTuple):
+    noise_var: float
+    each: list[Impairments]
+    air: Air
 
 
 class mimo_channel(Stage):
@@ -43,10 +51,11 @@ class mimo_channel(Stage):
             docs/channels.md. Under them, "tx_time" tags set the channel's time.
         snr_db: The mean SNR per symbol that an output receives of an unprecoded signal: one
             value, or one for each. It sets the channel's level.
+        speed_mps: How fast each output moves, in place of the speed in `air`.
         **options: Passed to load_channel.
 
     The taps leave on "taps" at the start and at each change. A message on "channel" replaces them
-    from the next block on.
+    from the next block on. `set_conditions` changes the other settings as it runs.
 
     Attributes:
         taps: The taps in use, one per sample, before the level that `air` or `snr_db` gives them.
@@ -71,11 +80,15 @@ class mimo_channel(Stage):
         low_latency: bool = True,
         air: AirLike = None,
         snr_db: Any = None,
+        speed_mps: Any = None,
         **options: Any,
     ) -> None:
         check_link(link)
-        air = air_of(air, snr_db=snr_db)
-        self._air, taps = load_air(link, air, source, seed=seed, radar=radar, **options)
+        self._given: dict[str, Any] = {"air": air, "snr_db": snr_db, "speed_mps": speed_mps}
+        self._given |= {"cfo": cfo, "clock_ppm": clock_ppm, "phase_noise": phase_noise}
+        self._given |= {"doppler": doppler, "noise_var": noise_var}
+        air = air_of(air, snr_db=snr_db, speed_mps=speed_mps)
+        self._first_air, taps = load_air(link, air, source, seed=seed, radar=radar, **options)
         if not radar and (needed := symbols_spanned(link, taps.shape[2])) > link.n_taps:
             log.warning(
                 "MIMO Multipath Channel: the channel spans %d symbols and the link allows for %d, "
@@ -85,21 +98,41 @@ class mimo_channel(Stage):
         antennas = Ports(link.n_tx, np.complex64, link.block_samples)
         outputs = [np.complex64] * len(taps)
         super().__init__(NAME, link, [antennas], outputs, 0, low_latency)
-        self._each = Impairments.for_each(
-            len(taps),
-            delay=delay,
-            cfo=cfo,
-            clock_ppm=clock_ppm,
-            phase_noise=phase_noise,
-            doppler=doppler,
-        )
-        usual = link.radar_noise_var if radar else link.noise_var
-        self._variance = checks.number("noise_var", usual if noise_var is None else noise_var, 0)
-        self.taps, self.refused, self._timed = taps, 0, bool(self._air.settings())
+        self.taps, self.refused, self._delay = taps, 0, delay
         self._radar, self._seed = radar, checks.integer("seed", seed)
-        self._medium = self._new_medium()  # Conditions that cannot be met are refused here.
+        self._conditions = self._checked(self._given)
+        self._medium, self._in_use = self._new_medium(self._conditions), self._conditions
         self._listen("channel", self._on_channel)
         self._announce = self._publisher("taps")
+
+    def set_conditions(self, **changes: Any) -> None:
+        """From the next block on: air, snr_db, speed_mps, noise_var, cfo, clock_ppm, phase_noise
+        or doppler. The stream goes on, and moving paths go on from where they are.
+        """
+        for name in changes:
+            checks.choice("setting", name, self._given)
+        self._conditions, self._given = self._checked(given := self._given | changes), given
+
+    def _checked(self, given: dict[str, Any]) -> _Conditions:
+        first, link = self._first_air, self.link
+        air = air_of(given["air"], snr_db=given["snr_db"], speed_mps=given["speed_mps"])
+        if air != STILL_AIR:
+            air = replace(air, sample_rate=air.sample_rate or first.sample_rate, track=first.track)
+        if (air.play, air.frame_period_s, air.rate) != (
+            first.play,
+            first.frame_period_s,
+            first.rate,
+        ):
+            raise ValueError(
+                "play, frame_period_s and sample_rate cannot change while the channel runs: keep "
+                "them in `air`, and change the speed by `speed_mps`"
+            )
+        usual = link.radar_noise_var if self._radar else link.noise_var
+        noise_var = usual if given["noise_var"] is None else given["noise_var"]
+        each = Impairments.for_each(len(self.taps), delay=self._delay, **given)
+        conditions = _Conditions(checks.number("noise_var", noise_var, 0), each, air)
+        self._new_medium(conditions)  # Those that cannot be met are refused here.
+        return conditions
 
     def set_channel(self, taps: ArrayLike, tap_spacing: str = "symbol") -> None:
         """Use these taps from the next block on."""
@@ -116,19 +149,27 @@ class mimo_channel(Stage):
             self.refused += 1
             warn_seldom(self.refused, f"{NAME}: a message was refused: {error}")
 
-    def _new_medium(self) -> Medium:
-        seed = [self._seed, int(self._radar)]
-        return Medium(self.link, self.taps, self._variance, seed, self._each, self._air)
+    def _new_medium(self, conditions: _Conditions) -> Medium:
+        noise_var, each, air = conditions
+        return Medium(self.link, self.taps, noise_var, [self._seed, int(self._radar)], each, air)
+
+    def _announce_taps(self) -> None:
+        self._announce(lambda: channel_message(self._medium.levelled(self.taps), "sample"))
 
     def reset(self) -> None:
-        self._medium = self._new_medium()
-        self._announce(lambda: channel_message(self._medium.levelled(self.taps), "sample"))
+        self._medium, self._in_use = self._new_medium(self._conditions), self._conditions
+        self._announce_taps()
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:
         sent, medium = chunks[0], self._medium
         medium.taps = self.taps
-        for at, key, value in sent.tags if self._timed else ():
+        if (conditions := self._conditions) is not self._in_use:
+            before, self._in_use = medium.levelled(self.taps), conditions
+            medium.retune(*conditions)
+            if not np.array_equal(before, medium.levelled(self.taps)):
+                self._announce_taps()
+        for at, key, value in sent.tags if conditions.air != STILL_AIR else ():
             if pmt.eq(key, TX_TIME):
-                medium.mark(at, sample_number(value, self._air.rate))
+                medium.mark(at, sample_number(value, conditions.air.rate))
         out = self._room(medium.lengths(sent.rows[0].size))
         return medium(sent.rows, out), sent.carried(self.link.block_samples)

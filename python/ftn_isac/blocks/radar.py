@@ -13,7 +13,7 @@ import pmt
 
 from .. import checks, claims
 from ..arrays import ComplexArray
-from ..formats import calibration_file
+from ..formats.calibration_file import CalibrationStore
 from ..formats.recorder import Recorder
 from ..link import Link, check_link
 from ..sensing.calibrated_radar import CalibratedRadar
@@ -49,8 +49,9 @@ class radar(Stage):
             own_process.
 
     Messages: a dictionary for each target on "detections", one for each dwell on "dwells" and on
-    "maps", and a PDU for each estimate on "trm". "status" tells of the calibration, and warns
-    about the frames' times. A frame's time is that of its "tx_time" tag, if it has one.
+    "maps", and a PDU for each estimate on "trm". "status" tells of the calibration and of a
+    sitter's "breaths_per_minute", and warns about the frames' times.
+    A frame's time is that of its "tx_time" tag, if it has one.
 
     Attributes:
         picture: That of the last dwell, or None.
@@ -71,24 +72,15 @@ class radar(Stage):
     ) -> None:
         check_link(link)
         check_geometry(geometry)
-        self._settings = calibration_file.radio_settings(link, geometry, device)
-        file = None if isinstance(calibration, dict) else calibration  # A replay gives a table.
-        self._save_to, stored, table = file if reference else None, None, None
-        if self._save_to:
-            claims.claim_output(self._save_to, "the calibration", self)
-        elif file:
-            claims.claim_input(file, "the calibration", self)
-        if calibration and not reference:
-            arrays = calibration_file.calibration_arrays(calibration, self._settings)
-            stored, table = (
-                Calibration(**arrays),
-                calibration_file.calibration_table(self._settings, arrays),
-            )
-        self._radar = CalibratedRadar(link, geometry, reference or None, stored, **options)
+        self._store = store = CalibrationStore(link, geometry, calibration, bool(reference), device)
+        if store.path:  # A replay gives a table.
+            claim = claims.claim_output if reference else claims.claim_input
+            claim(store.path, "the calibration", self)
+        self._radar = CalibratedRadar(link, geometry, reference or None, store.stored, **options)
         self._recorder = None
         if record:
             used = {name: getattr(self._radar, name) for name in SETTINGS}
-            used |= {"reference": reference or None, "calibration": table, "device": device}
+            used |= {"reference": reference or None, "calibration": store.table, "device": device}
             facts = {"geometry": asdict(geometry), "radar": used}
             self._recorder = Recorder(record, link, "radar", link.n_tx + link.n_rx, **facts)
         sides = [Ports(n, np.complex64, self._radar.frame.samples) for n in (link.n_tx, link.n_rx)]
@@ -117,7 +109,7 @@ class radar(Stage):
 
     def set_device(self, device: str) -> None:
         """Change the text that a calibration is saved with, if it is yet to be made."""
-        self._settings = {**self._settings, "device": device}
+        self._store.settings["device"] = device
 
     def reset(self) -> None:
         self._clock = FrameClock(self._radar.geometry.sample_rate)
@@ -156,16 +148,11 @@ class radar(Stage):
             place["core:frequency"] = geometry.carrier
             self._recorder.mark(geometry.sample_rate, {**place, "ftn_isac:delay": sensor.delay})
             self._recorder.write(np.concatenate([sent, echo]))
-        snapshots, known = (
-            sensor.snapshots_of(sent, echo, start / geometry.sample_rate),
-            sensor.calibration,
-        )
+        snapshots = sensor.snapshots_of(sent, echo, start / geometry.sample_rate)
         for snapshot in snapshots:
             self._send["trm"](partial(self._trm_message, snapshot.modes, snapshot.time))
         if picture := sensor.add(snapshots):
-            if self._save_to and sensor.calibration and not known:
-                table = calibration_file.calibration_table(self._settings, vars(sensor.calibration))
-                calibration_file.save_calibration(self._save_to, table)
+            if self._store.save_once(sensor.calibration):
                 claims.release(self)
             for detection in picture.detections:
                 self._send["detections"](to_dict(**asdict(detection)))
@@ -174,13 +161,16 @@ class radar(Stage):
             self.picture, self.dwells = picture, self.dwells + 1
 
     def _maps_message(self, picture: RadarMaps) -> Any:
-        return picture_message(picture, self._radar.spectrum(self._radar.latest))
+        sensor = self._radar
+        return picture_message(picture, sensor.spectrum(sensor.latest), sensor.breathing.found)
 
     def _status(self) -> Any:
         sensor = self._radar
         state = "waiting" if sensor.waiting else "done" if sensor.calibration else "none"
         remarks = {"reason": sensor.waiting, "warning": "; ".join(self.warnings)}
-        said = {name: text for name, text in remarks.items() if text}
+        said: dict[str, Any] = {name: text for name, text in remarks.items() if text}
+        if found := sensor.breathing.found:
+            said |= {"breaths_per_minute": round(found.per_minute, 1)}
         return to_dict(source="Radar", dwells=self.dwells, calibration=state, **said)
 
     def _trm_message(self, modes: ComplexArray, time: float) -> pmt.pmt_base:

@@ -24,11 +24,11 @@ class radar_scene(Stage):
 
     Args:
         link, geometry: The radar.
-        targets: Each a Mover, a Walker, or (range in m, velocity in m/s, angle in degrees[, RCS in
-            m^2[, spread]]).
+        targets: Each a Mover, a Walker, a Sitter, or (range in m, velocity in m/s, angle in
+            degrees[, RCS in m^2[, spread]]).
         repeat: If above 0, the targets go back to their start at the first pause after this many
             seconds.
-        **options: Passed to Scene: its clutter, leakage, powers, phase noise, droop and seed.
+        **options: Passed to Scene: its room, clutter, leakage, powers, faults and seed.
 
     A frame's time is that of its "tx_time" tag; without one, frames follow each other at once.
     """

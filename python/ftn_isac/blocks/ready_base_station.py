@@ -158,6 +158,18 @@ class ready_base_station(Hierarchy):
         self._expose_output(self.tracker, "tracks")
         self._expose_output(monitor, "status")
 
+    def set_sinr_db(self, sinr_db: Any) -> None:
+        """Change Gamma from the next frame on; None is the link's."""
+        self.station.set_sinr_db(sinr_db)
+
+    def set_radar_share(self, radar_share: float) -> None:
+        """Change the radar's least share of the energy from the next frame on."""
+        self.station.set_radar_share(radar_share)
+
+    def set_focus(self, angles_deg: Any, share: float | None = None) -> None:
+        """Favour these angles from the next frame on; a share of None stays as it is."""
+        self.station.set_focus(angles_deg, share)
+
     def counts(self) -> dict[str, int]:
         """Those of the transmitter and the matcher, and the reports that were refused."""
         return self._counts()

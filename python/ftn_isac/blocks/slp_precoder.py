@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import ComplexArray, StreamArray, listed
+from ..arrays import ComplexArray, RealArray, StreamArray, listed
 from ..link import Link, TapSpacing, check_all_at_once
 from ..phy.labelling import labelling_of
-from ..phy.modulation import BITS_PER_SYMBOL, check_symbols, nearest
+from ..phy.modulation import BITS_PER_SYMBOL, amplitudes, check_symbols, nearest
 from ..precoding.block import Block
 from ..precoding.precoder import Precoder, precode_batch
 from ..sensing.geometry import Geometry
@@ -42,7 +43,8 @@ class slp_precoder(Stage):
         focus_deg: The angles that get more power, in degrees from broadside.
         constellation: A GNU Radio constellation object of the link's modulation, or its points.
             Bits are then its symbols' values, highest first, and symbols are its points.
-        **options: Passed to Precoder, such as `focus_share`.
+        sinr_db: The margin, in place of the link's. A report's "scale" stays over the link's.
+        **options: Passed to Precoder, such as `focus_share`, `radar_share` and `objective`.
 
     Each block's report leaves on "report" and as an "ftn_block" tag on its first symbol. An input
     that ends mid-block is padded with random data, and the report has the valid length. Angles on
@@ -61,6 +63,7 @@ class slp_precoder(Stage):
         geometry: Geometry | None = None,
         focus_deg: Any = None,
         constellation: Any = None,
+        sinr_db: Any = None,
         **options: Any,
     ) -> None:
         check_all_at_once(link)
@@ -70,12 +73,12 @@ class slp_precoder(Stage):
         users = [user if self._bits else Ports(1, np.complex64, link.block_len)] * link.n_users
         labelling = labelling_of(link.modulation, constellation)
         super().__init__(NAME, link, users, [np.complex64] * link.n_tx)
-        self.one_at_a_time = not link.circulant or options.get("solver", "admm") != "admm"
         self._steering = Steering(NAME, link, geometry)
-        self._options_in_use = options = self._steering.with_focus(focus_deg, options)
-        self._options, self._width, self._labelling = options, width, labelling
+        options = {**self._steering.with_focus(focus_deg, options), "link": _at(link, sinr_db)}
+        self._width, self._labelling, self._options_in_use = width, labelling, options
+        self._use(options)
         given = np.zeros((link.n_users, link.n_tx, 1)) if channel is None else channel
-        self._precoder = Precoder(link, given, tap_spacing=tap_spacing, **options)
+        self._precoder = Precoder(channel=given, tap_spacing=tap_spacing, **options)
         self._inlet, self._backed_off = ChannelInlet(link), 0
         if channel is not None:
             self._inlet.set(channel, tap_spacing)
@@ -115,11 +118,26 @@ class slp_precoder(Stage):
         """Use this solver from the next block on."""
         self._change({**self._options, "solver": solver})
 
+    def set_sinr_db(self, sinr_db: Any) -> None:
+        """Use this margin from the next block on; None is the link's."""
+        self._change({**self._options, "link": _at(self.link, sinr_db)})
+
+    def set_radar_share(self, radar_share: float) -> None:
+        """Keep this share of the energy for the radar from the next block on."""
+        self._change({**self._options, "radar_share": radar_share})
+
+    def set_objective(self, objective: Any) -> None:
+        """Minimise this from the next block on; None is the MMSE."""
+        self._change({**self._options, "objective": objective})
+
     def _change(self, options: dict[str, Any]) -> None:
         # What the solver cannot do is refused here, to the caller, and not amid the stream.
-        Precoder(self.link, np.zeros((self.link.n_users, self.link.n_tx, 1)), **options)
-        self._options = options
-        self.one_at_a_time = not self.link.circulant or options.get("solver", "admm") != "admm"
+        Precoder(channel=np.zeros((self.link.n_users, self.link.n_tx, 1)), **options)
+        self._use(options)
+
+    def _use(self, options: dict[str, Any]) -> None:
+        quick = options.get("solver", "admm") == "admm" and options.get("objective") is None
+        self._options, self.one_at_a_time = options, not (quick and self.link.circulant)
 
     def _on_focus(self, message: Any) -> None:
         self._steering.take(message, self.set_focus)
@@ -161,22 +179,23 @@ class slp_precoder(Stage):
         made, blocks = precode_batch(precoder, self._symbols(data[: self._batch]))
         longest = max(BATCH_SYMBOLS // (link.n_tx * link.block_len), 1)
         self._batch = min(2 * self._batch, longest)
+        scales = amplitudes(precoder.link) / amplitudes(link)
         for block in blocks:
-            reports.append(self._described(block, lengths))
+            reports.append(self._described(block, scales, lengths))
             self._report(reports[-1])
             if self._current_precoder() is not precoder:
                 self._batch = 1
                 break
         return made[: len(reports)], reports
 
-    def _described(self, block: Block, lengths: Any) -> Any:
+    def _described(self, block: Block, scales: RealArray, lengths: Any) -> Any:
         report = to_dict(
             index=self._index,
             mmse=block.mmse,
             energy=block.energy,
             sinr_db=block.sinr_db,
             status=block.status,
-            scale=listed(block.scale),
+            scale=listed(block.scale * scales),
         )
         if self._channel and self._channel.number is not None:
             report = pmt.dict_update(report, to_dict(channel_number=self._channel.number))
@@ -190,7 +209,7 @@ class slp_precoder(Stage):
     def _current_precoder(self) -> Precoder:
         channel, options = self._inlet.channel_for(self._index), self._options
         if channel and not (channel is self._channel and options is self._options_in_use):
-            self._precoder = Precoder(self.link, channel.taps, tap_spacing="sample", **options)
+            self._precoder = Precoder(channel=channel.taps, tap_spacing="sample", **options)
             self._channel, self._options_in_use = channel, options
         return self._precoder
 
@@ -218,6 +237,10 @@ class slp_precoder(Stage):
         symbols = checks.finite("symbols", data.astype(complex)) / gain
         check_symbols(modulation, symbols, ", or give the precoder their `constellation`")
         return symbols if gain == 1 else nearest(modulation, symbols)
+
+
+def _at(link: Link, sinr_db: Any) -> Link:
+    return link if sinr_db is None else replace(link, sinr_db=sinr_db)
 
 
 def _shortfall(link: Link, block: Block) -> str:

@@ -70,6 +70,8 @@ def _node_line(facts: dict[str, Any]) -> str:
         # Without a calibration, one target may give a track at each of several angles.
         caveat = " (not calibrated)" * (facts.get("calibration") != "done")
         parts.append(_many(facts["tracks"], "track") + caveat)
+        if "breaths_per_minute" in facts:
+            parts.append(f"{facts['breaths_per_minute']:.0f} breaths a minute")
         if "radar_loss_db" in facts:
             parts.append(f"radar loss {facts['radar_loss_db']:.1f} dB")
         parts += [_served_part(facts, user) for user in range(len(facts.get("ages", [])))]

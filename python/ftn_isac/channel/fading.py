@@ -57,6 +57,10 @@ class Fading:
         weights = np.sqrt(profile / SCATTERERS)[..., None] * phases
         self._weights = weights.reshape(-1, SCATTERERS).astype(np.complex64)
         self._shape = taps.shape
+        self.begin_at(taps)
+
+    def begin_at(self, taps: ComplexArray) -> None:
+        """Have these taps at time 0. The paths' mean powers stay."""
         self._surplus = taps - self._sinusoids([0])[0]
 
     def at(self, samples: int | Sequence[int]) -> ComplexArray:

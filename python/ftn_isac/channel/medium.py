@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..arrays import ComplexArray
 from ..link import Link
 from ..native import kernel
-from .air import AirLike, air_of
+from .air import Air, AirLike, air_of
 from .front_end import receiver_of, transmitter_of
 from .impairments import Impairments
 from .propagation import Propagation
@@ -40,9 +41,19 @@ class Medium:
         self.taps = taps
         dopplers = np.array([one.doppler for one in each])
         self._propagation = Propagation(link, air, taps, noise_var, dopplers, seed)
+        self._link, self._seed = link, seed
+        self._kernel = kernel().Medium(*self._front_ends(noise_var, each), isa)
+
+    def _front_ends(self, noise_var: float, each: list[Impairments]) -> tuple[Any, Any]:
+        link, air, seed = self._link, self.air, self._seed
         receivers = [receiver_of(link, air, one, noise_var, seed, i) for i, one in enumerate(each)]
-        transmitter = transmitter_of(link, air, taps.shape[1], seed)
-        self._kernel = kernel().Medium(transmitter, receivers, isa)
+        return transmitter_of(link, air, self.taps.shape[1], seed), receivers
+
+    def retune(self, noise_var: float, each: list[Impairments], air: Air) -> None:
+        """Other conditions from the next sample on. The stream goes on, with the same delays."""
+        self.air = air
+        self._propagation.retune(air, noise_var, np.array([one.doppler for one in each]))
+        self._kernel.retune(*self._front_ends(noise_var, each))
 
     def mark(self, offset: int, time: int) -> None:
         """The sample `offset` into the next call is sent at this time, in samples of air.rate."""

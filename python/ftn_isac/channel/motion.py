@@ -1,4 +1,4 @@
-"""Targets that move in the plane: a point that follows waypoints, and a person who walks them.
+"""Targets that move in the plane: a point on waypoints, a person who walks them, one who sits.
 
 x runs along the arrays, towards the antennas with higher numbers, and y along broadside.
 """
@@ -140,6 +140,37 @@ class Walker(Mover):
         radius = self.stride_m / (2 * np.pi)
         swing = radius * np.outer(self._swings, np.sin(covered / radius))
         return covered + swing, self._heights[:, None]
+
+
+class Sitter(Mover):
+    """A person who keeps still and breathes, facing the radar.
+
+    Args:
+        place: (x, y) in m.
+        breaths_per_minute: The rate of the chest's motion, which is a sine.
+        chest_m: How far it moves, from out to in.
+        rcs_m2: The cross-section of what moves.
+    """
+
+    def __init__(
+        self,
+        place: Sequence[float],
+        breaths_per_minute: float = 15.0,
+        chest_m: float = 0.005,
+        rcs_m2: float = 0.3,
+    ) -> None:
+        self._place = x, y = _pair("place", place)
+        super().__init__([(0, x, y), (LATEST_S, x, y)], rcs_m2)
+        self.breaths_per_minute = checks.number("breaths_per_minute", breaths_per_minute, 0, 200)
+        self.chest_m = checks.number("chest_m", chest_m, 0, 0.1)
+
+    def __repr__(self) -> str:
+        return f"Sitter({self._place}, {self.breaths_per_minute}, {self.chest_m}, {self.rcs_m2})"
+
+    def scatterers(self, times: RealArray) -> tuple[RealArray, RealArray]:
+        ranges, sines = super().scatterers(times)
+        breath = np.sin(2 * np.pi * self.breaths_per_minute / 60 * times)
+        return ranges - self.chest_m / 2 * breath, sines
 
 
 def _pair(name: str, given: Any) -> list[float]:

@@ -70,12 +70,13 @@ class MovingPaths:
     """Taps that move in straight lines between knots, `step` samples of time apart.
 
     The knots lie on a fixed grid, so the output does not depend on how the stream is cut.
-    `taps_at` gives the taps at each of some times, counted from the first sample.
+    `taps_at` gives the taps at each of some times, counted from `start`, by default the first
+    sample's.
     """
 
     def __init__(self, taps_at: Callable[[Sequence[int]], ComplexArray], step: int) -> None:
         self._taps_at, self._step = taps_at, step
-        self._start: int | None = None
+        self.start: int | None = None
         self._times: list[int] = []
         self._knots: ComplexArray = np.zeros(0, np.complex64)
 
@@ -84,9 +85,9 @@ class MovingPaths:
         legs: list[Leg] = []
         times: list[int] = []
         for time, length in runs:
-            if self._start is None:
-                self._start = time
-            at, end = time - self._start, time - self._start + length
+            if self.start is None:
+                self.start = time
+            at, end = time - self.start, time - self.start + length
             while at < end:
                 past = at % self._step
                 if not times or times[-1] != at - past:

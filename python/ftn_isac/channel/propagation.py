@@ -27,6 +27,9 @@ class Propagation:
         timeline: The channel's time at each sample.
     """
 
+    _now: ComplexArray
+    _still: ComplexArray
+
     def __init__(
         self,
         link: Link,
@@ -44,6 +47,15 @@ class Propagation:
         self.timeline, self._first = _timeline(link, air), taps
         self._start_from(taps)
 
+    def retune(self, air: Air, noise_var: float, dopplers: RealArray) -> None:
+        """Another level or speed. Paths that move go on from where they are."""
+        now, moving = self._now / self._gains, self._moving
+        self._air, self._noise_var = air, noise_var
+        self._dopplers = _dopplers(self._link, air, dopplers)
+        self._start_from(self._taps, now)
+        if air.track and moving and self._moving:
+            self._moving.start = moving.start
+
     def gains(self, taps: ComplexArray) -> RealArray:
         """What brings these taps to their level; a track's level is its mean."""
         track = self._air.track
@@ -55,11 +67,17 @@ class Propagation:
         if taps is not self._taps:
             self._start_from(taps)
         runs = list(self.timeline.runs(count))
-        return self._moving.route(runs) if self._moving else ([Leg(count)], self._still)
+        if not self._moving:
+            return [Leg(count)], self._still
+        legs, knots = self._moving.route(runs)
+        self._now = knots[-1]
+        return legs, knots
 
-    def _start_from(self, taps: ComplexArray) -> None:
+    def _start_from(self, taps: ComplexArray, moved: ComplexArray | None = None) -> None:
         air, gains = self._air, self.gains(taps)
-        self._taps, self._still = taps, np.ascontiguousarray((gains * taps)[None], np.complex64)
+        self._taps, self._gains = taps, gains
+        self._now = gains * (taps if moved is None else moved)
+        self._still = np.ascontiguousarray(self._now[None], np.complex64)
         self._moving: MovingPaths | None = None
         if (track := air.track) and taps is self._first:
             apart = np.median(np.diff(track.time_s)) * air.rate
@@ -69,6 +87,7 @@ class Propagation:
             )
         elif self._dopplers.any():
             fading = Fading(self._link, gains * taps, self._dopplers, self._rng, air.spectrum)
+            fading.begin_at(self._now)
             turn = 2 * np.pi * WIDEST[air.spectrum] * self._dopplers.max() / self._link.sps
             step = int(KNOT_TURN / max(turn, KNOT_TURN / LONGEST_STEP))
             self._moving = MovingPaths(fading.at, step)

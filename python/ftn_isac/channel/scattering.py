@@ -21,7 +21,7 @@ LEG_TAPS = 2 * REACH + 1
 LEAST_FFT, FFT_PER_TAP = 256, 3
 """Shorter transforms would spend most of their work on the overlap."""
 BATCH = 16
-"""So many scatterers are worked out at once, which bounds the memory."""
+"""So many rows of legs are worked out at once, which bounds the memory."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,11 @@ class Scattering:
 
     Args:
         still: The response of all that does not move, (taps, n_rx, n_tx); it may have no taps.
+        ways: How many rows of legs each scatterer has. Any way out joins any way back.
     """
 
-    def __init__(self, still: ComplexArray) -> None:
+    def __init__(self, still: ComplexArray, ways: int = 1) -> None:
+        self._ways = ways
         self._still = still.astype(np.complex64)
         self._still_spectra: dict[int, ComplexArray] = {}
         self._tail: ComplexArray = np.zeros((still.shape[1], 0), np.complex64)
@@ -76,8 +78,8 @@ class Scattering:
 
         Args:
             out, back: The moving scatterers' legs.
-            phases: What their movement adds at given samples, (scatterers, samples). It is taken
-                to change evenly within a piece.
+            phases: What their movement adds to a way out and back at given samples, (rows,
+                samples). It is taken to change evenly within a piece.
         """
         length = max(out.length + back.length, len(self._still))
         size, count = fft_size(length), sent.shape[1]
@@ -89,7 +91,7 @@ class Scattering:
         for first in range(0, len(edges), BATCH):
             some = slice(first, first + BATCH)
             arrived = fft.ifft(out[some].spectra(size) @ bins, axis=0, overwrite_x=True)
-            arrived *= _ramps(edges[some, :-1], np.diff(edges[some]) / piece, size)
+            arrived = self._turned(arrived, edges[some, :-1], np.diff(edges[some]) / piece)
             leaving = fft.fft(arrived, axis=0, overwrite_x=True)
             total += back[some].spectra(size).swapaxes(1, 2) @ leaving
         joined = _joined(fft.ifft(total, axis=0, overwrite_x=True), piece)[:, 2 * REACH :]
@@ -98,6 +100,15 @@ class Scattering:
         joined[:, : self._tail.shape[1]] += self._tail
         self._tail = joined[:, count:].copy()
         return joined[:, :count]
+
+    def _turned(self, arrived: ComplexArray, first: RealArray, step: RealArray) -> ComplexArray:
+        """What leaves by each way, from what arrives by each: (samples, rows, pieces)."""
+        size, _, pieces = arrived.shape
+        if self._ways == 1:
+            return np.multiply(arrived, _ramps(first, step, size), out=arrived)
+        halves = _ramps(first / 2, step / 2, size).reshape(size, -1, self._ways, pieces)
+        met = np.sum(arrived.reshape(halves.shape) * halves, axis=2, keepdims=True)
+        return np.reshape(met * halves, arrived.shape)
 
     def _still_echo(self, bins: ComplexArray) -> ComplexArray:
         size, _, pieces = bins.shape

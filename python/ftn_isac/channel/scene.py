@@ -13,11 +13,12 @@ from scipy import fft
 from .. import checks
 from ..advice import bad_value
 from ..arrays import ComplexArray, RealArray
-from ..link import Link
+from ..link import Link, check_link
 from ..sensing.geometry import LIGHT, Geometry, check_geometry, distances
 from .drift import Oscillator, droop
 from .motion import Mover
 from .noise import white_noise
+from .room import Room
 from .scattering import Legs, Scattering
 
 THERMAL_DBM_PER_HZ = -174.0
@@ -83,17 +84,25 @@ def targets_of(given: Any) -> list[Target | Mover]:
 
 
 class Scene:
-    """Every path has its own length, so the echo is right in the near field and off the grid.
+    """What a radar hears of its frames. It needs no GNU Radio.
+
+    Strengths follow the radar equation. Every path has its own length, so the echo is right in the
+    near field and off the grid.
 
     Args:
         link, geometry: The radar.
-        targets: Movers, Walkers, Targets, or tuples of a Target's numbers.
+        targets: Movers, Walkers, Sitters, or tuples: (range in m, velocity in m/s, angle in
+            degrees), and after those, if you like, the cross-section in m^2 and a spread.
         clutter: How many static scatterers to strew.
         clutter_rcs_m2: The cross-section of each.
-        clutter_range_m: (nearest, farthest); by default from 2 to 50 symbols' range.
+        clutter_range_m: (nearest, farthest); by default from 2 to 50 symbols' range, or within
+            the room.
         leakage_db: The power that goes straight from each transmit antenna to each receive
-            antenna, relative to that sent; None for none.
-        power_dbm: The power that `link.energy` stands for, with both antennas' gains included.
+            antenna, relative to that sent: minus their isolation. None for none.
+        power_dbm: The power that `link.energy` stands for.
+        antenna_gain_dbi: Of each antenna, towards everything but the others.
+        room: (width in m, depth in m, "plaster", "concrete" or the amplitude that a wall reflects).
+            The antennas stand in the middle of one wall. What is outside gives no echo.
         noise_figure_db: It and the sample rate give what `link.radar_noise_var` stands for.
         phase_noise_deg: The RMS phase of the transmitter's oscillator, and of the receiver's. The
             two are independent, and each serves all its antennas.
@@ -120,8 +129,16 @@ class Scene:
         loop_hz: float = LOOP_HZ,
         droop_db: float = 0.0,
         droop_s: float | None = None,
+        antenna_gain_dbi: float = 0.0,
+        room: Sequence[float | str] | None = None,
     ) -> None:
+        check_link(link)
         check_geometry(geometry)
+        self._room = None if room is None else Room.of(room)
+        self._ways = self._room.gains if self._room else np.ones(1)
+        self._antennas = 10 ** (checks.number("antenna_gain_dbi", antenna_gain_dbi, -30, 60) / 10)
+        if self._room and clutter_range_m is None:
+            clutter_range_m = 1.0, self._room.depth_m
         self._link, self._geometry, self._seed = link, geometry, checks.integer("seed", seed)
         noise_dbm = THERMAL_DBM_PER_HZ + 10 * np.log10(geometry.sample_rate)
         noise_dbm += checks.number("noise_figure_db", noise_figure_db, 0, 100)
@@ -134,7 +151,7 @@ class Scene:
             _clutter_span(clutter_range_m, geometry.range_cell(link)),
             leakage_db,
         )
-        self._scattering = Scattering(still)
+        self._scattering = Scattering(still, len(self._ways))
         rms = checks.number("phase_noise_deg", phase_noise_deg, 0, 90)
         loop = checks.hertz("loop_hz", loop_hz, 1e-3, 1e9) / geometry.sample_rate
         sides = (np.random.default_rng([seed, 7, side]) for side in range(2))
@@ -167,16 +184,21 @@ class Scene:
     def amplitude(self, rcs_m2: float, range_m: float) -> float:
         """Between two antennas by way of a point target, by the radar equation.
 
-        The power ratio is wavelength^2 rcs / ((4 pi)^3 range^4).
+        The power ratio is gain^2 wavelength^2 rcs / ((4 pi)^3 range^4).
         """
         size = self._geometry.wavelength * (rcs_m2 / (4 * np.pi) ** 3) ** 0.5 / range_m**2
-        return self._gain * size
+        return self._gain * self._antennas * size
 
-    def echo(self, sent: ComplexArray, time: float) -> ComplexArray:
-        """What the radar receives while (n_tx, samples) are sent from this time on, in seconds.
+    def echo(self, sent: Any, time_s: float) -> ComplexArray:
+        """What the radar receives, (n_rx, samples), while (n_tx, samples) are sent from this time.
 
         The samples should begin in a guard: what an interpolated echo has before them is dropped.
         """
+        if getattr(sent, "dtype", None) != np.complex64 or not sent.size:
+            sent = checks.samples("sent", sent, n_tx=self._link.n_tx, samples=None)
+        if sent.ndim != 2 or len(sent) != self._link.n_tx:
+            raise ValueError(f"sent has shape {sent.shape}: give (n_tx={self._link.n_tx}, samples)")
+        time = checks.number("time_s", time_s)
         size, rate = sent.shape[1], self._geometry.sample_rate
         # Time that runs back, as when a scene starts again, is a pause too.
         pause = np.round(abs(time - self._end) * rate)
@@ -204,7 +226,9 @@ class Scene:
         out, back, heard = self._legs(ranges[:, 0], sines[:, 0], np.array(strengths))
 
         def phases(samples: RealArray) -> RealArray:
-            return per_metre * (_places(bodies, time + samples / rate)[0] - ranges)[heard]
+            moved = self._images(*_places(bodies, time + samples / rate))[0]
+            moved -= self._images(ranges, sines)[0]
+            return per_metre * moved[heard].reshape(-1, len(samples))
 
         return self._scattering.echo(sent, out, back, phases)
 
@@ -218,17 +242,28 @@ class Scene:
     ) -> tuple[Legs, Legs, NDArray[np.bool_]]:
         """The legs out and the legs back of the scatterers that give an echo, and which those are.
 
-        A strength is the root of a cross-section, with a phase.
+        A strength is the root of a cross-section, with a phase. Each has a row for each way.
         """
-        geometry = self._geometry
+        geometry, (far, aside) = self._geometry, self._images(ranges, sines)
         back, out = (
-            distances(side, ranges[:, None], sines[:, None])
+            distances(side, far[..., None], aside[..., None])
             for side in geometry.positions(self._link)
         )
-        delays = (back.max(axis=1) + out.max(axis=1)) * geometry.sample_rate / LIGHT
-        heard = (ranges >= NEAREST_M) & (delays <= LONGEST_DELAY)
+        longest = (back.max(axis=2) + out.max(axis=2)).max(axis=1, initial=0)
+        heard = (ranges >= NEAREST_M) & (longest * geometry.sample_rate / LIGHT <= LONGEST_DELAY)
+        if self._room:
+            heard &= self._room.holds(ranges, sines)
         sizes = strengths[heard] * [self.amplitude(1, range_m) for range_m in ranges[heard]]
-        return self._legs_of(out[heard], sizes[:, None]), self._legs_of(back[heard]), heard
+        ways = (self._ways * ranges[heard, None] / far[heard])[..., None]
+        return (
+            self._legs_of(_rows(out[heard]), _rows(sizes[:, None, None] * ways)),
+            self._legs_of(_rows(back[heard]), _rows(ways)),
+            heard,
+        )
+
+    def _images(self, ranges: RealArray, sines: RealArray) -> tuple[RealArray, RealArray]:
+        """(scatterers, ...) -> (scatterers, ways, ...)."""
+        return self._room.images(ranges, sines) if self._room else (ranges[:, None], sines[:, None])
 
     def _still_paths(
         self, clutter: int, rcs_m2: float, span_m: tuple[float, float], leakage_db: float | None
@@ -237,10 +272,9 @@ class Scene:
         link, geometry, rng = self._link, self._geometry, np.random.default_rng([self._seed, 6])
         ranges, angles, turns = rng.uniform([span_m[0], -60, 0], [span_m[1], 60, 1], (clutter, 3)).T
         strengths = rcs_m2**0.5 * np.exp(2j * np.pi * turns)
-        out, back, heard = self._legs(
-            np.maximum(ranges, NEAREST_M), np.sin(np.radians(angles)), strengths
-        )
-        if leakage_db is None and not heard.any():
+        sines = np.sin(np.radians(angles))
+        out, back, heard = self._legs(np.maximum(ranges, NEAREST_M), sines, strengths)
+        if leakage_db is None and not heard.any() and not self._room:
             return np.zeros((0, link.n_rx, link.n_tx), np.complex64)
         level = 0.0
         if leakage_db is not None:
@@ -250,9 +284,29 @@ class Scene:
         across = self._legs_of(np.hypot(rx[:, None] - tx, geometry.wavelength), gains)
         # Leakage has one leg. A second, of no length, makes it as late as the other paths.
         second = self._legs_of(np.zeros((1, 1)))
-        size = max(out.length + back.length, across.length + second.length)
-        leakage = across.spectra(size) * second.spectra(size)
-        return fft.ifft(back.spectra(size).swapaxes(1, 2) @ out.spectra(size) + leakage, axis=0)
+        direct = [across, *self._by_the_far_wall()]
+        size = max(out.length + back.length, *(one.length + second.length for one in direct))
+        leakage = sum(one.spectra(size) for one in direct) * second.spectra(size)
+        outward, backward = (
+            legs.spectra(size)
+            .reshape(size, int(heard.sum()), len(self._ways), antennas)
+            .sum(axis=2)
+            for legs, antennas in ((out, link.n_tx), (back, link.n_rx))
+        )
+        return fft.ifft(backward.swapaxes(1, 2) @ outward + leakage, axis=0)
+
+    def _by_the_far_wall(self) -> list[Legs]:
+        """From each transmit antenna to each receive antenna, if there is such a wall."""
+        if not (room := self._room):
+            return []
+        rx, tx = self._geometry.positions(self._link)
+        size = self.amplitude(room.far_wall_rcs_m2, room.depth_m)
+        return [self._legs_of(np.hypot(rx[:, None] - tx, 2 * room.depth_m), -size)]
+
+
+def _rows(values: Any) -> Any:
+    """(scatterers, ways, antennas) -> (scatterers * ways, antennas)."""
+    return values.reshape(-1, values.shape[-1])
 
 
 def _places(bodies: list[Target | Mover], times: RealArray) -> RealArray:

@@ -222,4 +222,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except EXPECTED as error:
         _complain(error, wording)
-        return 2 if isinstance(error, ValueError) else 1
+        return 2 if isinstance(error, ValueError) and not isinstance(error, OSError) else 1

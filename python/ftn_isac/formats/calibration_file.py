@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import os
 from typing import Any
 
 import numpy as np
 
 from ..arrays import ComplexArray
 from ..link import Link
+from ..sensing.calibration.chain_gains import Calibration
 from ..sensing.geometry import Geometry
 from ..storage import PathLike, read_json, write_text
 
@@ -69,3 +71,52 @@ def calibration_arrays(
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} is damaged: calibrate again with a reference")
+
+
+class CalibrationStore:
+    """A radar's calibration file.
+
+    Args:
+        link, geometry: The radar.
+        source: A file, a table, a Calibration, or None.
+        writes: Whether a reference makes a new calibration, to be written there.
+        device: Text for whatever else it depends on. None takes a file with any.
+
+    Attributes:
+        stored: What was read, and `table` the same as a file has it.
+        settings: Those that it is saved with.
+    """
+
+    def __init__(
+        self, link: Link, geometry: Geometry, source: Any, writes: bool, device: str | None = None
+    ) -> None:
+        self.settings = radio_settings(link, geometry, device or "")
+        self.stored: Calibration | None = None
+        self.table: dict[str, Any] | None = None
+        self.path: Any = None if isinstance(source, dict | Calibration) else source
+        if not isinstance(self.path, str | os.PathLike | None):
+            raise ValueError(
+                f"calibration is a {type(source).__name__}: give a file's name, or a Radar's "
+                "`calibration`"
+            )
+        self._writes = writes and bool(self.path)
+        self._saved: Calibration | None = None
+        if source and not writes:
+            if isinstance(source, Calibration):
+                source = calibration_table(self.settings, vars(source))
+            compared = {
+                k: v for k, v in self.settings.items() if k != "device" or device is not None
+            }
+            arrays = calibration_arrays(source, compared)
+            self.stored, self.table = (
+                Calibration(**arrays),
+                calibration_table(self.settings, arrays),
+            )
+
+    def save_once(self, calibration: Calibration | None) -> bool:
+        """Write a calibration that is new; whether that happened now."""
+        if not (self._writes and calibration) or calibration is self._saved:
+            return False
+        save_calibration(self.path, calibration_table(self.settings, vars(calibration)))
+        self._saved = calibration
+        return True

@@ -79,8 +79,8 @@ class Station:
         life: Tells this base station from the one before a restart, and is in the header of its
             first frames. None draws it at random. Give one, from 1 to 2^24 - 1, only where the
             samples must repeat and no user outlives the base station.
-        **options: Passed to Precoder, such as `focus`. Here `on_infeasible` is "regularise" by
-            default, and `radar_share` 0.1, with the solvers that can do that.
+        **options: Passed to Precoder, such as `focus` and `objective`. With the solvers that can,
+            `on_infeasible` is "regularise" by default here, and `radar_share` 0.1.
     """
 
     def __init__(
@@ -167,6 +167,11 @@ class Station:
     def set_sinr_db(self, sinr_db: Any) -> None:
         """Change Gamma from the next frame on; the users need not be told."""
         self.scheduler.set_sinr_db(sinr_db)
+
+    def set_radar_share(self, radar_share: float) -> None:
+        """Change the radar's least share of the energy from the next frame on."""
+        self._build.set_radar_share(radar_share)
+        self.scheduler.set_radar_share(self._build.options.radar_share)
 
     def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
         """Favour these directions from the next frame on, as in Precoder; None or [] for none."""

@@ -66,13 +66,17 @@ class Scheduler:
         self, frame: Frame, queue_len: int, max_age: int, linear: bool, radar_share: float = 0.0
     ) -> None:
         self._link, self.max_age = frame.link, max_age
-        self._users_share = max(1 - radar_share, LEAST_SHARE)
-        self._budget = self._users_share * frame.link.energy / frame.link.block_len
+        self.set_radar_share(radar_share)
         self.peers = [Peer(frame, queue_len) for _ in range(frame.link.n_users)]
         self._model = EnergyModel(self.peers[0].rates.modulations, linear)
         self._sent: dict[int, dict[int, _Sent]] = {}
         self._biases_db = [0.0] * frame.link.n_users
         self.set_sinr_db(frame.link.sinr_db)
+
+    def set_radar_share(self, radar_share: float) -> None:
+        """Change it from the next frame on."""
+        self._users_share = max(1 - radar_share, LEAST_SHARE)
+        self._budget = self._users_share * self._link.energy / self._link.block_len
 
     def set_sinr_db(self, sinr_db: Any) -> None:
         """Change Gamma from the next frame on."""

@@ -39,6 +39,19 @@ def interpolated(rows: ComplexArray) -> ComplexArray:
     return fft.ifft(bins, norm="forward", overwrite_x=True)
 
 
+def interpolation_adjoint(fine: ComplexArray, samples: int) -> ComplexArray:
+    """The adjoint of `interpolated`, for rows of so many samples."""
+    return OVERSAMPLING * decimated(fine)[..., :samples]
+
+
+def decimated(fine: ComplexArray) -> ComplexArray:
+    """What an ideal filter and sampling leave of an interpolated waveform."""
+    bins, size = fft.fft(fine, norm="forward"), fine.shape[-1] // OVERSAMPLING
+    positive = (size + 1) // 2
+    kept = np.concatenate([bins[..., :positive], bins[..., positive - size :]], axis=-1)
+    return fft.ifft(kept, norm="forward", overwrite_x=True)
+
+
 def zero_padded(bins: ComplexArray, factor: int = OVERSAMPLING) -> ComplexArray:
     """A DFT with zeros between its two halves: (..., size) -> (..., factor * size)."""
     size = bins.shape[-1]

@@ -65,6 +65,13 @@ def modulate(link: Link, rows: RealArray | ComplexArray) -> ComplexArray:
     return fft.ifft(images.reshape(len(rows), -1), overwrite_x=True)[:, : link.block_samples]
 
 
+def matched_filter(link: Link, rows: ComplexArray) -> ComplexArray:
+    """The adjoint of `modulate`: (rows, block_samples) -> (rows, block_len)."""
+    pulse = _pulse_spectrum(link, np.dtype(complex))
+    images = fft.fft(rows, pulse.size).reshape(len(rows), *pulse.shape) * pulse.conj()
+    return fft.ifft(images.mean(axis=1), overwrite_x=True)[:, : link.block_len]
+
+
 def shape(link: Link, precoded: ArrayLike) -> ComplexArray:
     """The waveform of one block: (n_tx, block_len) -> (n_tx, block_samples).
 

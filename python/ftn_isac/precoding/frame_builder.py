@@ -30,6 +30,7 @@ from ..sensing.estimation.gram import mmse_bound, mmse_of
 from .admm.kernel import binned_solver
 from .focus import Focus
 from .frame_precoder import FramePrecoder, FrameReport
+from .options import Options
 from .region_precoder import full_mmse
 from .regions import SHAPES, Regions, Shape
 
@@ -58,7 +59,6 @@ class FrameBuilder:
 
     Attributes:
         linear: Whether the solver makes no use of interference.
-        options: As they were understood.
     """
 
     def __init__(self, frame: Frame, threads: int = 0, **options: Any) -> None:
@@ -66,12 +66,18 @@ class FrameBuilder:
         self._threads = checks.integer("threads", threads, 0, MAX_THREADS)
         self.linear, sample = self._stages.linear, self._stages.sample
         self._native: Any = _native_builder(frame) if sample.binned_in_kernel else None
-        self._solver_for = lru_cache(KEPT_SOLVERS)(
-            partial(binned_solver, sample.design, options=sample.options)
-        )
-        self.options = sample.options
+        self._solver_for = lru_cache(KEPT_SOLVERS)(partial(binned_solver, sample.design))
         self._idle_focus: Focus | None = None
         self._idle_blocks = IdleBlocks(frame)
+
+    @property
+    def options(self) -> Options:
+        """As they were understood."""
+        return self._stages.sample.options
+
+    def set_radar_share(self, radar_share: float) -> None:
+        """Any thread may call it; a frame has one share throughout."""
+        self._stages = self._stages.with_radar_share(radar_share)
 
     def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
         """See Precoder.set_focus. Any thread may call it; a frame has one focus throughout."""
@@ -123,7 +129,7 @@ class FrameBuilder:
         precoded = None
         if sample.design.radar_taps < link.radar_taps:
             precoded = np.empty((link.frame_blocks, link.n_tx, link.block_len), np.complex64)
-        solver = self._solver_for(len(grants))
+        solver = self._solver_for(len(grants), sample.options)
         solver.set_focus(sample.focus)
         means = self._native.precode(
             solver,

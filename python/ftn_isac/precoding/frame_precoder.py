@@ -99,6 +99,15 @@ class FramePrecoder:
         """See Precoder.set_focus."""
         self.sample.set_focus(focus, focus_share)
 
+    def with_radar_share(self, radar_share: float) -> FramePrecoder:
+        """Another with the same focus."""
+        other, focus = (
+            FramePrecoder(self._frame, **{**self._options, "radar_share": radar_share}),
+            self.sample.focus,
+        )
+        other.set_focus(focus.directions if focus else None, self.sample.focus_share)
+        return other
+
     def __call__(self, grants: Sequence[Grant], symbols: ComplexArray) -> PrecodedFrame:
         """At most n_tx grants. Symbols are (frame_blocks, grants, block_len); pilots are pinned.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, get_args
 
 from .. import checks
+from .objective import Function
 from .regions import Regions
 from .solution import Solution
 
@@ -30,6 +31,7 @@ class Effort(NamedTuple):
             radar's share. More would suit the design's few taps, at the cost of all others.
         descent_rounds, focus_rounds: The most rounds of the descent, without a focus and with one.
             None is as many as the link's schedule has.
+        objective_rounds: Of the augmented Lagrangian, for an objective of one's own.
     """
 
     energy_rounds: tuple[int, ...]
@@ -42,6 +44,7 @@ class Effort(NamedTuple):
     spreading_steps: int = 2
     descent_rounds: int | None = None
     focus_rounds: int | None = None
+    objective_rounds: int = 12
 
 
 THOROUGH = Effort(
@@ -60,6 +63,7 @@ FIXED = Effort(
     regularised_steps=4,
     descent_rounds=1,
     focus_rounds=4,
+    objective_rounds=6,
 )
 """For frames, which must leave on time: no channel makes a block take more steps than another."""
 BOUNDED = Effort(
@@ -68,6 +72,7 @@ BOUNDED = Effort(
     gap=10 ** (0.15 / 10),
     peak_rounds=(6, 6, 6, 6, 8),
     close_to_bound=10 ** (0.1 / 10),
+    objective_rounds=6,
 )
 """For frames that are told to back off or raise, and so must find the best hard margin."""
 
@@ -85,6 +90,7 @@ class Options:
     effort: Effort = THOROUGH
     on_infeasible: OnInfeasible = "back_off"
     radar_share: float = 0.0
+    objective: Function | None = None
 
     def __post_init__(self) -> None:
         checked = {

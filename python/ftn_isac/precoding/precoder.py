@@ -41,6 +41,9 @@ class Precoder(RegionPrecoder):
             gets a @ x of the waveform x. `set_focus` changes them.
         focus_share: The share of the radar's effort for those directions; the search has the rest.
         radar_share: The least share of the energy that serves the radar, whatever the users need.
+        objective: What to minimise in place of the MMSE: a function from the waveform x, as `shape`
+            gives it, to (value, d value / d conj(x)). `ftn_isac.objectives` has some. The block
+            spends only as much of the budget as lowers it.
 
     Attributes:
         backend: "cpp" or "numpy", whichever runs.

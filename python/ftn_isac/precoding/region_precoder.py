@@ -27,6 +27,8 @@ from .block import NO_MARGIN_DB, Block, InfeasibleError
 from .constants import LEAST_GAIN
 from .downlink import BinDownlink, DenseDownlink, Downlink, downlink_for
 from .focus import DEFAULT_SHARE, Focus, checked_focus, checked_share
+from .objective import Function, check_gradient
+from .objective_solver import ObjectiveSolver
 from .options import THOROUGH, Backend, Effort, OnInfeasible, Options, Solver, SolverName, Subsolver
 from .paper.minorization import Minorization
 from .paper.outer import check_size
@@ -37,8 +39,13 @@ from .sensing_only import radar_optimum
 from .solution import Solution
 from .start import start_noise
 
+
+def _for_the_radar(downlink: Downlink, options: Options) -> Admm | ObjectiveSolver:
+    return (admm_for if options.objective is None else ObjectiveSolver)(downlink, options)
+
+
 SOLVERS: dict[str, Callable[[Downlink, Options], Solver]] = {
-    "admm": admm_for,
+    "admm": _for_the_radar,
     "sca": Sca,
     "minorization": Minorization,
     "zf": ZeroForcing,
@@ -85,17 +92,27 @@ class RegionPrecoder:
         focus: ArrayLike | None = None,
         focus_share: float = DEFAULT_SHARE,
         radar_share: float = 0.0,
+        objective: Function | None = None,
     ) -> None:
         check_all_at_once(link)
         self.link = link
         short = checks.choice("on_infeasible", on_infeasible, get_args(OnInfeasible))
         self.raises, stops = short == "raise", (max_iterations, tolerance, stop_at_mmse)
         self.options = Options(
-            subsolver, seed or 0, backend, *stops, self._effort(short), short, radar_share
+            subsolver,
+            seed or 0,
+            backend,
+            *stops,
+            self._effort(short),
+            short,
+            radar_share,
+            objective,
         )
         self._amplitude = amplitudes(link)
         name = None if callable(solver) else checks.choice("solver", solver, SOLVERS)
         _check_solver(name, self.options)
+        if objective is not None:
+            check_gradient(link, objective)
         if dense := name in ("sca", "minorization"):
             refuse_peak_limit(link, str(name))
             check_size(link)
@@ -142,7 +159,7 @@ class RegionPrecoder:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._make_solver()
-        if isinstance(self._solver, Admm):
+        if isinstance(self._solver, Admm | ObjectiveSolver):
             self._solver.set_focus(self.focus)
 
     def set_focus(self, focus: ArrayLike | None, focus_share: float | None = None) -> None:
@@ -153,7 +170,7 @@ class RegionPrecoder:
         share = self.focus_share if focus_share is None else checked_share(focus_share)
         checked = checked_focus(self.link.n_tx, focus, share)
         with self._lock:
-            if isinstance(self._solver, Admm):
+            if isinstance(self._solver, Admm | ObjectiveSolver):
                 self._solver.set_focus(checked)
             elif checked:
                 raise ValueError(
@@ -249,7 +266,7 @@ class RegionPrecoder:
         return Solution.of(self._downlink, regions, z).under_cap(self.link)
 
     @cached_property
-    def _separable(self) -> tuple[list[int], Admm | None]:
+    def _separable(self) -> tuple[list[int], Admm | ObjectiveSolver | None]:
         """The strongest users whose channels are linearly independent, and their solver.
 
         It is greedy selection: a user joins if the least singular value of the chosen users'
@@ -268,7 +285,7 @@ class RegionPrecoder:
                     users.append(int(user))
         if not users:
             return users, None
-        return users, admm_for(self._downlink.of_users(users), self.options)
+        return users, _for_the_radar(self._downlink.of_users(users), self.options)
 
 
 def full_mmse(link: Link, precoded: ComplexArray) -> float:
@@ -290,6 +307,12 @@ def _check_solver(name: str | None, options: Options) -> None:
     if options.on_infeasible == "regularise" and name != "admm":
         cause = "only ADMM can regularise"
         raise ValueError(offer(cause, setting(solver="admm"), setting(on_infeasible="back_off")))
+    if options.objective is not None and name != "admm":
+        cause = "only ADMM can minimise an `objective`"
+        raise ValueError(offer(cause, setting(solver="admm"), setting(objective=None)))
+    if options.objective is not None and options.stop_at_mmse:
+        cause = "an `objective` takes the place of the MMSE"
+        raise ValueError(offer(cause, setting(stop_at_mmse=None), setting(objective=None)))
     if options.radar_share and name not in SHARE_KEEPERS:
         cause = "this solver cannot keep a share for the radar"
         raise ValueError(offer(cause, setting(solver="admm"), setting(radar_share=0)))

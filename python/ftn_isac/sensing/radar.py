@@ -14,6 +14,7 @@ from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from ..phy.frame import frame_of
 from .axes import Axis, axes_of
+from .breathing import BreathingWatch
 from .burst_phases import aligned
 from .detection.detector import Detection, detect
 from .detection.dwell import Dwell
@@ -75,6 +76,7 @@ class Radar:
     Attributes:
         delay, gains: The radio's own, as Dwell takes them.
         latest: The snapshots of the last dwell that `add` completed.
+        breathing: Watches the nearest ranges of the dwells.
         warnings: What has been amiss with the frames' times, by kind. Each is logged once.
     """
 
@@ -116,6 +118,7 @@ class Radar:
         self.delay = 0.0
         self.gains: tuple[ComplexArray, ComplexArray] | None = None
         self.latest: list[TrmSnapshot] = []
+        self.breathing = BreathingWatch()
         self.warnings: dict[str, str] = {}
         self._duration = self.frame.samples / geometry.sample_rate
         self._unpaused = self.axes()[1]
@@ -178,6 +181,8 @@ class Radar:
                 f"pauses within a dwell leave velocities unambiguous only up to {most:.3g} m/s, "
                 "and faster targets get wrong ones: shorten the pauses, or lower `frames`",
             )
+        mean = np.mean([one.modes for one in self.latest], axis=0)
+        self.breathing.add(self.latest[0].time, self.estimator.range_profiles(mean, self.delay))
         return self.process(self.latest)
 
     def _drop_before_pause(self) -> None:

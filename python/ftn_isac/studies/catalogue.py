@@ -15,6 +15,7 @@ from .waveform.channel_error import ChannelError
 from .waveform.detection import DetectionVsSnr
 from .waveform.doppler import Doppler
 from .waveform.goodput import Goodput
+from .waveform.ofdm import VersusOfdm
 from .waveform.radar_share import RadarShare
 from .waveform.rate import RateVsTau
 
@@ -40,5 +41,6 @@ STUDIES: dict[str, Study] = {
         RadarShare(),
         Amplifier(),
         DetectionVsSnr(),
+        VersusOfdm(),
     )
 }

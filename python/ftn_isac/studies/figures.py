@@ -9,7 +9,7 @@ from typing import Any
 from ..link import Link
 from ..plots.canvas import COLOURS
 from .draws import db
-from .study import Row
+from .study import Rows
 from .tables import column
 
 NAMES = {
@@ -64,12 +64,12 @@ def share_strip(strip: Any, xlabel: str, ylabel: str) -> None:
     strip.set(xlabel=xlabel, ylabel=ylabel, ylim=(-15, 115), yticks=[0, 50, 100])
 
 
-def values(rows: list[Row], key: str) -> list[float]:
+def values(rows: Rows, key: str) -> list[float]:
     """A column in which None leaves a gap in the curve."""
     return [math.nan if value is None else value for value in column(rows, key)]
 
 
-def curve(axes: Any, rows: list[Row], x: str, y: str, look: dict[str, Any]) -> None:
+def curve(axes: Any, rows: Rows, x: str, y: str, look: dict[str, Any]) -> None:
     """The mean of the feasible draws; where there is none, a cross for what was sent instead."""
     axes.plot(values(rows, x), values(rows, y), **look)
     if lost := [row for row in rows if row[y] is None and f"{y}_all" in row]:
@@ -79,7 +79,7 @@ def curve(axes: Any, rows: list[Row], x: str, y: str, look: dict[str, Any]) -> N
 
 
 def shares(
-    strip: Any, rows: list[Row], x: str, look: dict[str, Any], y: str = "infeasible_share"
+    strip: Any, rows: Rows, x: str, look: dict[str, Any], y: str = "infeasible_share"
 ) -> None:
     """A curve's share of infeasible draws."""
     thin = {**look, "label": None, "linewidth": 0.9, "markersize": 3}

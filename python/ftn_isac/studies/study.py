@@ -17,6 +17,8 @@ from ..precoding.region_precoder import refuse_peak_limit
 
 Row = dict[str, Any]
 """Names and the numbers, words or None that JSON and CSV can hold."""
+Rows = Sequence[Row]
+"""Those of all draws stay on the disk, so they can be read but not changed."""
 MAX_DRAWS = 100_000
 
 
@@ -86,7 +88,7 @@ class Study(ABC):
         """
 
     @abstractmethod
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         """The table that is saved and plotted; it has an "infeasible_share"."""
 
     @abstractmethod

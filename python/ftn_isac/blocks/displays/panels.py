@@ -11,6 +11,7 @@ import pyqtgraph as pg
 from ...arrays import RealArray
 from ...plots.radar_maps import FLOOR_DB
 from ...plots.tracks import History, colour_of, in_plane, outline_of, reach_of, trails_of
+from ...sensing.breathing import WINDOW_S
 from ...sensing.detection.micro_doppler import DopplerSpectrum
 
 DOPPLER_SPAN_DB = 45.0
@@ -115,3 +116,23 @@ class TracksPanel(Panel):
         add(pg.ScatterPlotItem(dots, size=9))
         reach = max_range or reach_of(history)
         self.plot.setRange(xRange=(-reach, reach), yRange=(0, reach), padding=0.03)
+
+
+class ChestPanel(Panel):
+    """A sitter's breathing."""
+
+    def __init__(self) -> None:
+        super().__init__("", "time (s)", "chest")
+        self._curve = pg.PlotCurveItem(pen=pg.mkPen("b", width=2))
+        self.plot.addItem(self._curve)
+        self.plot.getAxis("left").setTicks([[]])
+        self.plot.setRange(xRange=(-WINDOW_S, 0), yRange=(-3, 3), padding=0)
+
+    def show_chest(self, per_minute: float | None, times_s: Any, motion: Any) -> None:
+        """With no rate, it is empty."""
+        if per_minute is None:
+            self.plot.setTitle("No breathing is seen")
+            self._curve.setData([], [])
+        else:
+            self.plot.setTitle(f"Breathing: {per_minute:.0f} a minute")
+            self._curve.setData(times_s - times_s[-1], motion)

@@ -19,7 +19,7 @@ from ..runtime.guard import GuardedBlock, log
 from ..wire.messages import field
 from ..wire.radar_messages import picture_from, spectrum_from
 from ..wire.track_messages import tracks_from
-from .panels import DopplerPanel, MapPanel, TracksPanel
+from .panels import ChestPanel, DopplerPanel, MapPanel, TracksPanel
 from .screen import is_seen
 
 REFRESH_MS, MOST_DRAWING = 200, 0.06
@@ -30,7 +30,8 @@ NO_MAP = "a message is no radar map: connect an ISAC Radar's maps port"
 
 
 class radar_display(GuardedBlock):
-    """Shows the newest "maps", the Doppler spectra of those before, and "tracks" from above.
+    """Shows the newest "maps", the Doppler spectra of those before, "tracks" from above, and a
+    sitter's chest.
 
     What comes in is only stored, so a slow window holds up nothing.
 
@@ -66,17 +67,18 @@ class radar_display(GuardedBlock):
         self.listen("tracks", self._on_tracks)
 
     def _lay_out(self) -> None:
-        """The Doppler picture has the top; the view from above comes with the first "tracks"."""
+        """The view from above comes with the first "tracks", and the chest with a first breath."""
         pg.setConfigOptions(background="w", foreground="k")
         self._canvas = pg.GraphicsLayoutWidget()
         self._canvas.setMinimumSize(600, 380)
-        self._doppler, self._above = DopplerPanel(), TracksPanel()
+        self._doppler, self._above, self._chest = DopplerPanel(), TracksPanel(), ChestPanel()
         self._velocities = MapPanel("Range-Doppler", "velocity (m/s)", "range (m)")
         self._angles = MapPanel("Range-angle", "angle (degrees)", "range (m)")
         self._bar = pg.ColorBarItem(
             (FLOOR_DB, FLOOR_DB + 20), 12, "viridis", "dB over the noise", interactive=False
         )
-        self._canvas.addItem(self._doppler.plot, 0, 0)
+        self._upper = self._canvas.addLayout(0, 0)
+        self._upper.addItem(self._doppler.plot, 0, 0)
         self._lower = self._canvas.addLayout(1, 0)
         for column, item in enumerate((self._velocities.plot, self._angles.plot, self._bar), 1):
             self._lower.addItem(item, 0, column)
@@ -132,15 +134,24 @@ class radar_display(GuardedBlock):
             end = end or across[-1] or 1
             panel.view((-end, end), (0, max_range or picture.ranges[-1]))
 
+    def _draw_chest(self, message: Any) -> None:
+        rate, *curve = (
+            field(message, key) for key in ("breaths_per_minute", "chest_times_s", "chest")
+        )
+        if rate is not None and self._upper.getItem(0, 1) is None:
+            self._upper.addItem(self._chest.plot, 0, 1)
+        self._chest.show_chest(rate, *curve)
+
     def _refresh(self) -> None:
         if not (self._newest and is_seen()):
             return
         try:
-            picture = picture_from(self._newest.pop())
+            picture = picture_from(message := self._newest.pop())
         except (AttributeError, TypeError, ValueError):
             self.fail(ValueError(NO_MAP))
             return
         self._draw(picture)
+        self._draw_chest(message)
         # Qt paints later, so this thread's whole time since the last picture is what one costs.
         before_s, self._spent_s = self._spent_s, time.thread_time()
         if self.drawn > 1:

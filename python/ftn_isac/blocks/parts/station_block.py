@@ -119,6 +119,10 @@ class StationBlock(Hierarchy):
         station = self._sender.station
         station.set_sinr_db(station.link.sinr_db if sinr_db is None else sinr_db)
 
+    def set_radar_share(self, radar_share: float) -> None:
+        """Change the radar's least share of the energy from the next frame on."""
+        self._sender.station.set_radar_share(radar_share)
+
     def set_focus(self, angles_deg: Any, share: float | None = None) -> None:
         """Favour these angles from the next frame on; a share of None stays as it is."""
         self._sender.set_focus(angles_deg, share)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import RealArray
 from ...formats.map_file import COLUMNS
+from ...sensing.breathing import Breathing
 from ...sensing.detection.detector import Detection
 from ...sensing.detection.micro_doppler import DopplerSpectrum
 from ...sensing.radar import RadarMaps
@@ -51,11 +52,16 @@ def dwell_from(message: Any) -> DwellReport:
         raise ValueError("a message is no dwell: connect an ISAC Radar's dwells port") from None
 
 
-def picture_message(picture: RadarMaps, spectrum: DopplerSpectrum | None = None) -> Any:
-    """The maps, the detections as in a dwell's message, and the Doppler spectrum."""
+def picture_message(
+    picture: RadarMaps, spectrum: DopplerSpectrum | None = None, breathing: Breathing | None = None
+) -> Any:
+    """The maps, the detections as in a dwell's message, the Doppler spectrum, and any breathing."""
     arrays = {name: getattr(picture, name) for name in ARRAYS}
     if spectrum:
         arrays |= {"spectrum_velocities": spectrum.velocities, "spectrum": spectrum.power_db}
+    if breathing:
+        chest = {"chest_times_s": breathing.times_s, "chest": breathing.motion}
+        arrays |= {**chest, "breaths_per_minute": breathing.per_minute}
     return to_dict(**arrays, **_rows(picture.detections), time_s=picture.time_s)
 
 

@@ -13,6 +13,7 @@ EXAMPLE = [[30, 12, -25], [75, -8, 15]]
 OPTIONS = (
     *("clutter", "clutter_rcs_m2", "clutter_range_m", "leakage_db", "power_dbm"),
     *("noise_figure_db", "phase_noise_deg", "loop_hz", "droop_db", "droop_s"),
+    *("antenna_gain_dbi", "room"),
 )
 LINE = "X,Y,VX,VY[,RCS[,S]]"
 
@@ -47,7 +48,14 @@ def add_scene_flags(group: Any) -> None:
         help="in metres (default 2 to 50 range cells)",
     )
     add("--leakage-db", type=float, metavar="DB", help="dB over the power sent (default none)")
-    add("--power-dbm", type=float, metavar="DBM", help="in dBm, with antenna gains (default 20)")
+    add("--power-dbm", type=float, metavar="DBM", help="in dBm (default 20)")
+    add("--antenna-gain-dbi", type=float, metavar="DBI", help="of each antenna (default 0)")
+    add(
+        "--room",
+        type=numbers,
+        metavar="WIDTH,DEPTH,WALL",
+        help="walls: metres, and the amplitude that they reflect (plaster 0.25, concrete 0.4)",
+    )
     add("--noise-figure-db", type=float, metavar="DB", help="in dB (default 7)")
     add(
         "--phase-noise-deg", type=float, metavar="DEG", help="degrees rms, of each of 2 oscillators"

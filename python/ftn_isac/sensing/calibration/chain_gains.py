@@ -14,8 +14,8 @@ from ..geometry import LIGHT, Geometry, distances
 
 LEAST_FIT = 0.95
 """The share of a measurement's power that one gain for each chain must explain."""
-LEAST_SNR = 100.0
-"""A still reference's power over the median Doppler bin: with less, noise would set the phases."""
+MOST_ERROR, FOLDS = 0.06, 8
+"""Of a signature, by cross-validation over so many parts: about 2.5 degrees of phase."""
 RESOLVED_CELLS = 1.5
 """How many range cells a still reference must lie from the leakage."""
 
@@ -59,6 +59,24 @@ def _chains(ratio: ComplexArray) -> tuple[ComplexArray, ComplexArray, float]:
     left, values, right = np.linalg.svd(np.nan_to_num(ratio))
     fit = values[0] ** 2 / (np.sum(values**2) + 1e-300)
     return left[:, 0] * len(left) ** 0.5, right[0] * len(right) ** 0.5, float(fit)
+
+
+def cross_validated(terms: ComplexArray, weights: ComplexArray) -> tuple[float, ComplexArray]:
+    """The relative error of the signature v = sum(terms) / sum(weights), and v.
+
+    The terms, (times, antenna pairs), are cut into FOLDS runs. What each run has beyond the
+    signature of all the others is its share of the error, whatever the cause: noise, the radio's
+    drift, or a wall's echo. The worst pair of antennas counts.
+    """
+    starts = np.unique(np.arange(FOLDS) * len(terms) // FOLDS)
+    sums, counts = np.add.reduceat(terms, starts), np.add.reduceat(weights, starts)[:, None]
+    others = (sums.sum(axis=0) - sums) / (counts.sum() - counts + 1e-300)
+    surprises = sums - counts * others
+    signature = sums.sum(axis=0) / (counts.sum() + 1e-300)
+    direction = signature / (np.linalg.norm(signature) + 1e-300)
+    surprises -= np.outer(surprises @ direction.conj(), direction)  # A common gain does no harm.
+    error = np.linalg.norm(surprises, axis=0).max() / (np.abs(sums.sum(axis=0)).mean() + 1e-300)
+    return float(error), signature
 
 
 def leakage_of(
@@ -126,9 +144,9 @@ def still_signature(
             )
         wanted = _without_leakage(estimator, wanted, delay)
     series = np.array([snapshot.modes for snapshot in snapshots]) @ wanted.conj()
-    power = np.sum(np.abs(np.fft.fft(series, axis=0)) ** 2, axis=(1, 2))
-    if power[0] <= LEAST_SNR * np.median(power[1:]):
+    error, found = cross_validated(series.reshape(len(series), -1), np.ones(len(series), complex))
+    if error > MOST_ERROR or not found.any():
         raise CalibrationError(
             "nothing stands out at the reference's range: put it there, or raise the gains"
         )
-    return series.mean(axis=0)
+    return found.reshape(series.shape[1:])

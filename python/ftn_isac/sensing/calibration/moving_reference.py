@@ -8,33 +8,33 @@ where v is the signature that is wanted, s is the leakage and clutter, and g is 
 droop. A walker's a(t) has no one Doppler shift, and over a burst a slow one's looks much like g(t).
 But every part of a walker shares v, and g has no share in what is orthogonal to s. So a(t) is read
 from there, and v follows by instrumental variables: v ~ sum of x(t + 1) conj(a(t)), in which the
-step of one snapshot leaves the noise out.
+step of one snapshot leaves the noise out. The result must hold on the parts of the walk that it was
+not fitted to.
 """
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import ComplexArray
+from ...arrays import ComplexArray, MaskArray
+from ..body import ROOM_M, SWING_MPS
 from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from ..geometry import LIGHT, Geometry
-from .chain_gains import CalibrationError
+from .chain_gains import FOLDS, MOST_ERROR, CalibrationError, cross_validated
 
-Mask = NDArray[np.bool_]
-LEAST_JUMP = 0.2
-"""In radians. Once the leakage has turned by more, each dwell is turned to the last: see
-burst_phases.py. Without need, that would take a little of a slow mover too."""
-MOST_DWELLS, MOST_BYTES = 32, 1 << 25
-"""What is kept while waiting: at a burst every 0.25 s, a walk of eight seconds."""
+MOST_DWELLS, MOST_BYTES, LONGEST_S = 64, 1 << 25, 8.0
+"""What is kept while waiting. Dwells are thinned out until they span that time."""
+SHORTEST_WALK_S = 1.5
+"""In a room. The walls' echoes bend the signature differently at each step, so only a walk can
+check it."""
 DROOP_DEGREE = 2
 """Droop is the same in every dwell, and is taken out as one polynomial in time for them all."""
-BEYOND_DROOP = 0.08
-"""A mover with this share of s is left whole: 0.1 dB of droop changes v by under MOST_ERROR."""
+BEYOND_DROOP, BEYOND_DRIFT = 0.08, 0.3
+"""What varies by these shares of s is left whole, as 0.1 dB of droop does not matter to it; and is
+a mover even along s, as no radio's g(t) is so large."""
 LEAST_COHERENCE = 0.7
 """Of a(t) from one snapshot to the next; noise has none."""
 BY_CHANCE = 1e-9
@@ -43,20 +43,22 @@ MOST_LINEARITY = 0.5
 """|sum a^2| / sum |a|^2. A mover's echo circles, and has 0. A drift of one gain or phase has 1."""
 MOST_RIVAL = 0.1
 """The power, over the reference's, of other movers in its range cell."""
-MOST_ERROR = 0.04
-"""The signature's standard error, as a share of it: about 2 degrees of phase."""
-LEAST_MEANS = 4
-"""With fewer dwells, a change of the radio between them would not show in what a fit leaves."""
-BEYOND_DRIFT = 0.3
-"""No radio's g(t) is this large, so what varies by this share of s is a mover, even along s."""
-NOTHING = "nothing is seen to move at the reference's range: walk there, or raise the gains"
-ELSEWHERE = "what moves is at another range than the reference: check its range"
-SEVERAL = "several things move at the reference's range: let only one, along the reference's angle"
-FAINT = "something moves at the reference's range, but is not yet clear: keep it moving"
 
 
 class _NothingMoves(CalibrationError):
     """Any other reason tells the user more."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "nothing is seen to move at the reference's range: walk there, or raise the gains"
+        )
+
+
+class _Unclear(CalibrationError):
+    def __init__(self) -> None:
+        super().__init__(
+            "something moves at the reference's range, but is not yet clear: keep it moving"
+        )
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,15 @@ class _DwellCells:
         still: That mean, in the reference's cell.
         even: Which snapshots are followed by the next after the usual step.
         leakage: The mean at range 0.
+        time_s, step_s: Its beginning, and that usual step.
     """
 
     moving: ComplexArray
     still: ComplexArray
-    even: Mask
+    even: MaskArray
     leakage: ComplexArray
+    time_s: float
+    step_s: float
 
 
 class MovingReference:
@@ -86,11 +91,11 @@ class MovingReference:
         self._estimator, self._cell = estimator, int(range_m // cell)
         ranges = range_m + cell * (np.arange(estimator.taps + 1) - self._cell)
         self._delays = 2 * ranges * geometry.sample_rate / LIGHT
-        self._dwells: deque[_DwellCells] = deque(maxlen=MOST_DWELLS)
-        self._phase_jumps = False
+        self._dwells: list[_DwellCells] = []
+        self._indoors, self._wavelength = range_m < ROOM_M, geometry.wavelength
 
     def add(self, snapshots: Sequence[TrmSnapshot], delay: float) -> None:
-        """Take one more dwell, and forget the oldest if need be."""
+        """Take one more dwell, turned until its leakage has the phase of the last one's."""
         modes = np.array([snapshot.modes for snapshot in snapshots])
         modes = modes.reshape(len(modes), -1, modes.shape[-1])
         cells = modes @ self._estimator.echo_modes(self._delays + delay).conj().T
@@ -98,24 +103,27 @@ class MovingReference:
         usual = np.sort(steps)[(len(steps) - 1) // 2]
         leakage = modes.mean(axis=0) @ self._estimator.echo_modes(delay).conj()
         step = np.angle(np.vdot(self._dwells[-1].leakage, leakage)) if self._dwells else 0.0
-        self._phase_jumps |= bool(abs(step) > LEAST_JUMP)
-        if self._phase_jumps:
-            cells, mean, leakage = (one * np.exp(-1j * step) for one in (cells, mean, leakage))
-        moving = (cells - mean).astype(np.complex64)
-        while self._dwells and (len(self._dwells) + 1) * moving.nbytes > MOST_BYTES:
-            self._dwells.popleft()
+        cells, mean, leakage = (one * np.exp(-1j * step) for one in (cells, mean, leakage))
+        moving, kept, time_s = (cells - mean).astype(np.complex64), self._dwells, snapshots[0].time
+        if len(kept) >= max(min(MOST_DWELLS, MOST_BYTES // moving.nbytes), 2):
+            long_enough = abs(time_s - kept[0].time_s) > LONGEST_S
+            del kept[slice(1) if long_enough else slice(1, None, 2)]
         even = np.abs(steps - usual) < usual / 10
-        self._dwells.append(_DwellCells(moving, mean[:, self._cell], even, leakage))
+        kept.append(_DwellCells(moving, mean[:, self._cell], even, leakage, time_s, usual))
 
     def measure(self) -> tuple[ComplexArray, ComplexArray]:
         """The signature and the leakage, each (n_rx, n_tx), from the fewest dwells that will do.
 
         The mover may have come at any time, so the last 1, 2, 4, ... dwells are tried.
         """
-        link, kept, reason = self._estimator.link, list(self._dwells), NOTHING
+        link, kept, reason = self._estimator.link, self._dwells, str(_NothingMoves())
         for count in sorted({min(2**power, len(kept)) for power in range(len(kept))}):
             try:
-                found = _signature(kept[-count:], self._cell)
+                found, turn = _signature(kept[-count:], self._cell)
+                speed = abs(turn) / kept[-1].step_s * self._wavelength / (4 * np.pi)
+                brief = kept[-1].time_s - kept[-count].time_s < SHORTEST_WALK_S
+                if self._indoors and speed < SWING_MPS and brief:
+                    raise _Unclear
             except _NothingMoves:
                 continue
             except CalibrationError as error:
@@ -126,8 +134,8 @@ class MovingReference:
         raise CalibrationError(reason)
 
 
-def _signature(dwells: list[_DwellCells], cell: int) -> ComplexArray:
-    """v, (antenna pairs,), or a CalibrationError that says what is amiss.
+def _signature(dwells: list[_DwellCells], cell: int) -> tuple[ComplexArray, float]:
+    """v, (antenna pairs,), and a(t)'s turn in a step; or a CalibrationError with the reason.
 
     a(t) is the first principal component of x(t), once s is projected out.
     """
@@ -146,63 +154,57 @@ def _signature(dwells: list[_DwellCells], cell: int) -> ComplexArray:
     beam = outside @ np.linalg.eigh(clean.T @ clean.conj())[1][:, -1].conj()
     echo = series @ beam
     if not _is_mover(echo, even):
-        raise _NothingMoves(NOTHING)
+        raise _NothingMoves
     moving = (dwell.moving for dwell in dwells)
     by_range = np.sum([np.tensordot(*both, 1) for both in zip(echo.conj(), moving, strict=True)], 0)
     if abs(np.linalg.norm(by_range.T @ outside, axis=1).argmax() - cell) > 1:
-        raise CalibrationError(ELSEWHERE)
+        raise CalibrationError("what moves is at another range than the reference: check its range")
     fits = [_fit(series, beam, even)]
     mover = echo[..., None] * fits[0][1]
     before, after = _pairs((series - mover) @ outside, even)
     if np.linalg.norm(after.T @ before.conj(), 2) > MOST_RIVAL * np.linalg.norm(mover) ** 2:
-        raise CalibrationError(SEVERAL)
+        raise CalibrationError(
+            "several things move at the reference's range: let only one, along its angle"
+        )
     # Most of a slow mover's echo is in each dwell's mean, which helps if the radio holds still.
-    if len(dwells) >= LEAST_MEANS:
-        fits.append(_fit(series + (stills - still)[:, None], beam, even))
+    if len(dwells) >= FOLDS and varies < BEYOND_DRIFT * level:
+        fits.append(_fit(series + (stills - still)[:, None], beam, even, still_direction))
     error, found = min(fits, key=lambda fit: fit[0])
     if error > MOST_ERROR:
-        raise CalibrationError(FAINT)
-    return found
+        raise _Unclear
+    return found, float(np.angle(_correlation(*_pairs(echo, even))))
 
 
-def _pairs(values: ComplexArray, even: Mask) -> tuple[ComplexArray, ComplexArray]:
+def _pairs(values: ComplexArray, even: MaskArray) -> tuple[ComplexArray, ComplexArray]:
     """Of (dwells, snapshots, ...): each snapshot that has a next one, and that next one."""
     return values[:, :-1][even], values[:, 1:][even]
 
 
-def _freedom(even: Mask) -> int:
-    """Those pairs, less the means and the droop that were fitted to them."""
-    return max(int(even.sum()) - len(even) - DROOP_DEGREE, 0)
-
-
-def _is_mover(echo: ComplexArray, even: Mask) -> bool:
+def _is_mover(echo: ComplexArray, even: MaskArray) -> bool:
     """Whether a(t), (dwells, snapshots), is neither noise nor drift: coherent, and circular."""
     coherence = min(abs(_correlation(*_pairs(echo, even))), 1)
+    freedom = max(int(even.sum()) - len(even) - DROOP_DEGREE, 0)  # Less the means and the droop.
     return bool(
         coherence > LEAST_COHERENCE
-        and (1 - coherence**2) ** _freedom(even) < BY_CHANCE
+        and (1 - coherence**2) ** freedom < BY_CHANCE
         and abs(np.sum(echo**2)) < MOST_LINEARITY * np.linalg.norm(echo) ** 2
     )
 
 
-def _fit(series: ComplexArray, beam: ComplexArray, even: Mask) -> tuple[float, ComplexArray]:
-    """The relative standard error of v, and v, (antenna pairs,), by instrumental variables.
+def _fit(
+    series: ComplexArray, beam: ComplexArray, even: MaskArray, aligned: ComplexArray | None = None
+) -> tuple[float, ComplexArray]:
+    """The relative error of v, and v, (antenna pairs,), by instrumental variables.
 
-    v = sum of x(t + 1) conj(a(t)) / sum of a(t + 1) conj(a(t)), for a = x . beam.
-    The series x is (dwells, snapshots, antenna pairs).
+    v = sum of x(t + 1) conj(a(t)) / sum of a(t + 1) conj(a(t)), for a = x . beam. The series x is
+    (dwells, snapshots, antenna pairs). Aligning the dwells has taken the imaginary part of what the
+    mover adds along s. If that unit vector is given as `aligned`, twice the real part stands in.
     """
-    echo = series @ beam
-    earlier, later = _pairs(echo, even)
-    found = earlier.conj() @ _pairs(series, even)[1] / np.vdot(earlier, later)
-    before, rest = _pairs(series - echo[..., None] * found, even)
-    # What is left averages out more slowly the more of it has the mover's own Doppler shift. Taking
-    # both as first-order autoregressive, Bartlett's formula gives that factor within a dwell.
-    own, lags = _correlation(earlier, later), np.arange(1, series.shape[1])
-    shared = (_correlation(before, rest) * own.conjugate()) ** lags
-    slower = max(1 + 2 * np.sum((1 - lags / series.shape[1]) * shared.real), 1)
-    independent = max(_freedom(even) / slower, len(series))
-    explained = np.linalg.norm(found) * np.linalg.norm(later) * abs(own)
-    return float(np.linalg.norm(rest) / explained / np.sqrt(independent)), found
+    earlier, later = _pairs(series @ beam, even)
+    seen = _pairs(series, even)[1]
+    if aligned is not None:
+        seen = seen + np.outer(seen.conj() @ aligned, aligned)
+    return cross_validated(earlier.conj()[:, None] * seen, earlier.conj() * later)
 
 
 def _without_droop(series: ComplexArray) -> ComplexArray:

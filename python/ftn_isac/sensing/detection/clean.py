@@ -14,20 +14,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import RealArray, listed
+from ..body import GATE, SWING_MPS
 from . import cfar
 from .dwell import SINGLE, Dwell, Signature
 from .filter_bank import FilterBank, highest_near
 from .fitting import Fit, fit_near
-from .grouping import (
-    DEVIATIONS,
-    DYNAMIC_RANGE,
-    LIMB_SHARE,
-    LIMB_SPEED,
-    NEAR,
-    SAME_PLACE,
-    cells_apart,
-    is_limb,
-)
+from .grouping import DYNAMIC_RANGE, NEAR, SAME_PLACE, cells_apart, is_part
 from .nulls import NullEstimator, Nulls
 from .peaks import INTERPOLATION_SLACK, SCALLOPING, Cell, aliases, peaks
 from .still_echoes import CREEPING, is_mover, still_parts
@@ -77,6 +69,7 @@ class Clean:
         self._residual = dwell.matched()
         self._bodies: list[Fit] = []
         self._limbs: list[Fit] = []
+        self._faults: set[tuple[float, ...]] = set()
         self._nulls, self._settled = Nulls.none(), True
         while self._search_movers():
             self._relax()
@@ -218,11 +211,13 @@ class Clean:
 
     def _take(self, place: list[float], noise: float, least: float) -> bool:
         """Fit the peak at this place, and subtract it if it passes."""
-        if fit := self._fit_peak(place, noise, least):
-            fit = self._best_nearby(fit)
-        if not fit or self._may_be_a_fault(fit) or self._may_be_drift(fit, noise):
+        if tuple(place) in self._faults or not (fit := self._fit_peak(place, noise, least)):
             return False
-        fit = self._on_a_body(fit, noise)
+        fit = self._best_nearby(fit)
+        if self._may_be_a_fault(fit) or self._may_be_drift(fit, noise):
+            self._faults.add(tuple(place))
+            return False
+        fit = self._unambiguous(fit, noise)
         fit.add_to(self._residual, -1)
         self._keep(fit, noise)
         return True
@@ -245,7 +240,7 @@ class Clean:
         return max(fit, other, key=lambda one: one.power)
 
     def _keep(self, fit: Fit, noise: float) -> None:
-        limb = any(is_limb(self._dwell, fit, body, noise) for body in self._bodies)
+        limb = any(is_part(self._dwell, fit, body, noise) for body in self._bodies)
         (self._limbs if limb and len(self._limbs) < MOST_LIMBS else self._bodies).append(fit)
 
     def _may_be_a_fault(self, fit: Fit) -> bool:
@@ -268,22 +263,26 @@ class Clean:
         beyond = fit_near(dwell, self._residual, nulls, noise, fit.place, np.inf, fit.signature)
         return beyond.power <= self._least * noise
 
-    def _on_a_body(self, fit: Fit, noise: float) -> Fit:
-        """The fit moved to a stronger one's range and angle, if a limb there explains it as well.
+    def _unambiguous(self, fit: Fit, noise: float) -> Fit:
+        """The fit moved onto a stronger one's body, if it explains the echo as well there.
 
         Under deep nulls a small array's angles are ambiguous, which no covariance shows.
         """
         for body in self._bodies:
             apart = np.abs(fit.place - body.place)
-            if apart[0] < self._dwell.cells[0] and apart[1] < LIMB_SPEED:
+            if apart[0] < self._dwell.cells[0] and apart[1] < SWING_MPS:
                 there = self._fit(np.where([False, True, False], fit.place, body.place), np.inf)
-                as_well = max(fit.power - DEVIATIONS**2 / 2 * noise, STILL_THERE * fit.power)
-                if there.power > as_well and fit.power < LIMB_SHARE * body.power:
+                as_well = there.power > max(fit.power - GATE / 2 * noise, STILL_THERE * fit.power)
+                if as_well and is_part(self._dwell, there, body, noise):
                     return there
         return fit
 
     def _fit(self, place: RealArray, least: float = 0.0, known: Signature | None = None) -> Fit:
-        return fit_near(self._dwell, self._residual, self._nulls, self._noise, place, least, known)
+        """Beside limbs, which no point describes, a fit is not worth refining to the noise."""
+        cell = self._dwell.cells[0]
+        beside = (limb.power for limb in self._limbs if abs(limb.place[0] - place[0]) < cell)
+        misfit = max(self._noise, max(beside, default=0) / 4)
+        return fit_near(self._dwell, self._residual, self._nulls, misfit, place, least, known)
 
     def _relax(self) -> None:
         """Fit each target again with all the others subtracted, until none moves."""

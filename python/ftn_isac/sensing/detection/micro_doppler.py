@@ -62,11 +62,9 @@ def doppler_spectrum(
     axis = axes_of(link, geometry, estimator.taps, times - times.mean())[1]
     points = min(2 * round(POINTS_PER_CELL * axis.high / axis.cell) + 3, MOST_POINTS)
     velocities, power = np.linspace(axis.low, axis.high, points), np.zeros(points)
-    replicas = estimator.echo_modes(link.sps * np.arange(estimator.taps + 1.0) + delay)
     for part in np.array_split(np.arange(len(times)), -(-len(times) // MOST_SNAPSHOTS)):
         modes = np.array([snapshots[index].modes for index in part])
-        cells = modes.reshape(-1, modes.shape[-1]) @ replicas.conj().T
-        cells = cells.reshape(len(part), -1, len(replicas))
+        cells = estimator.range_profiles(modes, delay).reshape(len(part), -1, estimator.taps + 1)
         elapsed = times[part] - times[part].mean()
         vectors = np.exp(-4j * np.pi * np.outer(elapsed, velocities) / geometry.wavelength)
         if remove_static:

@@ -107,6 +107,15 @@ class LeastSquaresEstimator:
             weights * np.exp(-1j * np.multiply.outer(delays, self.frequencies))
         ) @ self._responses
 
+    def range_profiles(self, modes: ComplexArray, delay: float) -> ComplexArray:
+        """The matched filter m^H h / |m|^2 at each whole symbol of range, from 0 to `taps`.
+
+        (..., modes) -> (..., taps + 1). `delay` is the radio's own, in samples.
+        """
+        replicas = self.echo_modes(self.link.sps * np.arange(self.taps + 1.0) + delay)
+        profiles = modes.reshape(-1, modes.shape[-1]) @ replicas.conj().T
+        return profiles.reshape(*modes.shape[:-1], -1) / np.vdot(replicas[0], replicas[0])
+
     def taps_of(self, modes: ComplexArray) -> ComplexArray:
         """h = V L^-1/2 modes: taps one sample apart, the first REACH of them before delay 0."""
         return modes @ self._basis.T

@@ -16,15 +16,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import RealArray
+from ..body import REACH_M
 
-GATE = 21.1
-"""Chi-squared with three degrees of freedom exceeds this once in 10000 times."""
 NEAREST_M = 1.0
 """Rates of angle are reckoned from no nearer than this, since at range 0 they have no bound."""
-BODY_M = 0.3
-"""The rms distance by which the strongest point of a target may jump."""
 CROSSING_MPS = 3.0
 """A new target's rms speed across the beam; its radial speed adds, up to the usual one."""
+ALONG, ACROSS = (1.25, 3.0), (0.4, 1.5)
+"""A person's rms speed in m/s, and how many seconds it is kept, along the beam and across it."""
 USUAL_SPEED_MPS = 10.0
 """A new target's folds have the prior exp(-speed / this): the slowest wins until ranges tell."""
 LEAST_WEIGHT = 1e-4
@@ -123,25 +122,46 @@ class GaussianSum:
         covariances[:, 2:, 2:] += noise / self._lever_arms()[:, None, None] ** 2
         return GaussianSum(self.weights, means, covariances)
 
+    def walked(self, step_s: float) -> GaussianSum:
+        """The prediction for a person, whose velocity wanders but stays that of a walk.
+
+        Along the beam and across it, the velocity is an Ornstein-Uhlenbeck process: over a time T
+        it keeps the share a = exp(-T / memory), and gains the variance speed^2 (1 - a^2).
+        """
+        arm = max(self.means[0, 0], NEAREST_M)
+        moves, noise = np.eye(4), np.zeros((4, 4))
+        for at, (speed, memory_s), unit in ((0, ALONG, 1.0), (2, ACROSS, arm)):
+            kept, axis = math.exp(-step_s / memory_s), slice(at, at + 2)
+            reach_s = memory_s * (1 - kept)
+            moves[axis, axis] = [[1, reach_s], [0, kept]]
+            shape = [[step_s**2 / 3, step_s / 2], [step_s / 2, 1]]
+            noise[axis, axis] = np.multiply(shape, (1 - kept**2) * (speed / unit) ** 2)
+        covariances = moves @ self.covariances @ moves.T + noise
+        return GaussianSum(self.weights, self.means @ moves.T, covariances)
+
+    def on_foot(self, body: RealArray) -> GaussianSum:
+        """What is known of a person who was taken for a point.
+
+        The centre is less sure by the body's variances, (3,), and the speed across the beam has a
+        person's prior.
+        """
+        kept, arm = np.array([1.0, 1, 1, 0]), max(self.means[0, 0], NEAREST_M)
+        covariances = self.covariances * _outer(kept) + np.diag([*body, 0])
+        covariances[:, 3, 3] = (ACROSS[0] / arm) ** 2
+        return GaussianSum(self.weights, self.means * kept, covariances)
+
     def inflated(self) -> GaussianSum:
         """After the echo may have jumped to another point of the target's body.
 
-        P gains BODY_M^2 in range and (BODY_M / range)^2 in angle.
+        For a jump of d = REACH_M / 2, P gains d^2 in range and (d / range)^2 in angle.
         """
         covariances = self.covariances.copy()
-        covariances[:, 0, 0] += BODY_M**2
-        covariances[:, 2, 2] += (BODY_M / self._lever_arms()) ** 2
+        covariances[:, 0, 0] += (REACH_M / 2) ** 2
+        covariances[:, 2, 2] += (REACH_M / 2 / self._lever_arms()) ** 2
         return GaussianSum(self.weights, self.means, covariances)
 
-    def after_manoeuvre(self, speed_mps: float) -> GaussianSum:
-        """At the likeliest term's place, but going any way, at this rms speed on each axis."""
-        place = np.array([1.0, 0, 1, 0])
-        covariance = self.covariances[0] * _outer(place)
-        covariance[1, 1], covariance[3, 3] = speed_mps**2, (speed_mps / self._lever_arms()[0]) ** 2
-        return GaussianSum(np.ones(1), self.means[:1] * place, covariance[None])
-
     def _innovations(
-        self, unfolded: RealArray, noise: RealArray, gate: float = GATE
+        self, unfolded: RealArray, noise: RealArray, gate: RealArray | float
     ) -> tuple[RealArray, RealArray, RealArray]:
         """y, S^-1, and the cost y^T S^-1 y + ln det S - 2 ln weight, infinite outside the gate.
 
@@ -156,17 +176,19 @@ class GaussianSum:
         gates = gate + 2 * np.log(self.weights / self.weights[0])[:, None]
         return errors, inverses, np.where(distances < gates, distances + prior[..., None], np.inf)
 
-    def costs(self, unfolded: RealArray, noise: RealArray, gate: float = GATE) -> RealArray:
+    def costs(self, unfolded: RealArray, noise: RealArray, gate: RealArray | float) -> RealArray:
         """-2 ln likelihood, but for a constant, of (detections, folds, 3) in their best fold."""
         return self._innovations(unfolded, noise, gate)[2].min(axis=(1, 2))
 
     def updated(self, unfolded: RealArray, noise: RealArray) -> GaussianSum:
-        """The Kalman update with a detection in the gate, (folds, 3), and its covariance R.
+        """The Kalman update with a measurement, (folds, 3), and its covariance R.
 
         For each term and fold, with K = P H^T S^-1, the mean gains K y, and P becomes
         (I - K H) P (I - K H)^T + K R K^T. Terms that end in one fold are merged by moment matching.
         """
-        errors, inverses, costs = (x[0] for x in self._innovations(unfolded[None], noise[None]))
+        errors, inverses, costs = (
+            x[0] for x in self._innovations(unfolded[None], noise[None], np.inf)
+        )
         gains = self.covariances[:, :, :3] @ inverses
         # Joseph's form stays positive definite when a detection is far surer than the prediction.
         rest = np.eye(4) - gains @ np.eye(3, 4)
@@ -174,7 +196,7 @@ class GaussianSum:
         spreads += gains @ noise @ gains.swapaxes(1, 2)
         joint = np.exp((costs.min() - costs) / 2)
         weights = joint.sum(axis=0)
-        live = weights > 0
+        live = weights > LEAST_WEIGHT * weights.max()
         shares = joint[:, live] / weights[live]
         each = self.means[:, None] + errors[:, live] @ gains.swapaxes(1, 2)
         means = np.einsum("tf,tfi->fi", shares, each)

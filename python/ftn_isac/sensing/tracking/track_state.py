@@ -1,129 +1,204 @@
-"""What the tracker knows of one target: which detections may be its own, or its limbs'."""
+"""What the tracker knows of one target: its centre, its extent and its level.
+
+The extent is a random matrix X, as in Koch's model of an extended target: a detection is
+z = H x + e + noise, where e ~ N(0, X) says which part of the body it came from. X begins at 0, and
+stays there for a point target. A slow target that shows an extent is a person.
+"""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import RealArray
-from ..detection.grouping import LIMB_REACH
-from .track_filter import GATE, NEAREST_M, GaussianSum
+from ...arrays import MaskArray, RealArray
+from ..body import GATE, SWING_MPS, on_body
+from .track_filter import NEAREST_M, GaussianSum
 
-JUMP_COST = 9.0
-"""-2 ln of the chance, 1%, that an echo jumps to another point of its target."""
-FADING_DB = 5.6
-"""The deviation of a Rayleigh-fading echo's level; it weighs a change of SNR in the association."""
-LEVEL_MEMORY = 0.7
-"""The share of a track's SNR, in dB, that it keeps at each detection."""
-WALKING_MPS, LIMB_SWING, LIMB_DB = 3.0, 1.5, 3.0
-"""Up to this speed a target may be a walker, whose limbs are faster or slower than the trunk by up
-to this many times its speed, and weaker by at least this much."""
-FOOT_MPS = 2 * WALKING_MPS
-"""A track that is slower than this may be on some part of a walker."""
-TURNING_MPS = 2.0
-"""The rms speed, on each axis, of the echo from a walker who has turned or shows another limb."""
-STEADY_MPS, DEVIATIONS = 0.2, 3.0
-"""A steady target's velocity changes by less than this from one detection to the next, and this
-many standard deviations. Two places differ only if they do by more of those, too."""
-Prior = tuple[GaussianSum, float]
-"""Where a target may be, and -2 ln of the chance of that."""
+SURPRISE = 9.0
+"""-2 ln of the chance, 1%, that an echo comes from beyond the extent that is known."""
+FADING_DB = 4.5
+"""The deviation of a fading echo's level: Rayleigh's, but for the fades that are not detected."""
+LEARNING = 0.2
+"""The weight of a new dwell in a track's extent. Its level follows twice as fast."""
+BODY = np.array([0.8, 0.55, 0.35, 0.04])
+"""The rms error of a person's detections: in range, in velocity, across the beam in m, and in
+radians. Parts that the radar does not resolve interfere, which puts a fit beyond the body."""
+USUAL_CELLS = np.array([2.0, 0, 0.25])
+"""In place of the radar's resolution, which a detection does not tell."""
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """A detection in the filter's units: (folds, 3) and (3, 3)."""
+class Points:
+    """Detections in the filter's units: (points, folds, 3), (points, 3, 3) and (points,)."""
 
     unfolded: RealArray
     noise: RealArray
-    snr_db: float
+    snr_db: RealArray
+
+    def __len__(self) -> int:
+        return len(self.snr_db)
+
+    def __getitem__(self, some: MaskArray | list[int]) -> Points:
+        return Points(self.unfolded[some], self.noise[some], self.snr_db[some])
+
+    def apart(self, place: RealArray) -> RealArray:
+        """From a place, each in its nearest fold, (points, 3)."""
+        errors = self.unfolded - place
+        return errors[np.arange(len(errors)), np.abs(errors[..., 1]).argmin(axis=1)]
+
+
+class Hypothesis(NamedTuple):
+    """Where a target's next detection may be, and -2 ln of the chance of that."""
+
+    centre: GaussianSum
+    extent: RealArray
+    cost: float
 
 
 @dataclass(eq=False)
 class TrackState:
-    """The tracker's record of one target, tentative or confirmed.
+    """One target, tentative or confirmed.
 
     Attributes:
-        estimate: Its state now; `when_seen` is that at its last detection.
-        last, seen_s: That detection, and its time.
-        snr_db: Its detections' level, exponentially smoothed.
-        hits: How many detections it has had.
+        estimate: Of its centre, now.
+        extent: X, (3, 3).
+        snr_db: Its strongest detections' level, exponentially smoothed.
+        velocity: What its last detections measured, in the slowest fold.
+        seen_s: When it last had one.
+        coasts: Whether it has had none in this dwell.
+        hits: In how many dwells it has had one.
+        misses: In all until it has had enough hits; then in a row.
+        odds: The log of those that it is a target of its own, and no echo or part of another.
+        id: 0 while it is not confirmed.
     """
 
     estimate: GaussianSum
-    last: Measurement
+    extent: RealArray
     snr_db: float
+    velocity: float
     seen_s: float
+    coasts: bool = False
     hits: int = 1
     misses: int = 0
-    """In all while it is tentative; in a row once it is confirmed."""
+    odds: float = 0.0
     id: int = 0
-    """0 while it is tentative."""
-    swings: bool = False
-    """Whether its detections' velocity has ever been unsteady, as that of limbs is."""
-    when_seen: GaussianSum = field(init=False)
-    alone_s: float = field(init=False)
-    """When it was last seen apart from every older track."""
+    _on_foot: GaussianSum = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.when_seen, self.alone_s = self.estimate, self.seen_s
+    @classmethod
+    def first(cls, points: Points, time_s: float) -> TrackState:
+        """From the detections of one body, the strongest first."""
+        unfolded, noise, scatter = _centroid(points)
+        estimate = GaussianSum.first(unfolded, noise + scatter)
+        return cls(estimate, scatter, float(points.snr_db[0]), _slowest(unfolded), time_s)
+
+    @property
+    def place(self) -> RealArray:
+        """Range, velocity and angle."""
+        return self.estimate.means[0, :3]
+
+    @property
+    def variances(self) -> RealArray:
+        """Of a detection about `place`, but for its own noise."""
+        return (self.estimate.covariances[0, :3, :3] + self.extent).diagonal()
 
     @property
     def may_walk(self) -> bool:
-        """Whether it is slow enough to be some part of a walker."""
-        return bool(abs(self.when_seen.means[0, 1]) < FOOT_MPS)
+        """Whether it is slow enough to be a person."""
+        return bool(abs(self.place[1]) < SWING_MPS)
 
-    def steady_priors(self) -> list[Prior]:
-        """If the echo stayed on its point of the target, and if it jumped."""
-        return [(self.estimate, 0.0), (self.estimate.inflated(), JUMP_COST)]
+    @property
+    def is_person(self) -> bool:
+        """Whether it is slow, and has shown an extent."""
+        return self.may_walk and bool(np.any(50 * self.extent.diagonal() > self._body()))
 
-    def manoeuvre_priors(self, time_s: float, density: float) -> list[Prior]:
-        """If it took a new course where it was last seen, or its echo is now another limb's."""
-        turned = self.when_seen.after_manoeuvre(TURNING_MPS).predicted(
-            time_s - self.seen_s, density
-        )
-        return [(turned.inflated(), JUMP_COST)]
+    def predict(self, step_s: float, density: float) -> None:
+        """A person walks, and anything else goes straight, under white acceleration."""
+        before, self.coasts = self.estimate, True
+        if self.is_person:
+            self.estimate = self._on_foot = before.walked(step_s)
+            return
+        self.estimate = self._on_foot = before.predicted(step_s, density)
+        if self.may_walk:
+            self._on_foot = before.on_foot(self._body()).walked(step_s)
 
-    def costs(self, priors: list[Prior], found: list[Measurement]) -> RealArray:
-        """-2 ln likelihood of each detection under each prior, (priors, detections).
+    def hypotheses(self) -> list[Hypothesis]:
+        """The detection lies within the known extent, or it does not.
 
-        It is the filter's cost, the prior's, and ((SNR - the track's SNR) / FADING_DB)^2.
+        What is slow is then a person, and it may be from anywhere on the body. Another target's
+        echo has moved to another of its points, and will stay there.
         """
-        unfolded = np.array([one.unfolded for one in found])
-        noise = np.array([one.noise for one in found])
-        fading = ((np.array([one.snr_db for one in found]) - self.snr_db) / FADING_DB) ** 2
-        costs = [prior.costs(unfolded, noise, GATE - cost) + cost for prior, cost in priors]
-        return np.array(costs) + fading
+        usual = Hypothesis(self.estimate, self.extent, 0.0)
+        if self.may_walk:
+            return [usual, Hypothesis(self._on_foot, self.extent + np.diag(self._body()), SURPRISE)]
+        return [usual, Hypothesis(self.estimate.inflated(), self.extent, SURPRISE)]
 
-    def update(self, one: Measurement, prior: GaussianSum, time_s: float) -> None:
-        """Take a detection, under the prior that explains it best."""
-        self.estimate = self.when_seen = prior.updated(one.unfolded, one.noise)
-        self.snr_db += (1 - LEVEL_MEMORY) * (one.snr_db - self.snr_db)
-        change = np.abs(one.unfolded[:, 1, None] - self.last.unfolded[:, 1]).min()
-        deviation = math.sqrt(one.noise[1, 1] + self.last.noise[1, 1])
-        self.swings |= bool(change > STEADY_MPS + DEVIATIONS * deviation)
-        self.hits, self.seen_s, self.last = self.hits + 1, time_s, one
-        if self.id:
-            self.misses = 0
+    def costs(self, hypothesis: Hypothesis, points: Points) -> RealArray:
+        """-2 ln likelihood that each is its strongest detection; infinite outside the gate.
 
-    def could_be_part_of(self, other: TrackState) -> bool:
-        """Whether the two may be on one walker: slow, within reach, and not both steady."""
-        if not (self.may_walk and other.may_walk and (self.swings or other.swings)):
-            return False
-        mine, others = self.estimate, other.estimate
-        apart = np.abs(mine.means[0] - others.means[0])[::2]
-        deviations = np.sqrt(np.diag(mine.covariances[0] + others.covariances[0])[::2])
-        # An unsure range is taken long, or in a room every angle would be within reach.
-        range_m = others.means[0, 0] + math.sqrt(others.covariances[0, 0, 0])
-        reach = LIMB_REACH / np.array([1, max(range_m, NEAREST_M)])
-        return bool(np.all(apart < reach + DEVIATIONS * deviations))
+        A person is among echoes and remnants, which are weak. So there a strong detection is the
+        likelier, and the level counts for the gate too.
+        """
+        centre, extent, cost = hypothesis
+        over = (points.snr_db - self.snr_db) / FADING_DB
+        fading, gates = over**2, np.full(len(points), GATE - cost)
+        if self.is_person:
+            fading = np.minimum(over, 0) ** 2 + np.maximum(over, 0) ** 2 / 6 - 1.5 * over
+            gates += 4 - fading
+        elif cost:
+            cost += 2 * GATE  # A point target stays one for as long as that explains its echoes.
+        return (
+            centre.costs(points.unfolded, points.noise + extent, gates[:, None, None])
+            + cost
+            + fading
+        )
 
-    def could_have_limb(self, one: Measurement) -> bool:
-        """Whether a detection is weaker, at this target's place, and at a limb's speed."""
-        errors, speed = one.unfolded - self.estimate.means[0, :3], abs(self.estimate.means[0, 1])
-        swings = speed < WALKING_MPS and np.abs(errors[:, 1]).min() < LIMB_SWING * speed
-        if not swings or one.snr_db > self.snr_db - LIMB_DB:
-            return False
-        variances = np.diag(self.estimate.inflated().covariances[0, :3, :3] + one.noise)
-        return bool(np.sum(errors[0, ::2] ** 2 / variances[::2]) < GATE)
+    def update(self, points: Points, hypothesis: Hypothesis, time_s: float) -> None:
+        """Take its detections of one dwell, the strongest first.
+
+        The filter takes their centroid, with the noise R + X. X then moves towards their scatter
+        plus E[e e^T | innovation], as in the variational update of Orguner (2012).
+        """
+        unfolded, noise, scatter = _centroid(points)
+        centre, extent, _ = hypothesis
+        errors = unfolded - centre.means[0, :3]
+        gain = extent @ np.linalg.inv(centre.covariances[0, :3, :3] + noise + extent)
+        offset = gain @ errors[np.abs(errors[:, 1]).argmin()]
+        shown = scatter + np.outer(offset, offset) + extent - gain @ extent
+        self.estimate = centre.updated(unfolded, noise + extent + scatter)
+        extent = self.extent + LEARNING * (shown - self.extent)
+        kept = np.sqrt(np.minimum(1.5 * self._body() / (extent.diagonal() + 1e-300), 1))
+        self.extent, self.hits = extent * np.outer(kept, kept), self.hits + 1
+        self.snr_db += max(2 * LEARNING, 1 / self.hits) * (points.snr_db[0] - self.snr_db)
+        self.velocity, self.seen_s, self.coasts = _slowest(unfolded), time_s, False
+
+    def _body(self) -> RealArray:
+        """The variances of a whole person's extent."""
+        return (BODY[:3] / [1, 1, max(self.place[0], NEAREST_M)]) ** 2 + [0, 0, BODY[3] ** 2]
+
+
+def with_strongest(points: Points, strongest: int, extent: RealArray) -> MaskArray:
+    """Which points lie on one body with this one, if that is slow enough to be a person's."""
+    place = points[[strongest]].apart(np.zeros(3))[0]
+    if abs(place[1]) >= SWING_MPS:
+        return np.arange(len(points)) == strongest
+    # The gate reaches 4.6 deviations of a noise, and only 1.6 of the extent.
+    variances = (points.noise + points.noise[strongest] + extent / 8).diagonal(0, 1, 2)
+    shares = 10 ** (np.minimum(points.snr_db - points.snr_db[strongest], 0) / 10)
+    return on_body(points.apart(place), variances, place[0], shares, USUAL_CELLS)
+
+
+def _slowest(unfolded: RealArray) -> float:
+    return float(unfolded[np.abs(unfolded[:, 1]).argmin(), 1])
+
+
+def _centroid(points: Points) -> tuple[RealArray, RealArray, RealArray]:
+    """Their mean by power, in the first one's folds; its noise; and their scatter about it."""
+    weights = 10 ** ((points.snr_db - points.snr_db.max()) / 10)
+    weights /= weights.sum()
+    apart = points.apart(points[[0]].apart(np.zeros(3))[0])
+    mean: RealArray = weights @ apart
+    around = apart - mean
+    noise = np.tensordot(weights, points.noise, 1)
+    return points.unfolded[0] + mean, noise, (weights * around.T) @ around

@@ -1,9 +1,13 @@
-"""Detections in, tracks out: global nearest neighbour association and M-of-N confirmation."""
+"""Detections in, tracks out: a group tracker.
+
+Global nearest neighbour association gives each track its strongest detection, and the others that
+lie on the same body join that. M-of-N and the test of ghosts.py confirm a track.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +16,9 @@ from scipy import optimize
 from ... import checks
 from ...arrays import RealArray
 from ..detection.detector import Detection
-from .track_filter import GaussianSum, folds
-from .track_state import Measurement, Prior, TrackState
+from . import ghosts
+from .track_filter import folds
+from .track_state import Points, TrackState, with_strongest
 
 TENTATIVE_MISSES = 2
 """A track that misses more dwells than this before it is confirmed ends: 3 of 5, by default."""
@@ -23,8 +28,8 @@ MOST_TRACKS = 64
 """Tentative ones included. It bounds the work, and a base station takes no more angles."""
 MOST_DETECTIONS = 256
 """In a dwell; the radar gives far fewer."""
-TOGETHER_S = 2.0
-"""Two people who pass each other are at one place for less time than this."""
+PAUSE = 3.0
+"""A person coasts so many times as long as `coast_s`, since the radar misses one who pauses."""
 UNITS = np.array([1, 1, math.degrees(1)])
 """A track's (m, m/s, degrees) for the filter's (m, m/s, radians)."""
 
@@ -55,7 +60,7 @@ def _track(target: TrackState, time_s: float) -> Track:
     return Track(target.id, *place, target.misses > 0, time_s, covariance)
 
 
-def _measurement(detection: Detection, shifts: RealArray) -> Measurement:
+def _checked(detection: Detection) -> tuple[RealArray, RealArray, float]:
     if not isinstance(detection, Detection):
         raise ValueError(f"a detection is a {type(detection).__name__}: give ftn_isac.Detection")
     place = [
@@ -71,7 +76,16 @@ def _measurement(detection: Detection, shifts: RealArray) -> Measurement:
             "range_m, velocity_mps and angle_deg"
         )
     snr_db = checks.number("a detection's snr_db", detection.snr_db, -1e3, 1e4)
-    return Measurement(place / UNITS + shifts, covariance / np.outer(UNITS, UNITS), snr_db)
+    return place / UNITS, covariance / np.outer(UNITS, UNITS), snr_db
+
+
+def _points(detections: Iterable[Detection], shifts: RealArray) -> Points:
+    """The strongest first."""
+    found = sorted(map(_checked, detections), key=lambda one: -one[2])
+    if len(found) > MOST_DETECTIONS:
+        raise ValueError(f"a dwell has {len(found)} detections: give at most {MOST_DETECTIONS}")
+    places, noise, snr_db = (np.array([one[part] for one in found]) for part in range(3))
+    return Points(places.reshape(-1, 1, 3) + shifts, noise.reshape(-1, 3, 3), snr_db)
 
 
 class Tracker:
@@ -81,6 +95,7 @@ class Tracker:
         acceleration_mps2: The rms change of a target's velocity in one second, on each axis.
         confirm_hits: A track is confirmed by this many detections, with at most two misses between.
         coast_dwells, coast_s: A confirmed track ends once it has been missed for longer than both.
+            A person gets three times `coast_s`.
     """
 
     def __init__(
@@ -125,94 +140,82 @@ class Tracker:
         shifts: RealArray = np.zeros((1, 3))
         if max_velocity_mps is not None:
             shifts = folds(checks.number("max_velocity_mps", max_velocity_mps, 1e-9))
-        found = [_measurement(one, shifts) for one in detections]
-        if len(found) > MOST_DETECTIONS:
-            raise ValueError(f"a dwell has {len(found)} detections: give at most {MOST_DETECTIONS}")
+        points, step_s = _points(detections, shifts), time_s - self._time_s
         self._predict(time_s)
-        self._associate(found)
-        self._end_duplicates()
-        self._confirm()
+        # Confirmed tracks choose first, so that a false start cannot take a target from one. Nor
+        # may a person's parts and echoes share out the detections before that person has an id.
+        points = self._assign([one for one in self._targets if one.id], points)
+        tentative = sorted((one for one in self._targets if not one.id), key=lambda t: -t.snr_db)
+        others = [one for one in tentative if not one.is_person]
+        for some in [*([one] for one in tentative if one.is_person), others]:
+            points = self._assign(some, points)
+        self._end_the_missed()
+        self._begin(points)
+        self._confirm(step_s)
         return sorted((_track(t, time_s) for t in self._targets if t.id), key=lambda t: t.id)
 
     def _predict(self, time_s: float) -> None:
         self._targets = [t for t in self._targets if time_s - t.seen_s <= LONGEST_GAP_S]
         for target in self._targets:
-            target.estimate = target.estimate.predicted(time_s - self._time_s, self._density)
+            target.predict(time_s - self._time_s, self._density)
         self._time_s = time_s
 
-    def _associate(self, found: list[Measurement]) -> None:
-        """Confirmed tracks choose first, so that a false start cannot take a target from one."""
-        now, confirmed = self._time_s, [t for t in self._targets if t.id]
-        found = self._assign(confirmed, found, TrackState.steady_priors)
-        seen = [t for t in confirmed if t.seen_s == now]
-        lost = [t for t in confirmed if t.seen_s < now and t.may_walk]
-        # One that is passing another walker would take that walker's limb for its own turn.
-        lost = [t for t in lost if not any(t.could_be_part_of(other) for other in seen)]
-        found = self._assign(
-            lost, found, lambda target: target.manoeuvre_priors(now, self._density)
-        )
-        found = self._assign(
-            [t for t in self._targets if not t.id], found, TrackState.steady_priors
-        )
-        for target in self._targets:
-            target.misses += target.seen_s < now
-        self._targets = [target for target in self._targets if self._lives(target)]
-        self._begin(found)
-
-    def _assign(
-        self,
-        targets: list[TrackState],
-        found: list[Measurement],
-        priors_of: Callable[[TrackState], list[Prior]],
-    ) -> list[Measurement]:
+    def _assign(self, targets: list[TrackState], points: Points) -> Points:
         """Make the most pairs within the gates, at the least cost; the detections left over.
 
         This is the linear assignment problem on the (targets, detections) matrix of costs.
         """
-        if not (targets and found):
-            return found
-        priors = [priors_of(target) for target in targets]
-        each = np.array([t.costs(its, found) for t, its in zip(targets, priors, strict=True)])
+        if not (targets and len(points)):
+            return points
+        hypotheses = [target.hypotheses() for target in targets]
+        each = np.array(
+            [
+                [t.costs(one, points) for one in its]
+                for t, its in zip(targets, hypotheses, strict=True)
+            ]
+        )
         costs, best = each.min(axis=1), each.argmin(axis=1)
         forbidden = 1 + 2 * np.abs(costs[np.isfinite(costs)]).sum()
         rows, columns = optimize.linear_sum_assignment(np.minimum(costs, forbidden))
         pairs = {j: i for i, j in zip(rows, columns, strict=True) if np.isfinite(costs[i, j])}
-        for j, i in pairs.items():
-            targets[i].update(found[j], priors[i][best[i, j]][0], self._time_s)
-        return [one for j, one in enumerate(found) if j not in pairs]
+        free = np.ones(len(points), bool)
+        free[list(pairs)] = False
+        for j, i in sorted(pairs.items()):
+            own = np.arange(len(points)) == j
+            if free.any():
+                own |= free & with_strongest(points, j, targets[i].extent)
+            targets[i].update(points[own], hypotheses[i][best[i, j]], self._time_s)
+            free &= ~own
+        return points[free]
 
-    def _end_duplicates(self) -> None:
-        """Of two tracks that have long shared a walker, the younger ends once either is missed."""
-        for target in [t for t in self._targets if t.id]:
-            older = self._older_tracks_at(target)
-            if not older and not target.misses:
-                target.alone_s = self._time_s
-            missed = any(one.misses for one in (target, *older))
-            if missed and target.seen_s - target.alone_s > TOGETHER_S:
-                self._targets.remove(target)
-
-    def _confirm(self) -> None:
-        """Give ids, but none to what may be part of a walker who has one."""
+    def _end_the_missed(self) -> None:
         for target in self._targets:
-            ready = target.hits >= self._confirm_hits and target.seen_s == self._time_s
-            if ready and not target.id and not self._older_tracks_at(target):
-                self._last_id += 1
-                target.id, target.misses, target.alone_s = self._last_id, 0, self._time_s
-
-    def _older_tracks_at(self, target: TrackState) -> list[TrackState]:
-        """The tracks that were confirmed before this one, and may be on the same walker."""
-        older = (t for t in self._targets if 0 < t.id < (target.id or math.inf))
-        return [one for one in older if target.could_be_part_of(one)]
+            if target.coasts:
+                target.misses += 1
+            elif target.hits >= self._confirm_hits:
+                target.misses = 0
+        self._targets = [target for target in self._targets if self._lives(target)]
 
     def _lives(self, target: TrackState) -> bool:
-        if not target.id:
+        if target.hits < self._confirm_hits:
             return target.misses <= TENTATIVE_MISSES
-        return target.misses <= self._coast_dwells or self._time_s - target.seen_s <= self._coast_s
+        coast_s = self._coast_s * (PAUSE if target.is_person and target.id else 1)
+        return target.misses <= self._coast_dwells or self._time_s - target.seen_s <= coast_s
 
-    def _begin(self, found: list[Measurement]) -> None:
-        """Begin tentative tracks, strongest first, but none on the limb of a target just seen."""
-        for one in sorted(found, key=lambda one: -one.snr_db):
-            seen = (target for target in self._targets if target.seen_s == self._time_s)
-            if len(self._targets) < MOST_TRACKS and not any(t.could_have_limb(one) for t in seen):
-                estimate = GaussianSum.first(one.unfolded, one.noise)
-                self._targets.append(TrackState(estimate, one, one.snr_db, self._time_s))
+    def _begin(self, points: Points) -> None:
+        """A tentative track for each body, the strongest first."""
+        while len(points) and len(self._targets) < MOST_TRACKS:
+            own = with_strongest(points, 0, np.zeros((3, 3)))
+            self._targets.append(TrackState.first(points[own], self._time_s))
+            points = points[~own]
+
+    def _confirm(self, step_s: float) -> None:
+        """Give ids, and take that of a track that has turned out to be another's ghost."""
+        for target in self._targets:
+            is_own = ghosts.weigh(target, self._targets, step_s)
+            ready = target.hits >= self._confirm_hits and not target.coasts
+            if is_own and ready and not target.id:
+                self._last_id += 1
+                target.id = self._last_id
+            elif target.odds <= -ghosts.SURE:
+                target.id = 0

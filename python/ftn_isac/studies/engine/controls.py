@@ -40,9 +40,11 @@ def controls_of(jobs: Mapping[str, Row]) -> dict[str, Row]:
     while uncovered:
         chosen.append(best := max(values, key=lambda key: len(values[key] & uncovered)))
         uncovered -= values[best]
-    rest = [key for key in jobs if key not in chosen]
-    count = min(LEAST_CONTROLS - len(chosen), len(rest))
-    chosen += [rest[-1 - index * len(rest) // count] for index in range(count)]
+    rest = len(jobs) - len(chosen)
+    count = min(LEAST_CONTROLS - len(chosen), rest)
+    places = [rest - 1 - index * rest // count for index in range(count)]
+    others = enumerate(key for key in jobs if key not in chosen)
+    chosen += [key for place, key in others if place in places][::-1] if places else []
     return {key: jobs[key] for key in chosen}
 
 

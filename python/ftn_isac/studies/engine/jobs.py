@@ -14,20 +14,54 @@ Executor = Callable[[Mapping[str, Row]], Iterable[tuple[str, Row]]]
 log = logging.getLogger(__name__)
 
 
-def jobs_of(study: Study, settings: Settings) -> dict[str, Row]:
-    """The study, its revision and the arguments of a Task, under each task's key."""
+class Jobs(Mapping[str, Row]):
+    """The study, its revision and the arguments of a Task, under each task's key.
+
+    They go draw by draw, and each is made when it is asked for.
+    """
+
+    def __init__(self, places: dict[str, Row], draws: int) -> None:
+        self._places, self._draws = places, draws
+
+    def __len__(self) -> int:
+        return len(self._places) * self._draws
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{name}-{draw}" for draw in range(self._draws) for name in self._places)
+
+    def __getitem__(self, key: str) -> Row:
+        name, _, draw = key.rpartition("-")
+        if not (draw.isdecimal() and int(draw) < self._draws):
+            raise KeyError(key)
+        return {**self._places[name], "draw": int(draw)}
+
+
+class Selection(Mapping[str, Row]):
+    """The jobs whose keys pass a test. They are counted at once, and tested again as they go."""
+
+    def __init__(self, jobs: Mapping[str, Row], passes: Callable[[str], bool]) -> None:
+        self._jobs, self._passes = jobs, passes
+        self._count = sum(map(passes, jobs))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return filter(self._passes, self._jobs)
+
+    def __getitem__(self, key: str) -> Row:
+        return self._jobs[key]
+
+
+def jobs_of(study: Study, settings: Settings) -> Jobs:
+    """All that a study has to run."""
     code = {"revision": study.revision}
     shared = {"study": study, **code, "seed": settings.seed, "options": dict(settings.options)}
     places = [
         {**shared, "point": point, "link": identifying_fields(study.link(settings, point))}
         for point in study.points(settings)
     ]
-    named = [(_place_key(place, code), place) for place in places]
-    return {
-        f"{name}-{draw}": {**place, "draw": draw}
-        for draw in range(settings.draws)
-        for name, place in named
-    }
+    return Jobs({_place_key(place, code): place for place in places}, settings.draws)
 
 
 def task_key(job: Row, code: Row) -> str:

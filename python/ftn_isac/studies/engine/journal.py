@@ -13,12 +13,14 @@ import itertools
 import json
 import logging
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...storage import write_bytes, writing
+from ...storage import atomic, writing
+from ..shelf import Shelf
 from ..study import Row
 
 FORMAT_VERSION = 2
@@ -64,26 +66,27 @@ class Journal:
     def __init__(self, file: BinaryIO, header: Row) -> None:
         self._file, self.path = file, Path(file.name)
         self.header = self._new_header = {"format_version": FORMAT_VERSION, **header}
-        self.done: dict[str, Row] = {}
+        self.done = Shelf()
 
     def read(self) -> None:
         """Take in the file, and cut off a last line that a kill has left unfinished."""
-        self._file.seek(0)
-        *lines, torn = self._file.read().split(b"\n")
-        if lines:
-            self._read_header(lines[0])
-        damaged, reported = {}, set()
-        for number, line in enumerate(lines[1:], 2):
-            match _checked(line):
-                case {"task": key, "result": result}:
-                    self.done[key] = result
-                case {"reported": name}:
-                    reported.add(name)
-                case _:
-                    damaged[number] = digest(line.hex())
-        if torn:
-            report_damage(self.path, len(lines) + 1)
-            self._file.truncate(self._file.tell() - len(torn))
+        damaged, reported, lines = {}, set(), 0
+        with open(self.path, "rb") as file:
+            for line in file:
+                if not line.endswith(b"\n"):
+                    report_damage(self.path, lines + 1)
+                    self._file.truncate(file.tell() - len(line))
+                    break
+                if (lines := lines + 1) == 1:
+                    self._read_header(line)
+                    continue
+                match _checked(line):
+                    case {"task": key, "result": result}:
+                        self.done[key] = result
+                    case {"reported": name}:
+                        reported.add(name)
+                    case _:
+                        damaged[lines] = digest(line[:-1].hex())
         if not lines:
             self._append(self.header)
         for number, name in damaged.items():
@@ -100,9 +103,10 @@ class Journal:
         """Move all lines to a file of their own, which is returned, and begin anew."""
         names = (self.path.with_suffix(f".old{number}") for number in itertools.count(1))
         aside = next(name for name in names if not name.exists())
-        write_bytes(aside, self.path.read_bytes())
+        with atomic(aside) as scratch:
+            shutil.copyfile(self.path, scratch)
         self._file.truncate(0)
-        self.header, self.done = self._new_header, {}
+        self.header, self.done = self._new_header, Shelf()
         self._append(self.header)
         return aside
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from ..study import Row, Study
 from . import journal_1
 from .controls import controls_of, disagreement
-from .jobs import Executor, results_of
+from .jobs import Executor, Selection, results_of
 from .journal import Journal, report_damage
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ def set_aside_if_changed(
 ) -> None:
     """Begin the journal anew, and say why, unless the study still gives its results."""
     if not (reason := _revised(study, journal.header["revision"])):
-        controls = controls_of({key: job for key, job in jobs.items() if key in journal.done})
+        controls = controls_of(Selection(jobs, journal.done.__contains__))
         found = dict(results_of(controls, executor))
         reason = disagreement(controls, journal.done, found, executor)
     if reason:
@@ -38,7 +38,7 @@ def take_over(
         return _refuse(study, reason, old.path)
     if not old.results:
         return _refuse(study, "it has none of the tasks that the study has now", old.path)
-    controls = controls_of({key: job for key, job in jobs.items() if key in old.results})
+    controls = controls_of(Selection(jobs, old.results.__contains__))
     found = dict(results_of(controls, executor))
     # With no check on its lines, damage shows only in columns that the study does not give.
     usual = set().union(*map(_columns, found.values()))

@@ -11,9 +11,10 @@ from ... import __version__
 from ...formats.link_file import link_fields
 from ...progress import progress_bar
 from ...storage import PathLike
+from ..shelf import ShelvedRows
 from ..study import Row, Settings, Study
 from . import journal_1
-from .jobs import Executor, jobs_of, results_of
+from .jobs import Executor, Selection, jobs_of, results_of
 from .journal import open_journal, path_of
 from .outputs import write_outputs
 from .resuming import set_aside_if_changed, take_over
@@ -44,7 +45,7 @@ def run_study(
         elif not fresh:
             for old in journal_1.journals_of(path.parent, identity, jobs):
                 take_over(journal, old, study, jobs, executor)
-        missing = {key: job for key, job in jobs.items() if key not in journal.done}
+        missing = Selection(jobs, lambda key: key not in journal.done)
         with progress_bar(
             len(jobs), "task", progress, desc=study.name, initial=len(jobs) - len(missing)
         ) as bar:
@@ -52,15 +53,15 @@ def run_study(
                 journal.add(key, result)
                 bar.update()
     # The order is that of the jobs and not of their arrival, so even the rounding is the same.
-    results = [(job, journal.done[key]) for key, job in jobs.items()]
-    rows = [
+    rows = ShelvedRows.of(
         {**job["point"], "draw": job["draw"], **row}
-        for job, result in results
-        for row in result["rows"]
-    ]
-    table = study.summarise(settings, rows)
-    infeasible = sum(any(row["infeasible"] for row in result["rows"]) for _, result in results)
-    warnings = Counter(text for _, result in results for text in result["warnings"])
+        for key, job in jobs.items()
+        for row in journal.done[key]["rows"]
+    )
+    table, infeasible, warnings = study.summarise(settings, rows), 0, Counter[str]()
+    for result in (journal.done[key] for key in jobs):
+        infeasible += any(row["infeasible"] for row in result["rows"])
+        warnings.update(result["warnings"])
     report = {
         "study": study.name,
         "tasks": len(jobs),
@@ -81,7 +82,7 @@ def run_study(
     try:
         files = write_outputs(study, settings, table, record, folder)
     except ValueError as error:
-        raise ValueError(f"{error}; the tasks are kept, so another try repeats none") from error
+        raise type(error)(f"{error}; the tasks are kept, so another try repeats none") from error
     return {
         **report,
         "files": files,

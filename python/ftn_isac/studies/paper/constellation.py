@@ -14,7 +14,7 @@ from ...phy.taps import convolve
 from ...phy.window import dense_window, fold_window, receive
 from ...plots.canvas import COLOURS
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, tally, where
 
 VIEWS = {
@@ -58,7 +58,7 @@ class Constellation(Study):
             for user, index in np.ndindex(data.shape)
         ]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         share = tally(rows)["infeasible_share"]
         return [{**row, "infeasible_share": share} for row in rows]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...link import PAPER
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, feasible_means, groups, where
 
 SOLVERS = ["minorization", "sca"]
@@ -24,12 +24,12 @@ def history(task: Task, **changes: Any) -> list[Row]:
     return [{**last, "iteration": index, "mmse_db": mmse} for index, mmse in enumerate(steps, 1)]
 
 
-def _draw_history(axes: Any, rows: list[Row], look: dict[str, Any]) -> None:
+def _draw_history(axes: Any, rows: Rows, look: dict[str, Any]) -> None:
     every = look.pop("markevery", (0, max(len(rows) // 8, 1)))
     figures.curve(axes, rows, "iteration", "mmse_db", {**look, "markevery": every})
 
 
-def _remark(axes: Any, rows: list[Row]) -> None:
+def _remark(axes: Any, rows: Rows) -> None:
     figures.remark(axes, f"{max(column(rows, 'infeasible_share')):.0%} of draws infeasible")
 
 
@@ -45,7 +45,7 @@ class Convergence(Study):
         bound = draws.bound_db(task.link)
         return [{**row, "bound_db": bound} for row in history(task)]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **feasible_means(some, "mmse_db"), "bound_db": min(column(some, "bound_db"))}
             for key, some in groups(rows, [*settings.grid, "iteration"])
@@ -83,7 +83,7 @@ class BpsVsPdip(Study):
             for row, gap in zip(rows, gaps, strict=True)
         ]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **feasible_means(some, "mmse_db"), "most_gap_db": max(column(some, "gap_db"))}
             for key, some in groups(rows, ["solver", "subsolver", "iteration"])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...link import PAPER
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, feasible_means, groups, where
 
 SOLVERS = ["minorization", "sca"]
@@ -34,7 +34,7 @@ class MmseVsEnergy(Study):
         block = draws.precoder(task, draws.channel(first))(draws.symbols(first))
         return [{**draws.outcome(block), "bound_db": draws.bound_db(task.link)}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         table = []
         for key, some in groups(rows, settings.grid):
             reached = column(where(some, infeasible=False), "mmse_db")

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...link import PAPER
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import feasible_means, groups
 
 SOLVERS = ["minorization", "sca", "admm"]
@@ -28,7 +28,7 @@ class Sweep(Study):
     def measure(self, task: Task) -> list[Row]:
         return [draws.outcome(draws.precoder(task)(draws.symbols(task)))]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **feasible_means(some, *self.measured)}
             for key, some in groups(rows, settings.grid)

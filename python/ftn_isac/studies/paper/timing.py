@@ -8,7 +8,7 @@ from typing import Any
 
 from ...link import PAPER
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, feasible_means, groups
 
 PAPER_THRESHOLD_DBM = -15.0
@@ -45,7 +45,7 @@ class TimeVsLength(Study):
         missed = draws.db(block.mmse) > threshold
         return [{**draws.outcome(block), **spent, **levels, "missed": missed}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         limit = settings.options["max_iterations"]
         return [
             {

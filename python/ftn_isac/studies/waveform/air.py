@@ -11,7 +11,7 @@ from ...phy.modulation import amplitudes, demap
 from ...phy.window import receive
 from ...precoding.block import Block
 from .. import draws
-from ..study import Row, Task
+from ..study import Row, Rows, Task
 from ..tables import column
 
 BATCH_SAMPLES = 2**17
@@ -33,13 +33,13 @@ def count_errors(task: Task, block: Block, data: ComplexArray, received: Complex
     return {"bits": repeats * bits.size, "bit_errors": errors}
 
 
-def error_rate(rows: list[Row]) -> Row:
+def error_rate(rows: Rows) -> Row:
     """The counts of all draws together, and their ratio."""
     bits, errors = sum(column(rows, "bits")), sum(column(rows, "bit_errors"))
     return {"bits": bits, "bit_errors": errors, "ber": errors / bits}
 
 
-def with_errors(rows: list[Row]) -> list[Row]:
+def with_errors(rows: Rows) -> list[Row]:
     """The rows for a logarithmic axis, on which a point without errors is a gap."""
     return [{**row, "ber": row["ber"] or None} for row in rows]
 

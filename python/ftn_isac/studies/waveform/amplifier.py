@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
+from ... import measures
 from ...arrays import ComplexArray
 from ...channel.models import rayleigh
 from ...channel.noise import white_noise
 from ...link import Link
 from ...phy.frame import frame_of
-from ...phy.peaks import OVERSAMPLING, even_power, interpolated, measured_peak_db
+from ...phy.peaks import OVERSAMPLING, decimated, even_power, interpolated, measured_peak_db
 from ...phy.pulse import modulate
 from ...sensing.estimation.trm import estimate_trm
 from .. import draws, figures
 from ..rehearsal import Rehearsal
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, plain_means
 from .goodput import PACKET_LEN
 
@@ -41,7 +43,7 @@ class Amplifier(Study):
 
     closed_loop = False  # The radar's block serves all users at once.
     name = "amplifier"
-    revision = 3
+    revision = 4
     uses_frames = True
     title = "goodput, out-of-band power and radar error against an amplifier's back-off"
     fields = MappingProxyType({"modulation": "16qam", "sinr_db": 21, "frame_blocks": 4})
@@ -70,17 +72,18 @@ class Amplifier(Study):
         )
         settled = loop.settled(options["settling_frames"], options["frames"])
         frame = loop.transmit()[0].samples
+        band = link.tau * (1 + link.rolloff) / link.sps / OVERSAMPLING
         return [
             {
                 "infeasible": settled.backed_off,
                 "goodput": settled.goodput,
-                "out_of_band_db": draws.db(out_of_band(link, _amplified(task, frame))),
+                "out_of_band_db": measures.spectrum(amplified(task, frame)).leakage_db(band),
                 "radar_error_db": draws.db(_radar_error(task)),
                 "measured_peak_db": measured_peak_db(link, frame),
             }
         ]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **plain_means(some, *PANELS, "measured_peak_db")}
             for key, some in groups(rows, settings.grid)
@@ -106,41 +109,33 @@ def rapp(waveform: ComplexArray, saturation: float, smoothness: float) -> Comple
     return waveform / (1 + (np.abs(waveform) ** 2 / saturation) ** smoothness) ** (0.5 / smoothness)
 
 
-def out_of_band(link: Link, fine: ComplexArray) -> float:
-    """The share of an interpolated waveform's energy beyond +-(1 + rolloff) / (2 T0)."""
-    power = np.sum(np.abs(fft.fft(fine)) ** 2, axis=0, dtype=float)
-    frequencies = fft.fftfreq(len(power), link.tau / link.sps / OVERSAMPLING)
-    return float(power[np.abs(frequencies) > (1 + link.rolloff) / 2].sum() / power.sum())
-
-
-def _amplified(task: Task, waveform: ComplexArray) -> ComplexArray:
+def amplified(task: Task, waveform: ComplexArray) -> ComplexArray:
     """It is interpolated first, so that the distortion does not alias."""
     saturation = even_power(task.link) * 10 ** (task.point["back_off_db"] / 10)
     return rapp(interpolated(waveform), saturation, task.options["rapp_p"])
 
 
-def _decimated(fine: ComplexArray) -> ComplexArray:
-    """What a receiver's ideal filter and its sampling leave of an interpolated waveform."""
-    bins, size = fft.fft(fine, norm="forward"), fine.shape[1] // OVERSAMPLING
-    positive = (size + 1) // 2
-    return fft.ifft(np.hstack([bins[:, :positive], bins[:, positive - size :]]), norm="forward")
-
-
 def _radar_error(task: Task) -> float:
+    link, precoded = task.link, draws.precoder(task)(draws.symbols(task)).precoded
+    sent = decimated(amplified(task, modulate(link, precoded)))[:, : link.block_samples]
+    snr_db = task.options["echo_snr_db"] - task.point["back_off_db"]
+    return trm_error(task, sent, snr_db, partial(estimate_trm, link, precoded))
+
+
+def trm_error(
+    task: Task, sent: ComplexArray, snr_db: float, estimator: Callable[[ComplexArray], ComplexArray]
+) -> float:
     """The TRM's squared error over its energy, but for a common gain, which calibration removes.
 
-    For the TRM H and its estimate E, both (n_rx, n_tx, radar_taps), it is |E / g - H|^2 / |H|^2,
-    with the least-squares gain g = <H, E> / <H, H>.
+    For the TRM H and the estimate E from its echo, both (n_rx, n_tx, radar_taps), it is
+    |E / g - H|^2 / |H|^2, with the least-squares gain g = <H, E> / <H, H>.
     """
-    link, rng = task.link, draws.stream(task, "echo")
-    precoded = draws.precoder(task)(draws.symbols(task)).precoded
-    sent = _decimated(_amplified(task, modulate(link, precoded)))[:, : link.block_samples]
+    link, rng, snr = task.link, draws.stream(task, "echo"), 10 ** (snr_db / 10)
     trm = rayleigh(link, rng, link.n_rx, link.radar_taps, link.radar_taps)[..., :: link.sps]
-    snr = 10 ** ((task.options["echo_snr_db"] - task.point["back_off_db"]) / 10)
     trm *= (snr * link.radar_noise_var * link.n_rx / even_power(link)) ** 0.5 / np.linalg.norm(trm)
     echo = white_noise(rng, (link.n_rx, link.block_samples), link.radar_noise_var).astype(complex)
-    for tap in range(link.radar_taps):  # The block ends in a guard, so nothing wraps around.
+    for tap in range(link.radar_taps):  # What wraps around lies in a guard, or in a prefix.
         echo += trm[..., tap] @ np.roll(sent, tap * link.sps, axis=1)
-    estimate = estimate_trm(link, precoded, echo)
+    estimate = estimator(echo)
     gain = np.vdot(trm, estimate) / np.vdot(trm, trm)
     return float((np.linalg.norm(estimate / gain - trm) / np.linalg.norm(trm)) ** 2)

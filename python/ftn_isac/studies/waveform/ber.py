@@ -12,7 +12,7 @@ from ...link import PAPER
 from ...phy.pulse import shape
 from ...phy.taps import convolve
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, tally
 from .air import count_errors, error_rate, with_errors
 
@@ -50,7 +50,7 @@ class BerVsGamma(Study):
         received = convolve(taps, shape(task.link, block.precoded))
         return [{**draws.outcome(block), **count_errors(task, block, data, received)}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **tally(some), **error_rate(some)} for key, some in groups(rows, settings.grid)
         ]

@@ -12,7 +12,7 @@ from ...phy.taps import convolve
 from ...phy.window import receive
 from ...precoding.regions import Regions
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, plain_means
 from .air import check_waveform, count_errors, error_rate, with_errors
 
@@ -44,7 +44,7 @@ class ChannelError(Study):
         counts = count_errors(task, block, data, received)
         return [{**draws.outcome(block), "least_margin": kept, **counts}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **plain_means(some, "mmse_db", "least_margin"), **error_rate(some)}
             for key, some in groups(rows, settings.grid)

@@ -19,7 +19,7 @@ from ...sensing.detection.detector import detect
 from ...sensing.geometry import Geometry
 from ...sensing.radar import Radar
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, tally
 
 FOCUSED = "focused"
@@ -82,7 +82,7 @@ class DetectionVsSnr(Study):
             rows.append({"snr_db": snr_db, "found": hit, "infeasible": blocks[0].status != "ok"})
         return rows
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **tally(some), "detected": fmean(column(some, "found"))}
             for key, some in groups(rows, ["solver", "snr_db"])
@@ -118,7 +118,7 @@ class DetectionVsSnr(Study):
         figure.suptitle(title, fontsize=8)
 
 
-def snr_needed_db(rows: list[Row]) -> float | None:
+def snr_needed_db(rows: Rows) -> float | None:
     """Where one curve last rises through WANTED_CHANCE, by linear interpolation, if it does."""
     below = [index for index, row in enumerate(rows) if row["detected"] < WANTED_CHANCE]
     if not below or len(pair := rows[below[-1] : below[-1] + 2]) < 2:

@@ -11,7 +11,7 @@ from ...link import Link
 from ...phy.frame import frame_of
 from .. import draws, figures
 from ..rehearsal import Rehearsal
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, tally
 
 GRID: dict[str, list[Any]] = {
@@ -49,7 +49,7 @@ class Doppler(Study):
         counts = {name: getattr(outcome, name) for name in ("sent", "delivered", "corrupt")}
         return [{"infeasible": outcome.backed_off > 0, **counts, "goodput": goodput}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         table = []
         for key, some in groups(rows, settings.grid):
             sums = {name: sum(column(some, name)) for name in ("sent", "delivered", "corrupt")}

@@ -10,7 +10,7 @@ from ...link import Link
 from ...phy.frame import frame_of
 from .. import draws, figures
 from ..rehearsal import Rehearsal
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, plain_means, where
 
 SOLVERS = ["admm", "zf"]
@@ -70,7 +70,7 @@ class Goodput(Study):
         lengths = (task.options[name][point["sweep"]] for name in ("settling_frames", "frames"))
         return [loop.settled(*lengths).row()]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **plain_means(some, "goodput", "radar_loss_db")}
             for key, some in groups(rows, ["sweep", "solver", *SWEEPS])

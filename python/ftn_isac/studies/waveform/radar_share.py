@@ -9,7 +9,7 @@ from ...link import Link
 from ...phy.frame import frame_of
 from .. import draws, figures
 from ..rehearsal import Rehearsal
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import column, groups, plain_means, where
 
 SOLVERS = ["admm", "rzf"]
@@ -55,7 +55,7 @@ class RadarShare(Study):
         )
         return [loop.settled(task.options["settling_frames"], task.options["frames"]).row()]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **plain_means(some, "goodput", "radar_loss_db")}
             for key, some in groups(rows, ["snr_db", "solver", "radar_share"])
@@ -77,7 +77,7 @@ class RadarShare(Study):
         figures.finish(figure, self.links(settings), settings.draws)
 
 
-def _label_shares(axes: Any, rows: list[Row]) -> None:
+def _label_shares(axes: Any, rows: Rows) -> None:
     for row in rows:
         if row["radar_share"] in LABELLED_SHARES:
             place = row["radar_loss_db"], row["goodput"]

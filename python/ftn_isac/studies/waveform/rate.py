@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
+from ... import measures
 from ...arrays import ComplexArray
 from ...link import Link
 from ...phy.modulation import BITS_PER_SYMBOL
@@ -15,7 +16,7 @@ from ...phy.peaks import zero_padded
 from ...phy.pulse import shape
 from ...phy.taps import convolve
 from .. import draws, figures
-from ..study import Row, Settings, Study, Task
+from ..study import Row, Rows, Settings, Study, Task
 from ..tables import groups, plain_means, where
 from .air import check_waveform, count_errors, error_rate
 
@@ -44,18 +45,6 @@ def same_band_rolloff(tau: float, rolloff: float) -> float:
             f"give a rolloff of at least {1 / tau - 1:.4f}"
         )
     return max(excess, 0.0)
-
-
-def occupied_bandwidth(waveform: ComplexArray, sample_rate: float, share: float = 0.99) -> float:
-    """The width of the band that leaves equal parts of the remaining energy on both sides.
-
-    It is C^-1((1 + share) / 2) - C^-1((1 - share) / 2), where C(f) is the share of the energy
-    below f, summed over the rows of (n_tx, samples).
-    """
-    size = fft.next_fast_len(max(4 * waveform.shape[1], 4096))
-    energy = np.cumsum(fft.fftshift(np.sum(np.abs(fft.fft(waveform, size)) ** 2, axis=0)))
-    edges = np.searchsorted(energy, energy[-1] * np.array([1 - share, 1 + share]) / 2)
-    return float((edges[1] - edges[0]) * sample_rate / size)
 
 
 def peak_to_average(link: Link, waveform: ComplexArray) -> float:
@@ -119,12 +108,12 @@ class RateVsTau(Study):
         gross = link.block_len * BITS_PER_SYMBOL[link.modulation] / airtime
         measured = {
             "net_rate": gross * (1 - _entropy(counts["bit_errors"] / counts["bits"])),
-            "bandwidth": occupied_bandwidth(waveform, link.sps / interval),
+            "bandwidth": measures.spectrum(waveform, link.sps / interval).occupied_bandwidth(),
             "papr_db": draws.db(peak_to_average(link, waveform)),
         }
         return [{**draws.outcome(block), **measured, **counts, "rolloff": link.rolloff}]
 
-    def summarise(self, settings: Settings, rows: list[Row]) -> list[Row]:
+    def summarise(self, settings: Settings, rows: Rows) -> list[Row]:
         return [
             {**key, **plain_means(some, *MEASURED), **error_rate(some)}
             for key, some in groups(rows, ["sweep", "scheme", "value", "interval", "rolloff"])
