@@ -28,7 +28,7 @@ def sent(link, objective, seed=1, **options):
     symbols = rng.choice(ftn_isac.constellation(link.modulation), (link.n_users, link.block_len))
     block = Precoder(link, channel, tap_spacing="sample", objective=objective, **options)(symbols)
     x = ftn_isac.shape(link, block.precoded)
-    decided = ftn_isac.receive(link, through(channel, x))
+    decided = ftn_isac.receive(link, through(channel, x, 1))
     return block, x, 20 * np.log10(np.min(decided.view(float) / symbols.view(float)))
 
 
@@ -70,7 +70,7 @@ def shipped(link):
     }
 
 
-SMALL = Link(n_tx=2, n_users=2, n_rx=2, block_len=8, pulse_span=3, sinr_db=12)
+SMALL = Link(n_tx=2, n_users=2, n_rx=2, block_len=8, pulse_span=3, sinr_db=12, energy=1500)
 
 
 @pytest.mark.parametrize("name", shipped(SMALL))
@@ -82,7 +82,7 @@ def test_each_is_within_a_fifth_of_a_db_of_a_general_solver(name):
         rng.choice(ftn_isac.constellation("qpsk"), (2, 8)),
     )
     waves = np.array([ftn_isac.shape(link, one.view(complex).reshape(2, 8)) for one in np.eye(32)])
-    decided = np.array([ftn_isac.receive(link, through(channel, one)) for one in waves])
+    decided = np.array([ftn_isac.receive(link, through(channel, one, 1)) for one in waves])
     margins = (decided.view(float) / symbols.view(float)).reshape(32, -1).T / 10 ** (12 / 20)
     flat = waves.reshape(32, -1)
     gram = (flat.conj() @ flat.T).real / link.energy
@@ -138,7 +138,7 @@ def test_it_combines_with_a_focus():
 def test_it_gets_the_radars_share_of_a_short_budget(on_infeasible):
     link, options = Link(sinr_db=30), {"radar_share": 0.3, "on_infeasible": on_infeasible}
     (plain, _, _), (block, x, _) = (sent(link, one, **options) for one in (None, POWER))
-    assert np.all(block.scale > 0.97 * plain.scale) and block.energy <= link.energy
+    assert block.sinr_db > plain.sinr_db - 0.01 and block.energy <= link.energy
     assert 10 * np.log10(-POWER(x)[0] / link.energy) > 2
 
 
@@ -152,7 +152,7 @@ def test_a_station_delivers_packets_with_a_notch_in_its_blocks():
     station.offer(0, b"through a notch")
     for _ in range(4):
         samples = station.next_frame().samples
-        heard = through(channel, np.pad(samples, ((0, 0), (200, 200))))[0]
+        heard = through(channel, np.pad(samples, ((0, 0), (200, 200))), 1)[0]
         reception = user.receive(heard + gaussian(rng, len(heard)))
         got += reception.packets
         station.accept_report(reception.reports[0])

@@ -16,7 +16,7 @@ def symbols_for(ofdm, rng):
 def error_rate(ofdm, channel, rng, blocks):
     errors = []
     for _ in range(blocks):
-        heard = through(channel, ofdm.modulate(symbols := symbols_for(ofdm, rng)))
+        heard = through(channel, ofdm.modulate(symbols := symbols_for(ofdm, rng)), 1)
         decided = np.ascontiguousarray(ofdm.demodulate(heard + gaussian(rng, *heard.shape)))
         errors.append(np.mean(decided.view(float) * symbols.view(float) < 0))
     return np.mean(errors)
@@ -54,5 +54,5 @@ def test_its_radar_finds_the_taps_with_no_sidelobes():
     link, rng = Link(radar_taps=8), np.random.default_rng(0)
     ofdm = Ofdm(link, ftn_isac.load_channel(link, seed=1), tap_spacing="sample", radar_share=0.1)
     x, trm = ofdm.modulate(symbols_for(ofdm, rng)), gaussian(rng, 8, 4, 8)
-    echo = through(np.kron(trm, [1, 0]), x)
+    echo = through(np.kron(trm, [1, 0]), x, 1)
     assert np.allclose(ofdm.estimate_trm(x, echo), trm, atol=1e-4)

@@ -150,15 +150,18 @@ def test_a_focus_needs_3_db_less_snr_than_communication_only_precoding():
 
 def test_the_amplifiers_products_of_two_tones_are_those_of_its_cubic_term():
     """With p = 1, y = x - |x|^2 x / 2, which puts a^3 / 2 at each of 2 f1 - f2 and 2 f2 - f1."""
-    link, size = ftn_isac.Link(), 0.02
-    tones = 2 * size * np.cos(2 * np.pi * np.arange(1000) / 20)[None] + 0j  # at +-0.5 / T0
-    share = amplifier.out_of_band(link, amplifier.rapp(tones, 1, 1))
-    assert share == pytest.approx(size**4 / 4, rel=0.02)
+    size = 0.02
+    tones = 2 * size * np.cos(2 * np.pi * np.arange(1000) / 20)[None] + 0j  # at +-1/20
+    # A steady tone, with soft ends, has lines.
+    sent = amplifier.rapp(tones, 1, 1) * np.blackman(1000)
+    leakage_db = ftn_isac.measures.spectrum(sent).leakage_db(0.2)
+    assert 10 ** (leakage_db / 10) == pytest.approx(size**4 / 4, rel=0.02)
 
 
 def test_bandwidth_and_peak_of_known_waveforms():
     spike = np.eye(1, 64, dtype=complex)
-    assert rate.occupied_bandwidth(spike, 2.5) == pytest.approx(0.99 * 2.5, rel=1e-3)
+    flat = ftn_isac.measures.spectrum(spike, 2.5)
+    assert flat.occupied_bandwidth() == pytest.approx(0.99 * 2.5, rel=1e-3)
     link, turns = ftn_isac.Link(block_len=32), 2j * np.pi * (np.arange(64) - 0.5) / 64
     # These two tones add up in phase halfway between two samples.
     tones = np.exp(-12 * turns) + np.exp(13 * turns)

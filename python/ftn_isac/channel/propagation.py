@@ -70,7 +70,9 @@ class Propagation:
         if not self._moving:
             return [Leg(count)], self._still
         legs, knots = self._moving.route(runs)
-        self._now = knots[-1]
+        self._now = knots[-2] + (knots[-1] - knots[-2]) * (
+            (legs[-1].past + legs[-1].length) / legs[-1].step
+        )
         return legs, knots
 
     def _start_from(self, taps: ComplexArray, moved: ComplexArray | None = None) -> None:

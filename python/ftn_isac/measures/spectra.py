@@ -47,9 +47,9 @@ class Spectrum:
 
     def plot(self, axes: Any = None, **style: Any) -> Any:
         """Draw it, smoothed, on Matplotlib axes, by default the current ones, and give those."""
-        axes, run = axes_or_current(axes), len(self.shares) // SHOWN_POINTS
+        axes = axes_or_current(axes)
         frequencies, shares = (
-            values[: run * SHOWN_POINTS].reshape(-1, run).mean(axis=1)
+            np.array([run.mean() for run in np.array_split(values, SHOWN_POINTS)])
             for values in (self.frequencies, self.shares)
         )
         axes.plot(frequencies, np.maximum(db(shares * len(self.shares)), -120), **style)

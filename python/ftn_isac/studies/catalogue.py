@@ -44,3 +44,5 @@ STUDIES: dict[str, Study] = {
         VersusOfdm(),
     )
 }
+for _study in STUDIES.values():
+    _study.rows_on_disk = True

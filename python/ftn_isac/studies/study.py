@@ -18,7 +18,6 @@ from ..precoding.region_precoder import refuse_peak_limit
 Row = dict[str, Any]
 """Names and the numbers, words or None that JSON and CSV can hold."""
 Rows = Sequence[Row]
-"""Those of all draws stay on the disk, so they can be read but not changed."""
 MAX_DRAWS = 100_000
 
 
@@ -66,6 +65,8 @@ class Study(ABC):
         quick: Those of a quick run.
         closed_loop: Whether its users take turns, so that they may outnumber the antennas.
         uses_frames: Whether it sends the closed loop's frames.
+        rows_on_disk: Whether `summarise` can do with rows that it may only read. They then stay
+            on the disk, however many draws there are. Otherwise it gets a list.
         size: Of the figure, in inches.
     """
 
@@ -78,6 +79,7 @@ class Study(ABC):
     quick: Settings
     closed_loop = False
     uses_frames = False
+    rows_on_disk = False
     size = (7.2, 3.7)
 
     @abstractmethod

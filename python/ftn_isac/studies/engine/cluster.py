@@ -8,6 +8,7 @@ import itertools
 import logging
 import math
 import pickle
+import queue
 import socket
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -72,23 +73,26 @@ class _Cluster:
             return
         reference, waiting, call = Reference.of(jobs), iter(jobs.items()), _on_worker()
         keys: dict[Any, str] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
             room = max(JOBS_PER_THREAD * self._look(), LEAST_JOBS) - len(keys)
             for key, job in itertools.islice(waiting, max(room, 0)):
                 packed = self._dask.protocol.pickle.dumps((reference.execute, job))
-                keys[self._ask(self._client.submit, call, packed, pure=False)] = key
+                future = self._ask(self._client.submit, call, packed, pure=False)
+                future.add_done_callback(finished.put)
+                keys[future] = key
             if not keys:
                 return
-            with contextlib.suppress(TimeoutError):
-                self._ask(self._dask.wait, list(keys), LOOK_EVERY_S, "FIRST_COMPLETED")
-            for future in [one for one in keys if one.done()]:
-                result = self._ask(future.result)
-                if "lacks" in result:
-                    raise RuntimeError(
-                        f"a worker on {result['host']} cannot run the study ({result['lacks']}): "
-                        f"install gr-ftn_isac there, start the worker again, and {KEPT}"
-                    )
-                yield keys.pop(future), result
+            try:
+                future = finished.get(timeout=LOOK_EVERY_S)
+            except queue.Empty:
+                continue
+            if "lacks" in (result := self._ask(future.result)):
+                raise RuntimeError(
+                    f"a worker on {result['host']} cannot run the study ({result['lacks']}): "
+                    f"install gr-ftn_isac there and start the worker again, {KEPT}"
+                )
+            yield keys.pop(future), result
 
     def _look(self) -> int:
         """How many threads the workers have. It warns whenever that has fallen to none."""

@@ -53,11 +53,12 @@ def run_study(
                 journal.add(key, result)
                 bar.update()
     # The order is that of the jobs and not of their arrival, so even the rounding is the same.
-    rows = ShelvedRows.of(
+    each = (
         {**job["point"], "draw": job["draw"], **row}
         for key, job in jobs.items()
         for row in journal.done[key]["rows"]
     )
+    rows = ShelvedRows.of(each) if study.rows_on_disk else list(each)
     table, infeasible, warnings = study.summarise(settings, rows), 0, Counter[str]()
     for result in (journal.done[key] for key in jobs):
         infeasible += any(row["infeasible"] for row in result["rows"])

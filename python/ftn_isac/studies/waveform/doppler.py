@@ -28,7 +28,7 @@ class Doppler(Study):
 
     closed_loop = True
     name = "doppler"
-    revision = 3
+    revision = 4
     uses_frames = True
     title = "packet loss against Doppler and feedback delay, in the closed loop"
     fields = MappingProxyType({"retransmit": False})

@@ -24,7 +24,7 @@ class Goodput(Study):
 
     closed_loop = True
     name = "goodput"
-    revision = 3
+    revision = 4
     uses_frames = True
     title = "goodput against SNR and speed in the closed loop, beside zero forcing"
     fields = MappingProxyType({"modulation": "16qam", "sinr_db": 21})  # These allow every rate.

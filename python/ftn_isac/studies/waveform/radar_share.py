@@ -23,6 +23,7 @@ class RadarShare(Study):
 
     closed_loop = True
     name = "radar-share"
+    revision = 2
     uses_frames = True
     title = "goodput against the radar's error as its share of the energy goes from 0 to 1"
     fields = MappingProxyType({"modulation": "16qam", "sinr_db": 21, "frame_blocks": 4})
