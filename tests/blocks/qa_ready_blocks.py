@@ -82,7 +82,7 @@ def test_a_base_station_that_hears_nothing_names_the_gains_to_set(feedback):
     facts, line = line_with("does not hear", flowgraph, node)
     assert line.startswith("gain tx 35, rx 10; input ") and abs(facts["level_db"] + 70) < 1.5
     assert "raise the receive gain to 25 dB, or raise the transmit gain to 55 dB" in line
-    assert node.radar._settings["device"] == "gains 35 dB and 10 dB"
+    assert node.radar._store.settings["device"] == "gains 35 dB and 10 dB"
 
 
 def test_the_focus_is_aimed_through_the_calibrated_chains(feedback):

@@ -68,7 +68,7 @@ def test_the_header_survives_whatever_the_sturdiest_payload_does():
     link = Link(n_users=1, n_taps=4, frame_blocks=4, code_rate="1/3")
     headers, payloads = [], []
     for level_db in (-26, -27.5, -29):
-        station, user = Station(link, max_age=64), User(link, 0)
+        station, user = Station(link, max_age=64, life=1), User(link, 0)
         air, served = Air(link, 1, level_db=level_db), 0
         for index in range(30):
             result = user.receive(air(station.next_frame().samples, index)[0])

@@ -33,6 +33,9 @@ from .space import DenseSpace
 
 STEPS_PER_ROUND, SHORT_BLOCK_STEPS, SHORT_BLOCK = 15, 100, 256
 """Of L-BFGS. Blocks with no more unknowns than that are cheap enough for more."""
+TINY_BLOCK, MOST_STARTS, AGREEING_STARTS = 64, 24, 4
+"""With so few unknowns, local minima differ widely. So the search also starts at random, unless
+its first few starts agree."""
 PENALTY, PENALTY_GROWTH = 4.0, 1.5
 """rho in the first round, for a block and a gradient of unit size; and its factor for each next."""
 FARTHEST = 1.1
@@ -110,18 +113,32 @@ class _Problem:
         self._regions, self._focus, self._start = regions, focus, start
         self._rounds = options.max_iterations or options.effort.objective_rounds
         self._gains = downlink.gains[:, None] / downlink.deviation
-        self._margins = _Constraint(regions.project, 1 / self._gains**2)
+        slope = self._pulled_back(evaluate(self._objective, self._waveform(start))[1])
+        self._unit = float(np.linalg.norm(slope) * np.linalg.norm(start)) or 1.0
+
+    def solve(self) -> ComplexArray:
+        """The best block found; it is never worse than the start."""
+        found, rng = [self._descend(self._start)], np.random.default_rng(0)
+        costs = [self._value(found[0])]
+        while self._start.size <= TINY_BLOCK and len(found) < MOST_STARTS:
+            z = rng.normal(size=(*self._start.shape, 2)).view(complex)[..., 0]
+            found.append(self._descend(z * self._link.energy**0.5 / np.linalg.norm(z)))
+            costs.append(self._value(found[-1]))
+            if len(found) == AGREEING_STARTS and np.allclose(costs, min(costs), 1e-2, 0):
+                break
+        return min(self._start, *found, key=self._value)
+
+    def _value(self, z: ComplexArray) -> float:
+        return self._cost(z, self._waveform(z))[0]
+
+    def _descend(self, z: ComplexArray) -> ComplexArray:
+        """A local minimum within the constraints, from any z."""
+        self._margins = _Constraint(self._regions.project, 1 / self._gains**2)
         self._budget = _Constraint(self._into_budget)
         self._cap = None
         if self._link.peak_db is not None:
             self._cap = _Constraint(self._under_cap, 1 / OVERSAMPLING)
-        slope = self._pulled_back(evaluate(self._objective, self._waveform(start))[1])
-        self._unit = float(np.linalg.norm(slope) * np.linalg.norm(start)) or 1.0
-        self._penalty = PENALTY / self._link.energy
-
-    def solve(self) -> ComplexArray:
-        """The best block found; it is never worse than the start."""
-        z, size = self._start, self._link.energy**0.5
+        self._penalty, size = PENALTY / self._link.energy, self._link.energy**0.5
         steps = SHORT_BLOCK_STEPS if z.size <= SHORT_BLOCK else STEPS_PER_ROUND
 
         def flat(parts: RealArray) -> tuple[float, RealArray]:
@@ -136,9 +153,7 @@ class _Problem:
             for constraint, image in self._images(z, self._waveform(z)):
                 constraint.multiplier = constraint.excess(image) / PENALTY_GROWTH
             self._penalty *= PENALTY_GROWTH
-        return min(
-            self._start, self._feasible(z), key=lambda z: self._cost(z, self._waveform(z))[0]
-        )
+        return self._feasible(z)
 
     def _waveform(self, z: ComplexArray) -> ComplexArray:
         return np.ascontiguousarray(modulate(self._link, self._space.precoded(z)))

@@ -184,7 +184,9 @@ def with_strongest(points: Points, strongest: int, extent: RealArray) -> MaskArr
     if abs(place[1]) >= SWING_MPS:
         return np.arange(len(points)) == strongest
     # The gate reaches 4.6 deviations of a noise, and only 1.6 of the extent.
-    variances = (points.noise + points.noise[strongest] + extent / 8).diagonal(0, 1, 2)
+    # An angle's error is mostly the pull of the body's parts, which the body's reach has already.
+    noise = (points.noise + points.noise[strongest]).diagonal(0, 1, 2) * [1, 1, 0.1]
+    variances = noise + extent.diagonal() / 8
     shares = 10 ** (np.minimum(points.snr_db - points.snr_db[strongest], 0) / 10)
     return on_body(points.apart(place), variances, place[0], shares, USUAL_CELLS)
 
