@@ -90,6 +90,10 @@ inputs:
 - domain: message
   id: focus
   optional: true
+- domain: message
+  id: uplink
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 outputs:
 - label: tx
@@ -99,6 +103,10 @@ outputs:
 - domain: message
   id: status
   optional: true
+- domain: message
+  id: uplink_packets
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 asserts:
 - ${ ftn_isac._companion.check() }
@@ -137,6 +145,8 @@ documentation: |-
   A message on "focus" changes the focus from the next frame on: a vector of angles in
   degrees, a PDU of one, or a dictionary with angles_deg and, if you like, share. An empty
   one ends the focus; a bad one is logged, counted and ignored.
+
+  With an uplink, connect the channel's "uplink"; the users' packets leave on "uplink_packets".
 
   Live, so that a QT GUI Range can move them: Gamma (dB), Radar share, Focus (degrees),
   Focus share.

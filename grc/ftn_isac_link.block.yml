@@ -109,6 +109,11 @@ parameters:
   options: ['True', 'False']
   option_labels: ['On', 'Off']
   hide: ${ 'all' if file else 'part' }
+- id: uplink_share
+  label: Uplink share
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if file else 'none' if uplink_share else 'part' }
 - id: n_rx
   label: Radar antennas
   dtype: int
@@ -206,7 +211,8 @@ templates:
         window_delay=${window_delay},
         code_rate=${code_rate},
         retransmit=${retransmit},
-        peak_db=${peak_db})
+        peak_db=${peak_db},
+        uplink_share=${uplink_share})
     % endif
 
 documentation: |-
@@ -238,6 +244,7 @@ documentation: |-
   - Code rate: in the closed loop. Adaptive chooses it for each user and frame, and the
     modulation too, up to the one above.
   - Retransmission: whether the closed loop sends again what did not arrive.
+  - Uplink share: of the time, left for the users to send in, such as 0.25; 0 is no uplink.
   - Radar antennas: Nr, 1 to 64.
   - Radar taps: symbol-spaced taps of the target response matrix.
   - Radar noise variance: of each sample at the radar.

@@ -70,6 +70,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if snr_db is None else 'none' }
+- id: uplink_snr_db
+  label: Uplink SNR (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if getattr(link, 'uplink_share', 0) else 'all' }
 - id: speed_mps
   label: Speed (m/s)
   dtype: raw
@@ -174,6 +179,10 @@ inputs:
 - domain: message
   id: channel
   optional: true
+- domain: message
+  id: bursts
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 outputs:
 - label: rx
@@ -183,6 +192,10 @@ outputs:
 - domain: message
   id: taps
   optional: true
+- domain: message
+  id: uplink
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 asserts:
 - ${ ftn_isac._companion.check() }
@@ -219,8 +232,10 @@ templates:
         low_latency=${low_latency},
         air=${air},
         snr_db=${snr_db},
-        speed_mps=${speed_mps})
+        speed_mps=${speed_mps},
+        uplink_snr_db=${uplink_snr_db})
   callbacks:
+  - set_conditions(uplink_snr_db=${uplink_snr_db})
   - set_conditions(snr_db=${snr_db})
   - set_conditions(speed_mps=${speed_mps})
   - set_conditions(air=${air})
@@ -240,7 +255,7 @@ documentation: |-
   block on.
 
   Live, so that a QT GUI Range can move them: Noise variance, Air, SNR (dB), Speed (m/s),
-  Carrier offset, Clock offset (ppm), Phase noise, Doppler.
+  Carrier offset, Clock offset (ppm), Phase noise, Doppler, Uplink SNR (dB).
 
   Parameters
   - Link: the FTN ISAC Link variable.
@@ -258,6 +273,8 @@ documentation: |-
     carrier, bursts, office, office-n, walking or measured, and quantities such as speed_mps=2,
     frame_period_s=0.01 or sample_rate=5e6 (10e6 by default). docs/channels.md lists them all.
   - SNR (dB): per symbol, of an unprecoded signal; one value or a list. None keeps the level.
+  - Uplink SNR (dB): of a user on each of the base station's antennas; None is as on the way
+    down. Connect the users' "bursts", and "uplink" to the base station's.
   - Speed (m/s): of the users; one value or a list. None takes that of Air.
   - Seed: chooses every random draw.
   - Variable: the array in the file, if there are several.

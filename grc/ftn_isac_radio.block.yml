@@ -44,12 +44,12 @@ parameters:
   label: Transmit gain (dB)
   dtype: raw
   default: ''''''
-  hide: ${ 'none' if n_tx else 'all' }
+  hide: ${ 'none' if n_tx or bursts else 'part' }
 - id: tx_antenna
   label: Transmit antenna
   dtype: string
   default: ''
-  hide: ${ 'all' if not n_tx else 'none' if tx_antenna else 'part' }
+  hide: ${ 'all' if not (n_tx or bursts) else 'none' if tx_antenna else 'part' }
 - id: lo_offset
   label: LO offset (Hz)
   dtype: raw
@@ -60,6 +60,11 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
+- id: bursts
+  label: Uplink bursts
+  dtype: raw
+  default: 'False'
+  hide: ${ 'part' if n_tx == 0 else 'all' }
 
 inputs:
 - label: tx
@@ -70,6 +75,10 @@ inputs:
 - domain: message
   id: command
   optional: true
+- domain: message
+  id: bursts
+  optional: true
+  hide: ${ n_tx != 0 }
 
 outputs:
 - label: rx
@@ -106,7 +115,8 @@ templates:
         rx_antenna=${rx_antenna},
         tx_antenna=${tx_antenna},
         lo_offset=${lo_offset},
-        keyboard=${keyboard})
+        keyboard=${keyboard},
+        bursts=${bursts})
   callbacks:
   - set_rx_gain(${rx_gain})
   - set_tx_gain(${tx_gain})
@@ -134,5 +144,7 @@ documentation: |-
   - Transmit antenna: empty for the device's own.
   - LO offset (Hz): None is half the sample rate, where the device can shift its band.
   - Typed gains: take lines such as "rx 50" and "tx 65" from the terminal.
+  - Uplink bursts: True for a user of an uplink, whose "bursts" it then transmits. It needs a
+    USRP and a transmit gain.
 
 file_format: 1

@@ -161,6 +161,9 @@ outputs:
 - domain: message
   id: detections
   optional: true
+- domain: message
+  id: uplink_packets
+  optional: true
 
 asserts:
 - ${ ftn_isac._companion.check() }
@@ -203,7 +206,8 @@ documentation: |-
   tag packet_len.
 
   PDUs on "packets" go to user 0, or to their "to_user". Each second, "status" has the input
-  level, the clipping, the bursts found, each user's state and what to change next.
+  level, the clipping, the bursts found, each user's state and what to change next. With an
+  uplink, the users' packets leave on "uplink_packets", and Feedback may be empty.
 
   Live, so that a QT GUI Range can move them: Radar share, Gamma (dB), Focus (degrees),
   Focus share.

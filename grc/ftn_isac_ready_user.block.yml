@@ -44,6 +44,9 @@ inputs:
 - domain: message
   id: settings
   optional: true
+- domain: message
+  id: uplink_packets
+  optional: true
 
 outputs:
 - domain: message
@@ -54,6 +57,9 @@ outputs:
   optional: true
 - domain: message
   id: symbols
+  optional: true
+- domain: message
+  id: bursts
   optional: true
 
 asserts:
@@ -76,6 +82,9 @@ documentation: |-
   named, a File Receiver. Each second, "status" has the input level, the clipping, the
   frames found and what to change next; connect it to an ISAC Status Log or Display. With
   an ISAC Radio's "settings", that advice names the gain to set.
+
+  With an uplink, PDUs on "uplink_packets" go to the base station. Connect "bursts" to the
+  ISAC Radio's, and set its Uplink bursts. Feedback may then be empty.
 
   Parameters
   - Link: the FTN ISAC Link variable.

@@ -27,6 +27,10 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+- domain: message
+  id: uplink_packets
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 outputs:
 - domain: message
@@ -41,6 +45,10 @@ outputs:
 - domain: message
   id: report
   optional: true
+- domain: message
+  id: bursts
+  optional: true
+  hide: ${ not getattr(link, 'uplink_share', 0) }
 
 asserts:
 - ${ ftn_isac._companion.check() }
@@ -55,6 +63,9 @@ documentation: |-
   Connect "report" to the base station, directly or through an ISAC Report Sender.
   "status" has each frame's SNR, offsets, modulation and code rate, and the counts of
   packets delivered and lost. "symbols" suits a constellation sink of the message type.
+
+  With an uplink, PDUs on "uplink_packets" go to the base station. Connect "bursts" to the
+  channel's; "report" then needs no wire.
 
   Parameters
   - Link: the FTN ISAC Link variable.

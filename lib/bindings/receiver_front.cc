@@ -200,7 +200,7 @@ struct frame_head {
 };
 
 std::optional<frame_head>
-acquire(const acquisition& self, const sample_buffer& stream, sample_index window_at, double cfo, const header_stage& headers)
+acquire(const acquisition& self, const sample_buffer& stream, sample_index window_at, double cfo, const header_stage* headers)
 {
     require_index(window_at);
     require(std::abs(cfo) <= pi, "cfo is out of range");
@@ -211,8 +211,8 @@ acquire(const acquisition& self, const sample_buffer& stream, sample_index windo
     const auto interference = for_blocks(found->carriers, found->scale, self.training_samples(), found->image);
     frame_head head{ std::move(*found), interference, {} };
     // Mostly the header has come too. Taking it now saves one wait for the GIL.
-    if (stream.end() >= self.training_end(head.frame) + headers.samples)
-        head.demodulate(self, headers, stream);
+    if (headers && stream.end() >= self.training_end(head.frame) + headers->samples)
+        head.demodulate(self, *headers, stream);
     return head;
 }
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "simd/planar.h"
-#include "arguments.h"
+#include "room.h"
 #include "settings.h"
 
 #include <fcntl.h>
@@ -23,11 +23,12 @@ struct emitter {
     band tuned;
     motion room;
     std::int32_t channels;
+    user_place sender; //!< Its `user` is negative for a base station.
 
     bool operator==(const emitter& other) const
     {
         return clock == other.clock && tuned == other.tuned && room == other.room &&
-               channels == other.channels;
+               channels == other.channels && sender.user == other.sender.user;
     }
 };
 

@@ -106,7 +106,7 @@ private:
     void listen()
     {
         for (piece& sent : d_air.receive()) {
-            const bool begins_burst = sent.head.begins_burst;
+            const bool begins_burst = sent.head.begins_burst && sent.head.from.sender.user < 0;
             const auto start = d_receiver.take(std::move(sent));
             if (!(start && begins_burst))
                 continue;

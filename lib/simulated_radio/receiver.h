@@ -5,7 +5,9 @@
 #include "propagation.h"
 
 #include <list>
+#include <map>
 #include <memory>
+#include <tuple>
 #include <utility>
 
 namespace ftnsim {
@@ -20,7 +22,8 @@ public:
           d_gains(chain_gains(start, 0.08f)),
           d_mixer(given.device, 2ull * given.start + 1),
           d_room(given.is_station() ? std::unique_ptr<room>(new radar_room(given))
-                                    : std::make_unique<user_room>(given))
+                                    : std::make_unique<user_room>(user_place::of(given), false)),
+          d_is_station(given.is_station())
     {
         d_to.latency = std::uniform_real_distribution<double>(30, 330)(start);
         d_to.paths = d_room.get();
@@ -59,18 +62,19 @@ public:
         draw_noise();
     }
 
-    //! Where the piece begins on this receiver's clock, or nothing if it is out of its band.
+    //! Where the piece begins on this receiver's clock, or nothing if it is not heard.
+    //! A user hears no user, not even itself.
     std::optional<double> take(piece sent)
     {
         const emitter from = sent.head.from;
-        if (!is_in_band(from))
+        if (!is_in_band(from) || (from.sender.user >= 0 && !d_is_station))
             return std::nullopt;
         d_heard.remove_if(
             [&](const propagation& one) { return one.is_silent() && !(one.from() == from); });
         auto way = std::find_if(d_heard.begin(), d_heard.end(),
                                 [&](const auto& one) { return one.from() == from; });
         if (way == d_heard.end())
-            way = d_heard.emplace(way, from, d_to);
+            way = d_heard.emplace(way, from, as_listener_to(from.sender));
         const double place = way->place_of(sent.head.first);
         way->add(std::move(sent));
         return place;
@@ -109,6 +113,14 @@ private:
         float deviation;
         span noise;
     };
+
+    listener as_listener_to(const user_place& sender)
+    {
+        listener to = d_to;
+        if (sender.user >= 0)
+            to.paths = &d_ways_up.try_emplace({ sender.user, sender.seed, sender.loss_db }, sender, true).first->second;
+        return to;
+    }
 
     bool is_in_band(const emitter& from) const
     {
@@ -190,6 +202,8 @@ private:
     std::array<sample, most_channels> d_gains;
     mixer d_mixer;
     std::unique_ptr<room> d_room;
+    bool d_is_station;
+    std::map<std::tuple<int, int, double>, user_room> d_ways_up;
     listener d_to{};
     bool d_begun = false, d_half_late = false;
     std::list<propagation> d_heard;

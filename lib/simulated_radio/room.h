@@ -8,6 +8,8 @@
 namespace ftnsim {
 
 constexpr double light = 299792458.0;
+//! Between the ports of any profile: cables and an attenuator, or antennas side by side.
+constexpr double usual_loss_db = 30;
 
 //! [receive][transmit]
 using gain_matrix = std::array<std::array<sample, most_channels>, most_channels>;
@@ -16,6 +18,18 @@ using gain_matrix = std::array<std::array<sample, most_channels>, most_channels>
 struct path {
     double delay_s = 0, delay_samples = 0;
     gain_matrix gain{};
+};
+
+//! What a user's paths follow from.
+struct user_place {
+    std::int32_t user, seed;
+    double loss_db;
+
+    static user_place of(const options& given)
+    {
+        const double usual = given.device.is(model::ideal) ? 18 - 10 * std::log10(3.0) : usual_loss_db;
+        return { given.user, static_cast<std::int32_t>(given.seed), given.loss_db.value_or(usual) };
+    }
 };
 
 //! The paths are the same in every run with the same seed, as a room's are.
@@ -36,9 +50,6 @@ public:
     virtual double fastest() const = 0;
 
 protected:
-    //! Between the ports of any profile: cables and an attenuator, or antennas side by side.
-    static constexpr double usual_loss_db = 30;
-
     static gain_matrix scattered(std::mt19937& draws, double db, bool equal_sizes)
     {
         std::uniform_real_distribution<float> turn(0, 2 * M_PI), share(1e-6f, 1);
@@ -57,12 +68,11 @@ protected:
 class user_room : public room
 {
 public:
-    explicit user_room(const options& given)
+    //! The way up has the same delays and loss, but other gains, as other antennas receive it.
+    user_room(const user_place& given, bool upwards)
     {
-        std::mt19937 draws(1000 * given.seed + given.user + 1);
-        const double three_paths_db = 10 * std::log10(3.0);
-        const double usual = given.device.is(model::ideal) ? 18 - three_paths_db : usual_loss_db;
-        const double db = -given.loss_db.value_or(usual) - three_paths_db;
+        std::mt19937 draws(1000 * given.seed + given.user + 1 + 500 * upwards);
+        const double db = -given.loss_db - 10 * std::log10(3.0);
         for (const double delay : { 0.0, 1.7, 3.4 })
             d_still.push_back({ 0, 20.3 + 11.0 * given.user + delay, scattered(draws, db, false) });
         for (const path& way : d_still)

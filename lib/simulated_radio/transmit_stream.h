@@ -139,7 +139,7 @@ private:
         if (count > 0)
             d_air.send([&] {
                 const emitter from{ set.clock, set.tuned, d_given.room.value_or(motion::still),
-                                    d_transport.channels };
+                                    d_transport.channels, user_place::of(d_given) };
                 lost = place(count, due, set.clock.now());
                 const int kept = std::max(count - lost - (ends && d_like_uhd ? cut_off : 0), 0);
                 piece sent({ from, d_next + lost, kept, d_unannounced && kept > 0 });

@@ -55,6 +55,7 @@ NUMBERS = {
     "noise_var": (1e-20, 1e20),
     "radar_noise_var": (1e-20, 1e20),
     "trm_var": (1e-20, 1e20),
+    "uplink_share": (0.0, 0.9),
 }
 CHOICES = {
     "modulation": get_args(Modulation),
@@ -106,6 +107,7 @@ class Link:
         code_rate: Of the closed loop; auto adapts it, and the modulation up to the link's.
         retransmit: Whether the closed loop sends again what did not arrive.
         peak_db: Most that an antenna's power rises over its even share of the budget, or none.
+        uplink_share: Of the time, left after each frame for the users to send in; 0 is no uplink.
     """
 
     n_tx: int = 4
@@ -133,6 +135,7 @@ class Link:
     code_rate: CodeRate | Literal["auto"] = "auto"
     retransmit: bool = True
     peak_db: float | None = None
+    uplink_share: float = 0.0
 
     @classmethod
     def paper(cls, **fields: Any) -> Link:

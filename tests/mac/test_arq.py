@@ -73,7 +73,7 @@ class Wire:
 
     def receive(self, header, grants):
         sounding = Sounding(header, TAPS, 0.1, 20, 0)
-        report = self.user.report(sounding)
+        report = self.user.report(sounding).to_bytes(self.key, sounding.header.challenge)
         for grant in grants:
             coding = coding_of(self.frame.coded_bits(grant.mcs.modulation), grant.mcs.code_rate)
             soft = 9 - 18 * coding.encode(grant.payload).astype(np.float32).reshape(8, -1)

@@ -33,9 +33,9 @@ def test_the_tasks_of_many_draws_take_no_more_memory_than_those_of_few():
 
 
 def test_a_full_disk_ends_a_study_with_status_1(tmp_path):
+    flags = ["--workers", "1", "--out", str(tmp_path)]
     done = subprocess.run(
-        [sys.executable, "-m", "gnuradio.ftn_isac", "study", STUDY.name, "--quick"]
-        + ["--workers", "1", "--out", str(tmp_path)],
+        [sys.executable, "-m", "gnuradio.ftn_isac", "study", STUDY.name, "--quick", *flags],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300)),
         env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
         capture_output=True,
@@ -61,7 +61,7 @@ def test_a_scheduler_with_no_workers_is_named_and_its_loss_gets_one_line(monkeyp
         try:
             with (
                 caplog.at_level(logging.WARNING),
-                pytest.raises(RuntimeError, match="^the scheduler at .* is gone: start it again"),
+                pytest.raises(RuntimeError, match=r"^the scheduler at .* is gone: start it again"),
                 cluster.dask_cluster(empty.scheduler_address) as run,
             ):
                 next(run(jobs(1)))

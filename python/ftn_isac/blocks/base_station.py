@@ -46,7 +46,8 @@ class base_station(StationBlock):
 
     Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary),
     the users' reports on "reports", angles on "focus", and a dictionary for each frame on "status",
-    which is also its "ftn_frame" tag.
+    which is also its "ftn_frame" tag. On a link with an uplink, "uplink" takes PDUs of what its
+    antennas hear, and the users' packets leave on "uplink_packets". No samples stand for the gaps.
     """
 
     _sender: _Sender

@@ -42,9 +42,9 @@ class frame_timer(Stage):
         antennas, count, size = chunks[0].data.shape
         if chunks[0].valid < size:  # The silence after a station's last frame is no frame.
             raise EOFError
-        tags = chunks[0].carried(size)
+        tags, period = chunks[0].carried(size), frame_of(self.link).period
         for at in range(0, count * size, size):
             paused = self._index // self._burst * round(self._pause * self._rate)
-            tags.append((at, TX_TIME, sample_time(self._index * size + paused, self._rate)))
+            tags.append((at, TX_TIME, sample_time(self._index * period + paused, self._rate)))
             self._index += 1
         return list(chunks[0].data.reshape(antennas, -1)), tags

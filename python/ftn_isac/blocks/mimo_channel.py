@@ -16,12 +16,13 @@ from ..channel.air import Air, AirLike, air_of, load_air
 from ..channel.impairments import Impairments
 from ..channel.medium import Medium
 from ..channel.source import load_channel
+from ..channel.way_up import WayUp
 from ..link import Link, TapSpacing, check_link
 from ..phy.taps import symbols_spanned
 from .runtime.guard import log, warn_seldom
 from .runtime.ports import Tag
 from .runtime.stage import Chunk, Ports, Stage
-from .wire.messages import channel_message, parse_channel
+from .wire.messages import channel_message, field, from_pmt, parse_channel, split_pdu, to_pdu
 from .wire.time_tags import TX_TIME, sample_number
 
 NAME = "MIMO Multipath Channel"
@@ -32,6 +33,7 @@ class _Conditions(NamedTuple):
     noise_var: float
     each: list[Impairments]
     air: Air
+    uplink_snr_db: float | None
 
 
 class mimo_channel(Stage):
@@ -52,10 +54,13 @@ class mimo_channel(Stage):
         snr_db: The mean SNR per symbol that an output receives of an unprecoded signal: one
             value, or one for each. It sets the channel's level.
         speed_mps: How fast each output moves, in place of the speed in `air`.
+        uplink_snr_db: That of a user's symbol on each of the base station's antennas. None gives
+            the way up the level of the way down.
         **options: Passed to load_channel.
 
     The taps leave on "taps" at the start and at each change. A message on "channel" replaces them
-    from the next block on. `set_conditions` changes the other settings as it runs.
+    from the next block on. `set_conditions` changes the other settings as it runs. The users'
+    "bursts" leave on "uplink", as the base station hears them.
 
     Attributes:
         taps: The taps in use, one per sample, before the level that `air` or `snr_db` gives them.
@@ -81,12 +86,13 @@ class mimo_channel(Stage):
         air: AirLike = None,
         snr_db: Any = None,
         speed_mps: Any = None,
+        uplink_snr_db: float | None = None,
         **options: Any,
     ) -> None:
         check_link(link)
         self._given: dict[str, Any] = {"air": air, "snr_db": snr_db, "speed_mps": speed_mps}
         self._given |= {"cfo": cfo, "clock_ppm": clock_ppm, "phase_noise": phase_noise}
-        self._given |= {"doppler": doppler, "noise_var": noise_var}
+        self._given |= {"doppler": doppler, "noise_var": noise_var, "uplink_snr_db": uplink_snr_db}
         air = air_of(air, snr_db=snr_db, speed_mps=speed_mps)
         self._first_air, taps = load_air(link, air, source, seed=seed, radar=radar, **options)
         if not radar and (needed := symbols_spanned(link, taps.shape[2])) > link.n_taps:
@@ -104,10 +110,12 @@ class mimo_channel(Stage):
         self._medium, self._in_use = self._new_medium(self._conditions), self._conditions
         self._listen("channel", self._on_channel)
         self._announce = self._publisher("taps")
+        self._listen("bursts", self._on_burst)
+        self._way_up, self._send_up = WayUp(link, self._seed), self._publisher("uplink")
 
     def set_conditions(self, **changes: Any) -> None:
-        """From the next block on: air, snr_db, speed_mps, noise_var, cfo, clock_ppm, phase_noise
-        or doppler. The stream goes on, and moving paths go on from where they are.
+        """From the next block on: air, snr_db, speed_mps, noise_var, cfo, clock_ppm, phase_noise,
+        doppler or uplink_snr_db. The stream goes on, and moving paths go on from where they are.
         """
         for name in changes:
             checks.choice("setting", name, self._given)
@@ -130,7 +138,9 @@ class mimo_channel(Stage):
         usual = link.radar_noise_var if self._radar else link.noise_var
         noise_var = usual if given["noise_var"] is None else given["noise_var"]
         each = Impairments.for_each(len(self.taps), delay=self._delay, **given)
-        conditions = _Conditions(checks.number("noise_var", noise_var, 0), each, air)
+        if (up_db := given["uplink_snr_db"]) is not None:
+            up_db = checks.number("uplink_snr_db", up_db, -100, 100)
+        conditions = _Conditions(checks.number("noise_var", noise_var, 0), each, air, up_db)
         self._new_medium(conditions)  # Those that cannot be met are refused here.
         return conditions
 
@@ -149,8 +159,20 @@ class mimo_channel(Stage):
             self.refused += 1
             warn_seldom(self.refused, f"{NAME}: a message was refused: {error}")
 
+    def _on_burst(self, message: Any) -> None:
+        meta, data = split_pdu(message)
+        names = ("user", "frame", "offset") if pmt.is_dict(meta) else ()
+        numbers = [number for name in names if isinstance(number := field(meta, name), int)]
+        if self._radar or len(numbers) < 3 or not pmt.is_c32vector(data):
+            raise ValueError("bursts takes an ISAC User's, in the channel that goes to the users")
+        user, (noise_var, each, _, snr_db) = numbers[0], self._conditions
+        down = self._medium.levelled(self.taps)[checks.integer("user", user, 0, len(each) - 1)]
+        paths = self._way_up.paths(user, down, noise_var, snr_db)
+        place = numbers[1], numbers[2]
+        self._send_up(to_pdu(self._way_up(from_pmt(data), place, paths, each[user], noise_var)))
+
     def _new_medium(self, conditions: _Conditions) -> Medium:
-        noise_var, each, air = conditions
+        noise_var, each, air, _ = conditions
         return Medium(self.link, self.taps, noise_var, [self._seed, int(self._radar)], each, air)
 
     def _announce_taps(self) -> None:
@@ -165,7 +187,7 @@ class mimo_channel(Stage):
         medium.taps = self.taps
         if (conditions := self._conditions) is not self._in_use:
             before, self._in_use = medium.levelled(self.taps), conditions
-            medium.retune(*conditions)
+            medium.retune(conditions.noise_var, conditions.each, conditions.air)
             if not np.array_equal(before, medium.levelled(self.taps)):
                 self._announce_taps()
         for at, key, value in sent.tags if conditions.air != STILL_AIR else ():

@@ -112,7 +112,7 @@ class radar(Stage):
         self._store.settings["device"] = device
 
     def reset(self) -> None:
-        self._clock = FrameClock(self._radar.geometry.sample_rate)
+        self._clock = FrameClock(self._radar.geometry.sample_rate, self._radar.frame.gap)
         self._radar.restart()
         self._timed: deque[bool] = deque(maxlen=self._radar.frames)
 

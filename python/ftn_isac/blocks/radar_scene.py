@@ -53,7 +53,7 @@ class radar_scene(Stage):
         self._coming = [targets_of(targets)]
 
     def reset(self) -> None:
-        self._clock, self._paused = FrameClock(self._rate), False
+        self._clock, self._paused = FrameClock(self._rate, frame_of(self.link).gap), False
         self._origin = self._end = 0
 
     def process(self, chunks: Sequence[Chunk]) -> tuple[Sequence[ComplexArray], Sequence[Tag]]:

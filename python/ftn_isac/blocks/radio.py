@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr, pdu
 
 from .. import checks
 from ..hardware import device_setup
 from ..hardware.converter import Tuning, gain_of
-from ..hardware.devices import Chains, UhdChains
+from ..hardware.devices import LENGTH_TAG, Chains, UhdChains
 from ..hardware.gains import Gains, StuckGainError
 from ..hardware.waiting_clock import host_clock
 from ..hardware.watchdog import Watchdog
@@ -29,6 +30,8 @@ RESERVE = 1 << 22
 """Samples, of all channels together, that can wait while a frame is decoded."""
 READ_S, RECEIVE_TIMEOUT_S = 0.002, 0.1
 WATCH_EVERY_S = 0.02
+BURST_BUFFER = 1 << 18
+"""Samples that hold a few of a user's longest bursts."""
 TYPED = re.compile(r"(rx|tx)\s*(-?\d+\.?\d*)")
 
 
@@ -47,6 +50,7 @@ class radio(Hierarchy):
         lo_offset: From the centre to the oscillator, in Hz. None is half the sample rate, where the
             device can shift its band by that.
         keyboard: Take lines such as "rx 50" and "tx 65" from standard input.
+        bursts: Be a user of an uplink: transmit the timed PDUs on "bursts", on one channel.
 
     Messages: a dictionary with rx_gain, tx_gain or both on "command"; the gains and their ranges
     on "settings", at the start and after each command; a USRP's events on "async_msgs".
@@ -71,11 +75,15 @@ class radio(Hierarchy):
         tx_antenna: str = "",
         lo_offset: float | str | None = None,
         keyboard: bool = False,
+        bursts: bool = False,
     ) -> None:
+        if bursts:
+            _check_bursts(n_tx, driver, rx_antenna)
         counts = {"rx": checks.integer("n_rx", n_rx, 1, MOST_CHANNELS)}
         gains = {"rx": gain_of("rx_gain", rx_gain)}
-        if n_tx := checks.integer("n_tx", n_tx, 0, MOST_CHANNELS):
-            counts["tx"], gains["tx"] = n_tx, Tuning(frequency, tx_gain).gain
+        n_tx = checks.integer("n_tx", n_tx, 0, MOST_CHANNELS)
+        if transmits := n_tx or bool(bursts):
+            counts["tx"], gains["tx"] = int(transmits), Tuning(frequency, tx_gain).gain
         hertz = checks.hertz("frequency", frequency, 1e3, 1e13)
         rate = checks.hertz("sample_rate", sample_rate, 1e3, 1e11)
         offset = None if lo_offset in (None, "") else checks.hertz("lo_offset", lo_offset)
@@ -85,7 +93,7 @@ class radio(Hierarchy):
 
         ins, outs = (signature([np.complex64] * n) for n in (n_tx, counts["rx"]))
         super().__init__("ISAC Radio", ins, outs)
-        self.source, self.sink = sides["rx"].block, sides["tx"].block if n_tx else None
+        self.source, self.sink = sides["rx"].block, sides["tx"].block if transmits else None
         self._gains = _GainControl(Gains(sides, gains), keyboard, sides["rx"])
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
         if not driver and host_clock().is_real:  # Or gr-uhd makes a call for each packet.
@@ -98,10 +106,20 @@ class radio(Hierarchy):
         self._expose_input(self._gains, "command")
         self._expose_output(self._gains, "settings")
         self.msg_connect(self._gains, "started", self._gains, "streaming")
-        if n_tx and not driver:
+        if bursts:
+            self._stream_bursts()
+        else:
+            self._expose_input(self._gains, "unsent", "bursts")
+        if transmits and not driver:
             self._expose_output(self.sink, "async_msgs")
         else:
             self._expose_output(self._gains, "silent", "async_msgs")  # gr-soapy has no events.
+
+    def _stream_bursts(self) -> None:
+        self._streamer = pdu.pdu_to_tagged_stream(gr.types.complex_t, LENGTH_TAG)
+        self._streamer.set_min_output_buffer(BURST_BUFFER)
+        self.connect(self._streamer, self.sink)
+        self._expose_input(self._streamer, "pdus", "bursts")
 
     def set_rx_gain(self, gain: float | str) -> None:
         """Change it at once. One that the device lacks is a ValueError, and changes nothing."""
@@ -110,6 +128,21 @@ class radio(Hierarchy):
     def set_tx_gain(self, gain: float | str) -> None:
         """Change it at once. One that the device lacks is a ValueError, and changes nothing."""
         self._gains.change("tx", gain)
+
+
+def _check_bursts(n_tx: int, driver: str, rx_antenna: str) -> None:
+    if driver:
+        raise ValueError(
+            f"a {driver} radio cannot turn round in time for an uplink, as gr-soapy has no timed "
+            "transmit: use a USRP through gr-uhd, or give this user the same link with no "
+            "`uplink_share`, so that it reports over a network"
+        )
+    if n_tx:
+        raise ValueError("`bursts` takes the transmit channel: set `n_tx` to 0")
+    if rx_antenna == "TX/RX":
+        raise ValueError(
+            "a burst would take the antenna TX/RX away before the frame's end: receive on RX2"
+        )
 
 
 class _GainControl(GuardedBlock):
@@ -123,6 +156,7 @@ class _GainControl(GuardedBlock):
         self._typed, self._keyboard = keyboard, Background()
         self._receiver, self._watch = receiver, Background()
         self.listen("command", self._on_command)
+        self.listen("unsent", self._on_unsent)
         self.listen("streaming", self._on_streaming)
         self._send, self._started = self.publisher("settings"), self.publisher("started")
         self.publisher("silent")
@@ -149,6 +183,9 @@ class _GainControl(GuardedBlock):
 
     def _settings(self) -> Any:
         return to_dict(source="Radio", keyboard=self._typed, **self._gains.settings())
+
+    def _on_unsent(self, _: Any) -> None:
+        raise ValueError("a burst came, and it does not transmit: set `bursts` and a transmit gain")
 
     def _on_streaming(self, _: Any) -> None:
         with self._lock:

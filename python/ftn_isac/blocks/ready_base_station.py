@@ -16,20 +16,23 @@ from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry
 from ..sensing.radar import BLOCKS_PER_SNAPSHOT
 from ..storage import PathLike
-from .echo_matcher import echo_matcher
+from .echo_matcher import RESERVE_S, echo_matcher
 from .file_sender import file_sender
 from .packet_source import packet_source
 from .parts.burst_station import BurstStation
 from .parts.feedback import ADDRESS
 from .parts.monitor import StationMonitor
+from .parts.uplink_gate import UplinkGate
 from .radar import radar
 from .report_receiver import report_receiver
 from .runtime.lifetime import Hierarchy
-from .runtime.ports import signature
+from .runtime.ports import in_pieces, signature
 from .tracker import tracker
 
 UNTIMED_LATENCY_S = 0.1
 """How long a burst that is not timed may take to leave."""
+UPLINK_PIECE_S = 0.0025
+"""Longer pieces of the stream would save calls into Python, but delay the reports."""
 STREAM_DWELL_S, MOST_DWELL_SAMPLES = 0.125, 1 << 20
 STREAM_SNAPSHOT_S = 0.85e-3
 """At 5.8 GHz, speeds are then unambiguous to 15 m/s."""
@@ -49,7 +52,7 @@ class ready_base_station(Hierarchy):
             reports fresh. 0 streams: give a link with short frames, such as stream_2x2_2users.
         lead: How many seconds before it is due a burst is handed over; 0 finds that by itself.
         back_off_db: The ISAC Burst Transmitter's.
-        feedback: Where to listen for the users' reports.
+        feedback: Where to listen for the users' reports. With an uplink, it may be empty.
         key: A secret that the users have too.
         file: One to send to every user.
         random_packets: Without a file, fill every user's queue with these.
@@ -59,10 +62,11 @@ class ready_base_station(Hierarchy):
 
     Messages in: PDUs on "packets", for user 0 or their "to_user"; angles on "focus"; the radio's
     "settings" and "async_msgs". Out: "maps", "detections" and "tracks", and each second a "status"
-    that says what to change next.
+    that says what to change next; on a link with an uplink, the users' "uplink_packets".
 
     Attributes:
-        station, echoes, radar, tracker, reports: The blocks inside.
+        station, echoes, radar, tracker, reports: The blocks inside. With no `feedback`, the last is
+            None.
     """
 
     @claims.released_on_error()
@@ -101,7 +105,8 @@ class ready_base_station(Hierarchy):
         echoes = echo_matcher(link, geometry, latency_s, frames=frames, rest=rest)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])
-        reports = report_receiver(feedback, authenticated=bool(key))
+        networked = feedback or not link.uplink_share
+        reports = report_receiver(feedback, authenticated=bool(key)) if networked else None
         sensor = radar(  # Last, so that a bad argument is refused before a recording is begun.
             link,
             geometry,
@@ -126,6 +131,8 @@ class ready_base_station(Hierarchy):
         station.set_transmit_chains(partial(_transmit_chains, sensor))
         self._wire_streams(link)
         self._wire_messages(follow)
+        if link.uplink_share:
+            self._wire_uplink(former)
         for source in sources:
             self.msg_connect(station, "status", source, "status")
             self.msg_connect(source, "packets", station, "packets0")
@@ -139,9 +146,18 @@ class ready_base_station(Hierarchy):
         for n in range(link.n_rx):
             self.connect((self, n), (self.echoes, link.n_tx + n), (self.radar, link.n_tx + n))
 
+    def _wire_uplink(self, former: BurstFormer) -> None:
+        antennas, rate = former.link.n_rx, former.rate
+        self._gate = UplinkGate(former, self.echoes.counts)
+        pieces = in_pieces(antennas, rate, UPLINK_PIECE_S, round(RESERVE_S * rate))
+        for n in range(antennas):
+            self.connect((self, n), (pieces, n), (self._gate, n))
+        self.msg_connect(self._gate, "uplink", self.station, "uplink")
+
     def _wire_messages(self, follow: bool) -> None:
         monitor = self._monitor
-        self.msg_connect(self.reports, "out", self.station, "reports")
+        if self.reports:
+            self.msg_connect(self.reports, "out", self.station, "reports")
         self.msg_connect(self.echoes, "clock", self.station, "clock")
         self.msg_connect(self.radar, "dwells", self.tracker, "dwells")
         if follow:
@@ -157,6 +173,7 @@ class ready_base_station(Hierarchy):
         self._expose_output(self.radar, "detections")
         self._expose_output(self.tracker, "tracks")
         self._expose_output(monitor, "status")
+        self._expose_output(self.station, "uplink_packets")
 
     def set_sinr_db(self, sinr_db: Any) -> None:
         """Change Gamma from the next frame on; None is the link's."""
@@ -195,7 +212,7 @@ def _counts(station: BurstStation, echoes: echo_matcher) -> Any:
     return {
         **station.burst_counts,
         **heard,
-        "refused_reports": sent["refused_reports"],
+        "refused_reports": sent["refused_reports"] + sent.get("uplink_refused", 0),
         "payload_bytes": sum(sent["sent_bytes"]),
     }
 

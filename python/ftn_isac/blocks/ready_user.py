@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from .. import checks, claims
-from ..link import Link
+from ..link import Link, check_link
 from ..storage import PathLike
 from .file_receiver import file_receiver
 from .parts.feedback import ADDRESS
 from .parts.monitor import UserMonitor
+from .parts.user_outlet import UserOutlet
 from .report_sender import report_sender
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import in_pieces, signature
@@ -28,16 +29,17 @@ class ready_user(Hierarchy):
         link: The link.
         sample_rate: The radio's, in Hz.
         user: Which user this is, from 0.
-        feedback: The base station's address for reports.
+        feedback: The base station's address for reports. With an uplink, it may be empty.
         key: The base station's, if it has one.
         file: Where to write the file that the base station sends. The flowgraph then ends.
         record: The name of a SigMF recording of all that it hears.
 
     Messages: an ISAC Radio's "settings" in; "packets" and "symbols" out, and each second a "status"
-    that says what to change next.
+    that says what to change next. On a link with an uplink, PDUs on "uplink_packets" go to the base
+    station, and "bursts" goes to the ISAC Radio's port of that name.
 
     Attributes:
-        user, reports: The ISAC User and the ISAC Report Sender inside.
+        user, reports: The ISAC User and the ISAC Report Sender inside, if there is one.
     """
 
     @claims.released_on_error()
@@ -54,13 +56,18 @@ class ready_user(Hierarchy):
     ) -> None:
         rate = checks.hertz("sample_rate", sample_rate, 1e3, 1e11)
         saver = file_receiver(file, end=True) if file else None
-        reports = report_sender(feedback, authenticated=bool(key))
+        check_link(link)
+        networked = feedback or not link.uplink_share
+        reports = report_sender(feedback, authenticated=bool(key)) if networked else None
         inner = receiver(link, user, record, key)
         super().__init__("ISAC Ready User", signature([np.complex64]), signature([]))
         self.user, self.reports = inner, reports
         monitor = UserMonitor(inner.level_meter(), rate, partial(_counts, inner), int(user))
         self.connect(self, in_pieces(1, rate, PIECE_S), inner)
-        self.msg_connect(inner, "report", reports, "in")
+        if reports:
+            self.msg_connect(inner, "report", reports, "in")
+        if link.uplink_share:
+            inner.send_bursts_by(UserOutlet(link, rate))
         self.msg_connect(inner, "status", monitor, "frame")
         if saver:
             self.msg_connect(inner, "packets", saver, "packets")
@@ -69,6 +76,8 @@ class ready_user(Hierarchy):
         self._expose_output(monitor, "status")
         self._expose_output(inner, "packets")
         self._expose_output(inner, "symbols")
+        self._expose_input(inner, "uplink_packets")
+        self._expose_output(inner, "bursts")
 
     def counts(self) -> dict[str, int]:
         """Those of the ISAC User."""

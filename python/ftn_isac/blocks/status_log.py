@@ -32,6 +32,7 @@ def _user_line(facts: dict[str, Any]) -> str:
     state = "backed off {back_off_db:.1f} dB" if facts["back_off_db"] else "full margin"
     text = "{packets} packets, {damaged} damaged; SNR {snr_db:.1f} dB; "
     text += "{mcs}, " + state if facts["age"] else "not served"
+    text += "; {uplink_acknowledged} sent up" * ("uplink_acknowledged" in facts)
     text += "; {lost} lost" * bool(facts["lost"])
     text += "; {overflows} overflows" * bool(facts["overflows"])
     return text.format(**facts)
@@ -56,6 +57,10 @@ def _served_part(facts: dict[str, Any], user: int) -> str:
     text = f"user {user} has {_many(facts['acknowledged'][user], 'packet')}"
     if "report_age_ms" in facts:
         text += f", report {facts['report_age_ms'][user]:.0f} ms old"
+    if "uplink_packets" in facts:
+        text += ", sent {} at {:.0f} dB".format(
+            *(facts[name][user] for name in ("uplink_packets", "uplink_sinr_db"))
+        )
     return text
 
 

@@ -15,17 +15,23 @@ from ..arrays import ComplexArray
 from ..formats.recorder import Recorder
 from ..hardware.level import LevelMeter
 from ..link import Link, check_link
-from ..loop.user import ReceivedFrame, User
+from ..loop.admission import WaitLimit
+from ..loop.user import Burst, ReceivedFrame, User
+from ..mac.packets import MAX_PACKET
 from ..phy.frame import frame_of
+from ..phy.uplink.layout import NO_UPLINK
 from ..storage import PathLike
-from .runtime.guard import GuardedBlock
+from .parts.user_outlet import UserOutlet
+from .runtime.guard import GuardedBlock, warn_seldom
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import BUFFER_ITEMS, signature
-from .wire.messages import to_dict, to_pdu
+from .wire.messages import pdu_bytes, to_dict, to_pdu
 from .wire.time_tags import RX_RATE, RX_TIME, sample_number
 
-PORTS = ("packets", "report", "status", "symbols")
+PORTS = ("packets", "report", "status", "symbols", "bursts")
 SHOWN_SYMBOLS = 1024
+QUEUE_LEN, QUEUE_S = 256, 0.1
+"""Of the uplink's packets. The time is a radio's, so without one only the length counts."""
 
 
 class user(Hierarchy):
@@ -41,7 +47,9 @@ class user(Hierarchy):
         key: The base station's, if it has one.
 
     Messages: "packets" (PDUs, whole and in order), "report" (for the base station's "reports"),
-    and for each frame a "status" dictionary and a PDU of decision samples on "symbols".
+    and for each frame a "status" dictionary and a PDU of decision samples on "symbols". On a link
+    with an uplink, PDUs on "uplink_packets" go to the base station, in the PDUs of samples that
+    leave on "bursts".
     """
 
     def __init__(
@@ -53,7 +61,7 @@ class user(Hierarchy):
     ) -> None:
         check_link(link)
         index = checks.integer("user", user, 0, link.n_users - 1)
-        make_state = partial(User, link, index, key)
+        make_state = partial(User, link, index, key, queue_len=QUEUE_LEN)
         make_state()  # A bad argument must be refused before a recording is begun.
         recorder = Recorder(record, link, "user", 1, user=index) if record else None
         receiver = _Receiver(make_state, recorder)
@@ -63,6 +71,7 @@ class user(Hierarchy):
         self.connect(self, receiver, blocks.null_sink(1))
         for port in PORTS:
             self._expose_output(receiver, port)
+        self._expose_input(receiver, "packets_up", "uplink_packets")
 
     def restart(self) -> None:
         """Forget everything, as a receiver that is switched off and on."""
@@ -75,6 +84,10 @@ class user(Hierarchy):
     def on_samples_read(self, note: Callable[[int], None]) -> None:
         """Have `note` told how many samples have been read, once their reports are sent."""
         self._receiver.note_read = note
+
+    def send_bursts_by(self, outlet: UserOutlet) -> None:
+        """Have the bursts made ready for a radio's sink."""
+        self._receiver.outlet = outlet
 
     def gate_reports(self, passes: Callable[[], bool]) -> None:
         """Have each report sent only if `passes` says so."""
@@ -96,10 +109,14 @@ class _Receiver(GuardedBlock):
         self._make_state, self._state, self._recorder = make_state, make_state(), recorder
         self._overflows, self.payload_bytes, self._rate = 0, 0, 0.0
         self._origin: int | None = None
+        self._read = 0
         self.note_read: Callable[[int], None] | None = None
         self.meter: LevelMeter | None = None
         self.report_passes: Callable[[], bool] = lambda: True
         self._send = {port: self.publisher(port) for port in PORTS}
+        self.outlet: UserOutlet | None = None
+        self._limit, self._refused = WaitLimit(QUEUE_LEN, QUEUE_S), 0
+        self.listen("packets_up", self._on_packet)
 
     def widen_input(self, items: int) -> None:
         """Have the input's buffer hold about so many samples, since each call is dear.
@@ -111,13 +128,36 @@ class _Receiver(GuardedBlock):
         self.set_output_multiple(items // 2)
 
     def restart(self) -> None:
-        self._state = self._make_state()
+        self._state, self._read = self._make_state(), 0
 
     def reset(self) -> None:
         self._state.note_gap()
+        if self.outlet:
+            self.outlet.start()
 
     def counts(self) -> dict[str, int]:
-        return {**self._state.counts(), "overflows": self._overflows}
+        refused = {"uplink_refused": self._refused} if self._state.link.uplink_share else {}
+        return {**self._state.counts(), "overflows": self._overflows, **refused}
+
+    def _on_packet(self, message: Any) -> None:
+        if cause := self._offer(pdu_bytes(message)):
+            self._refused += 1
+            warn_seldom(self._refused, f"ISAC User: a packet was refused because {cause}")
+
+    def _offer(self, packet: bytes | None) -> str:
+        """Why the packet is refused; empty if it is not."""
+        if not self._state.link.uplink_share:
+            return NO_UPLINK
+        if packet is None:
+            return "it is no PDU of bytes: send a dictionary and a u8 vector"
+        if len(packet) > MAX_PACKET:
+            return f"it has {len(packet)} bytes: send at most {MAX_PACKET}"
+        now_s = self._read / self._rate if self._rate else 0.0
+        waits = self._limit.refuses(len(packet), self._state.queued(), now_s)
+        if waits or not self._state.offer(packet):
+            return "its queue is full: send no faster than the uplink carries"
+        self._limit.note_admitted(now_s)
+        return ""
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -130,7 +170,8 @@ class _Receiver(GuardedBlock):
             self._follow_radio(samples, tags)
         if self.meter:
             self.meter.add([samples])
-        result = self._state.receive(samples)
+        result, self._read = self._state.receive(samples), self._read + len(samples)
+        self._send_bursts(result.bursts, len(samples))
         for report in result.reports:
             if self.report_passes():
                 self._send["report"](partial(to_pdu, report))
@@ -140,6 +181,19 @@ class _Receiver(GuardedBlock):
             self._deliver(frame)
         self.consume(0, len(samples))
         return 0
+
+    def _send_bursts(self, bursts: list[Burst], count: int) -> None:
+        """Those of the last so many samples. A radio's time tags say when they are due."""
+        if self.outlet is None:
+            for one in bursts:
+                places = {"start": one.start, "frame": one.number, "offset": one.offset}
+                self._send["bursts"](to_pdu(one.samples, user=self._state.index, **places))
+            return
+        origin = None
+        if self._origin is not None:
+            origin = self._origin + self.nitems_read(0) + count - self._read
+        for message in self.outlet.messages(bursts, origin, self._rate, count):
+            self._send["bursts"](message)
 
     def _follow_radio(self, samples: ComplexArray, tags: Sequence[Any]) -> None:
         """A radio's time tags show where samples were lost; each begins a capture."""

@@ -114,6 +114,8 @@ def _dopplers(link: Link, air: Air, given: RealArray) -> RealArray:
 
 def _timeline(link: Link, air: Air) -> Timeline:
     if not air.frame_period_s:
+        if link.uplink_share:  # No samples stand for the gaps.
+            return Timeline(frame_of(link).samples, frame_of(link).period)
         return Timeline()
     frame, period = frame_of(link).samples, air.frame_period_s * air.rate
     if round(period) < frame:

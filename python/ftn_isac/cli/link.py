@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .flags.solver import add_solver_flags, solver_options
 from .link_outcome import Remedies, describe_user, user_outcomes
 from .saving import after_result
 
+UPLINK_SHARE = 0.25
 MOST_AGE = 3
 """In frames. The buffers hold no more of the default link."""
 IMPAIRMENTS = {
@@ -57,6 +59,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="in frames, the oldest that a report is when it is used (default 2, or 1 if the air "
         "has pauses between frames); with 1, a seed always gives the same frames",
     )
+    add(
+        "--uplink",
+        action="store_true",
+        help="send reports, and as many packets, back over the air; unless the link has an "
+        f"--uplink-share, it gets {UPLINK_SHARE}",
+    )
+    add(
+        "--uplink-snr-db",
+        type=number,
+        metavar="DB",
+        help="of a user on each of the base station's antennas (default: as on the way down)",
+    )
     add("--figure", metavar="FILE", help="save constellation, spectrum and TRM")
     group = parser.add_argument_group("impairments (one value, or one per user with commas)")
     for name, (unit, text) in IMPAIRMENTS.items():
@@ -75,10 +89,12 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     length = checks.integer("--packet-len", args.packet_len, 0, MAX_PACKET)
     check_figure_path(args.figure)
     link, air, taps = link_air_and_channel(args)
+    if (args.uplink or args.uplink_snr_db is not None) and not link.uplink_share:
+        link = dataclasses.replace(link, uplink_share=UPLINK_SHARE)
     given = {name: values for name in IMPAIRMENTS if (values := getattr(args, name))}
     single = {name: values[0] if len(values) == 1 else values for name, values in given.items()}
     impairments = per_user_spread(link.n_users, args.seed, **single)
-    conditions = {**impairments, "air": air}
+    conditions = {**impairments, "air": air, "uplink_snr_db": args.uplink_snr_db}
     usual_age = 1 if air.frame_period_s else 2
     age = checks.integer(
         "--report-age", usual_age if args.report_age is None else args.report_age, 1, MOST_AGE
@@ -113,8 +129,35 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "air": air.settings(),
         "figure": args.figure,
         "link": link_fields(link),
-        "failed": not all(one.delivered for one in tally.users),
+        **({"uplink": uplink} if (uplink := _uplink_outcome(loop)) else {}),
+        "failed": not all(one.delivered for one in tally.users)
+        or not all(uplink.get("user_packets", ())),
     }
+
+
+def _uplink_outcome(loop: Any) -> dict[str, Any]:
+    if (tally := loop.uplink) is None:
+        return {}
+    return {
+        "packets_delivered": sum(tally.delivered),
+        "packets_corrupt": tally.corrupt,
+        "net_bits_per_t0": float(np.mean(tally.bits_per_t0())),
+        "user_packets": tally.delivered,
+        "user_sinr_db": loop.station.counts()["uplink_sinr_db"],
+    }
+
+
+def _describe_uplink(result: dict[str, Any]) -> list[str]:
+    if not (uplink := result.get("uplink")):
+        return []
+    text = (
+        "uplink  {packets_delivered} of {sent} delivered, {packets_corrupt} corrupt; "
+        "{net_bits_per_t0:.2f} payload bits per T0 from each user"
+    )
+    lines = [text.format(**uplink, sent=result["packets_sent"])]
+    if not all(uplink["user_packets"]):
+        lines.append("        a user was not heard: raise --uplink-snr-db or --n-rx")
+    return lines
 
 
 def summary(result: dict[str, Any]) -> str:
@@ -128,7 +171,7 @@ def summary(result: dict[str, Any]) -> str:
             "radar   MMSE {mmse_predicted:.4g}, {radar_loss_db:.2f} dB over its bound; "
             "{backed_off} blocks backed off in {frames} frames"
         )
-    lines += describe_focus(result)
+    lines += _describe_uplink(result) + describe_focus(result)
     for index, outcome in enumerate(result["users"]):
         lines += describe_user(index, outcome)
     lines.append("speed   {symbols_per_second:,.0f} symbols per second per user")

@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         Radar(link, geometry, **radar_options(args)),
         checks.number("--pause", args.pause, 0),
     )
-    limits = limits_of(plan.axes(plan.frame.samples / rate + pause))
+    limits = limits_of(plan.axes(plan.frame.period / rate + pause))
     warnings = [text for one in targets for text in _warnings(one, limits, plan, pause)]
     for text in warnings:
         log.warning("warning: %s", text)

@@ -19,15 +19,19 @@ from ..blocks.parts.paced_source import PacedSource
 from ..blocks.user import user
 from ..link import Link
 from ..phy.frame import frame_of
+from ..phy.uplink.layout import uplink_of
 from .faults import ReportDropper, SampleDropper
 from .pacer import LONGEST_WAIT_S, Pacer
 from .runner import run_flowgraph
 from .tally import Tally
+from .uplink_tally import UplinkTally
 
 QUEUED_FRAMES = 8
 """A queue holds this many frames of packets, so that it never runs dry while it is topped up."""
 PATIENCE = 4
 """Round trips that may pass with nothing new sent or delivered before a run gives up."""
+BURST_BYTES = 16
+"""The fewest that an uplink's burst carries."""
 
 
 def _may_send(pacer: Pacer, primed: threading.Event, frames: int) -> bool:
@@ -37,6 +41,8 @@ def _may_send(pacer: Pacer, primed: threading.Event, frames: int) -> bool:
 
 class ClosedLoop:
     """Packet sources, base station, channel and users.
+
+    On a link with an uplink, the reports come back through the channel, with as many packets.
 
     Args:
         link: The link.
@@ -100,9 +106,24 @@ class ClosedLoop:
             flowgraph.connect((self.air, index), *self.droppers[index : index + 1], receiver)
             if faulty:
                 receiver.gate_reports(self.gates[index].passes)
-            flowgraph.msg_connect(receiver, "report", self.station, "reports")
+            if not link.uplink_share:
+                flowgraph.msg_connect(receiver, "report", self.station, "reports")
             flowgraph.msg_connect(receiver, "packets", self.tally, "packets")
             flowgraph.msg_connect(receiver, "status", self.tally, "status")
+        self.uplink = UplinkTally(link, packets, length, seed) if link.uplink_share else None
+        self._length = length
+        if self.uplink:
+            self._wire_uplink(self.uplink)
+
+    def _wire_uplink(self, tally: UplinkTally) -> None:
+        connect = self.flowgraph.msg_connect
+        for index, receiver in enumerate(self.users):
+            connect(receiver, "bursts", self.air, "bursts")
+            connect(receiver, "status", tally, "status")
+            connect(tally, f"packets{index}", receiver, "uplink_packets")
+        connect(self.air, "uplink", self.station, "uplink")
+        connect(self.station, "status", tally, "station")
+        connect(self.station, "uplink_packets", tally, "packets")
 
     def keep_symbols(self) -> None:
         """Have the tally keep each user's decision samples of one frame."""
@@ -114,7 +135,12 @@ class ClosedLoop:
         tally, began = self.tally, time.perf_counter()
         patience = (usual_age(self.link) + 4) * (PATIENCE if self.link.retransmit else 1)
 
+        if self.uplink:  # Users must first get in, and then each packet takes many bursts.
+            patience += uplink_of(self.link).patience * (PATIENCE**2 + self._length // BURST_BYTES)
+
         def finished() -> bool:
+            if (up := self.uplink) and sum(up.delivered) < self._wanted and up.stalled <= patience:
+                return False
             arrived = tally.delivered >= self._wanted and tally.heard_from_all()
             return arrived or tally.stalled > patience
 

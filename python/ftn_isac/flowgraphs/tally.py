@@ -82,7 +82,7 @@ class Tally(GuardedBlock):
     def net_bits_per_t0(self) -> RealArray:
         """Each user's delivered bits, over its blocks and their share of the frames' heads."""
         link = self._frame.link
-        block_t0 = self._frame.samples / link.frame_blocks / link.sps * link.tau
+        block_t0 = self._frame.period / link.frame_blocks / link.sps * link.tau
         return np.array(
             [8 * one.delivered_bytes / max(one.blocks * block_t0, 1) for one in self.users]
         )

@@ -17,7 +17,8 @@ from ..claims import claim_input
 from ..link import Link, check_link
 from ..storage import PathLike, read_text, write_text
 
-VERSION = 2
+VERSION, VERSION_WITH_UPLINK = 2, 3
+"""Version 3 adds `uplink_share`. Only links with one use it, so older releases open the rest."""
 ADDED_IN_2 = ("code_rate", "retransmit")
 """Version 1 is version 2 without these fields, so it opens with their defaults."""
 BARE_FRACTION = re.compile(r"^([ \t]*code[_-]rate[ \t]*=[ \t]*)(\d+ ?/ ?\d+)", re.MULTILINE)
@@ -31,7 +32,14 @@ log = logging.getLogger(__name__)
 def link_fields(link: Link) -> dict[str, Any]:
     """The fields of a link as TOML and JSON hold them. TOML has no None, so that is left out."""
     fields = {name: value for name, value in dataclasses.asdict(link).items() if value is not None}
+    if not link.uplink_share:
+        del fields["uplink_share"]
     return json.loads(json.dumps(fields))
+
+
+def stored_fields(link: Link) -> dict[str, Any]:
+    """The same, after the oldest format version that holds them."""
+    return {"version": VERSION_WITH_UPLINK if link.uplink_share else VERSION, **link_fields(link)}
 
 
 def identifying_fields(link: Link) -> dict[str, Any]:
@@ -46,7 +54,7 @@ def identifying_fields(link: Link) -> dict[str, Any]:
 def save_link(link: Link, path: PathLike) -> None:
     """Write a link file that spells out every field that has a value."""
     check_link(link)
-    entries = {"version": VERSION, **link_fields(link)}
+    entries = stored_fields(link)
     write_text(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items()))
 
 
@@ -84,10 +92,11 @@ def read_link_fields(path: PathLike, changes: dict[str, Any]) -> dict[str, Any]:
 def checked_fields(table: dict[str, Any], where: str) -> dict[str, Any]:
     """The fields of a stored link, once its version and its keys are known to be good."""
     fields = {key.replace("-", "_"): value for key, value in table.items()}
-    if (version := fields.pop("version", None)) not in (1, VERSION) or isinstance(version, bool):
+    version = fields.pop("version", None)
+    if version not in (1, VERSION, VERSION_WITH_UPLINK) or isinstance(version, bool):
         raise ValueError(
-            f"{where} has link format version {version!r} and this release reads 1 and "
-            f"{VERSION}: write version = {VERSION}, or upgrade gr-ftn_isac"
+            f"{where} has link format version {version!r} and this release reads 1 to "
+            f"{VERSION_WITH_UPLINK}: write version = {VERSION}, or upgrade gr-ftn_isac"
         )
     for key in fields:
         if key not in FIELDS:

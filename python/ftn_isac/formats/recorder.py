@@ -19,8 +19,7 @@ from ..checks import ComplexArray, optional
 from ..claims import claim_recording, released_on_error
 from ..link import Link
 from ..storage import PathLike, read_json, write_text, writing
-from .link_file import VERSION as LINK_VERSION
-from .link_file import link_fields
+from .link_file import stored_fields
 
 NAMESPACE, VERSION = "ftn_isac", 1
 MAX_CAPTURES = 350_000
@@ -56,7 +55,7 @@ class Recorder:
         own = {
             "version": VERSION,
             "role": role,
-            "link": {"version": LINK_VERSION, **link_fields(link)},
+            "link": stored_fields(link),
         }
         meta = sigmf.SigMFFile(
             global_info={

@@ -105,6 +105,9 @@ def for_user(seen: Seen, frame: Facts) -> str:
         return _either(seen.more_receive_gain(), f"raise {theirs} by {short_db} dB")
     if not frame["age"] and new["frames"] == 1:
         return WAIT  # The first frame that it finds cannot have been built on its report.
+    if not frame["age"] and "uplink_bursts" in frame:
+        cure = _either(seen.change("tx", 10), "check the key file")
+        return f"the base station does not hear its bursts: {cure}"
     if not frame["age"]:
         return "its reports do not arrive: check the feedback address and the key file"
     if cure := seen.more_receive_gain():

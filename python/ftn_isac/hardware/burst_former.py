@@ -8,6 +8,7 @@ from .. import checks
 from ..arrays import ComplexArray
 from ..link import Link, check_link
 from ..phy.block_frame import frame_lengths
+from ..phy.frame import frame_of
 from ..sensing.geometry import Geometry, check_geometry
 from .burst_events import BurstEvents
 from .clocks import RadioClock
@@ -68,7 +69,9 @@ class BurstFormer:
         self.lead_in = round(checks.number("lead_in", lead_in, 0, LONGEST_LEAD_IN_S) * self.rate)
         self._tail = (TAIL if self.lead_in else 0) if timed else FLUSH
         self.length = self.length_for(max(sizes) if takes_framer else sizes[0])
-        if self.streams:
+        if link.uplink_share and not takes_framer:
+            self.period = self._uplink_period()
+        elif self.streams:
             slot = self.length + (GAP if timed else UNTIMED_GAP * self.length)
             # At an LO offset of half the rate, an odd start would turn a B210's burst over.
             self.period = 2 * math.ceil(slot / 2)
@@ -78,6 +81,23 @@ class BurstFormer:
         self._gain = converter_gain(link, back_off_db)
         self.counts = dict.fromkeys(COUNTS, 0)
         self.restart(0.0)
+
+    def _uplink_period(self) -> int:
+        """The users count on the link's own, so the zeros around a frame lie in the gaps."""
+        frame = frame_of(self.link)
+        if not self.timed:
+            raise ValueError(
+                "an uplink needs timed bursts, which gr-soapy lacks: use a USRP through gr-uhd, or "
+                "a link with no `uplink_share`"
+            )
+        if not self.streams:
+            raise ValueError("an uplink lies between the frames of a stream: set `period` to 0")
+        if frame.period < self.length + GAP:
+            raise ValueError(
+                f"the uplink's gap of {frame.gap} samples is shorter than the radio needs between "
+                "bursts: raise `uplink_share` or `frame_blocks`, or lower the sample rate"
+            )
+        return frame.period
 
     def restart(self, now: float) -> None:
         """Forget the radio's time, and the bursts that it was given."""

@@ -28,6 +28,27 @@ class Offer(NamedTuple):
     paced: bool
 
 
+class WaitLimit:
+    """Bounds a queue by time, so that TCP cannot fill it.
+
+    Args:
+        queue_len: The most packets that it holds.
+        queue_s: Packets are refused while the first has waited this long; 0 is no limit.
+    """
+
+    def __init__(self, queue_len: int, queue_s: float) -> None:
+        self._queue_s, self._admitted_s = queue_s or math.inf, deque[float](maxlen=queue_len)
+
+    def note_admitted(self, now_s: float) -> None:
+        """A packet has joined the queue."""
+        self._admitted_s.append(now_s)
+
+    def refuses(self, length: int, queued: int, now_s: float) -> bool:
+        """Whether a packet of this length is refused, behind so many."""
+        has_waited = length > SHORT_PACKET and 0 < queued <= len(self._admitted_s)
+        return has_waited and now_s - self._admitted_s[-queued] > self._queue_s
+
+
 class Admission:
     """Every paced source sees the same room in a queue, so together they send more than fits.
 
@@ -42,8 +63,7 @@ class Admission:
         users = station.link.n_users
         self._held: list[deque[Offer]] = [deque() for _ in range(users)]
         self._unpaced_held, self._has_paced_source = [0] * users, [False] * users
-        self._queue_s = queue_s or math.inf
-        self._admitted_s = [deque[float](maxlen=self._queue_len) for _ in range(users)]
+        self._limits = [WaitLimit(self._queue_len, queue_s) for _ in range(users)]
         self._receipts: list[tuple[int, int]] = []
 
     def offer(self, user: int, offer: Offer) -> bool:
@@ -77,11 +97,10 @@ class Admission:
         return receipts
 
     def _would_wait(self, user: int, length: int) -> bool:
-        admitted_s, queued = self._admitted_s[user], self._station.queued(user)
-        if self._has_paced_source[user] or length <= SHORT_PACKET:
-            return False
-        has_waited = 0 < queued <= len(admitted_s)
-        return has_waited and self._station.time_s - admitted_s[-queued] > self._queue_s
+        station, paced = self._station, self._has_paced_source[user]
+        return not paced and self._limits[user].refuses(
+            length, station.queued(user), station.time_s
+        )
 
     def _may_hold(self, user: int, offer: Offer) -> bool:
         if offer.paced:
@@ -90,7 +109,7 @@ class Admission:
 
     def _admit(self, user: int, offer: Offer) -> None:
         self._station.offer(user, offer.packet)
-        self._admitted_s[user].append(self._station.time_s)
+        self._limits[user].note_admitted(self._station.time_s)
         self._give_receipt(offer, self._station.accepted(user))
 
     def _give_receipt(self, offer: Offer, place: int) -> None:

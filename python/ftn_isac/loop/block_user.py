@@ -45,7 +45,8 @@ class BlockUser:
     def __init__(self, link: Link, user: int, key: bytes | str | None = None) -> None:
         layout, gamma = block_frame_of(link), float(amplitudes(link)[user]) ** 2
         self._link, self.phy = link, BlockReceiver(layout, user, LEAST_MARGIN / gamma)
-        self._mac = UserMac(layout.head, user, checked_key(key))
+        self._key = checked_key(key)
+        self._mac = UserMac(layout.head, user, self._key)
         self.frames = self.blocks = self.lost_blocks = 0
         self._last: AlignedBlocks | None = None
 
@@ -55,7 +56,8 @@ class BlockUser:
         for event in self.phy.feed(samples):
             if isinstance(event, Sounding):
                 self.frames += 1
-                result.reports.append(self._mac.report(event))
+                report = self._mac.report(event)
+                result.reports.append(report.to_bytes(self._key, event.header.challenge))
             elif event.whole or self._last:  # A user who joins has nothing to keep in place yet.
                 result.runs += self._runs(event)
         return result

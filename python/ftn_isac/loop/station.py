@@ -14,12 +14,16 @@ from ..arrays import ComplexArray, listed
 from ..link import Link
 from ..mac.feedback import Feedback, checked_key
 from ..mac.scheduler import Schedule, Scheduler
+from ..mac.uplink.listener import LONGEST_INTERVAL, UplinkListener
 from ..phy.boundary import Grant
 from ..phy.frame import frame_of
 from ..phy.header import LIVES, MAX_AGE, NUMBERS, Header
 from ..phy.transmitter import assemble
+from ..phy.uplink.layout import NO_UPLINK, uplink_of
+from ..phy.uplink.slots import MOST_DELAY
 from ..precoding.frame_builder import FrameBuilder, Rows
 from ..sensing.estimation.gram import mmse_bound
+from .station_uplink import StationUplink, UplinkReception
 
 USER_COUNTS = (
     "accepted",
@@ -71,7 +75,8 @@ class Station:
     Args:
         link: The link.
         queue_len: Packets that may wait for each user.
-        max_age: A user whose last report is more frames old than this is not served.
+        max_age: A user whose last report is more frames old than this is not served. An
+            uplink adds the frames that a report may have to wait for its slot.
         sample_rate: In Hz. It only says how long a frame lasts, where one follows the last.
         key: A secret shared with the users. With one, only their own fresh reports are taken.
         threads: The most that share a frame's blocks; 0 is one for each core that the process may
@@ -79,6 +84,8 @@ class Station:
         life: Tells this base station from the one before a restart, and is in the header of its
             first frames. None draws it at random. Give one, from 1 to 2^24 - 1, only where the
             samples must repeat and no user outlives the base station.
+        uplink_delay: A frame grants the slots after the frame that is so many periods later, from 0
+            to 15. Users behind radios need that time to turn round.
         **options: Passed to Precoder, such as `focus` and `objective`. With the solvers that can,
             `on_infeasible` is "regularise" by default here, and `radar_share` 0.1.
     """
@@ -93,19 +100,30 @@ class Station:
         key: bytes | str | None = None,
         threads: int = 0,
         life: int | None = None,
+        uplink_delay: int = 0,
         **options: Any,
     ) -> None:
         self.frame, self.link, self.sent = frame_of(link), link, 0
         self._build = FrameBuilder(self.frame, threads, **options)
+        max_age = checks.integer("max_age", max_age, 1, MAX_AGE)
+        delay = checks.integer("uplink_delay", uplink_delay, 0, MOST_DELAY)
+        if link.uplink_share:
+            max_age = min(max_age + uplink_of(link).patience + LONGEST_INTERVAL + delay, MAX_AGE)
         self.scheduler = Scheduler(
             self.frame,
             checks.integer("queue_len", queue_len, 1, 100_000),
-            checks.integer("max_age", max_age, 1, MAX_AGE),
+            max_age,
             self._build.linear,
             self._build.options.radar_share,
         )
         life = None if life is None else checks.integer("life", life, 1, LIVES - 1)
-        self._feedback = Feedback(self.frame, self.scheduler.max_age, checked_key(key), life)
+        self._feedback = Feedback(self.frame, max_age, key := checked_key(key), life)
+        self._uplink: StationUplink | None = None
+        if link.uplink_share:
+            mac = UplinkListener(
+                layout := uplink_of(link), self._feedback, self.scheduler, key, delay
+            )
+            self._uplink = StationUplink(layout, mac)
         self._rate = checks.hertz("sample_rate", sample_rate, 1, 1e12)
         self._bound = mmse_bound(link)
         self._last_time_s: float | None = None
@@ -150,6 +168,16 @@ class Station:
         if answer := self._feedback.accept(checks.octets("raw", raw)):
             self.scheduler.accept(answer)
 
+    def receive(self, samples: ArrayLike, first_sample: int | None = None) -> UplinkReception:
+        """Take any piece of the (n_rx, samples) stream, and the users' bursts in it.
+
+        It takes their reports itself. `first_sample` numbers the piece's first, so that a gap in
+        the stream shows; None follows the last piece.
+        """
+        if self._uplink is None:
+            raise ValueError(NO_UPLINK)
+        return self._uplink.receive(samples, first_sample)
+
     def reported_frames(self) -> list[int | None]:
         """For each user, the frame of its newest report, counted as `sent` is; None with none."""
         return [peer.reported for peer in self.scheduler.peers]
@@ -162,6 +190,7 @@ class Station:
             "refused_reports": self._feedback.refused,
             **{name: [getattr(sender, name) for sender in senders] for name in USER_COUNTS},
             "queue_len": senders[0].capacity,
+            **(self._uplink.counts() if self._uplink else {}),
         }
 
     def set_sinr_db(self, sinr_db: Any) -> None:
@@ -183,7 +212,9 @@ class Station:
         self._build.idle(Header(0, (0,) * users, (None,) * users), 0, list(self._room()))
 
     def next_frame(self, time_s: float | None = None) -> SentFrame:
-        """Build the frame that will be on the air at this time; None is straight after the last."""
+        """Build the frame that will be on the air at this time; None is straight after the last,
+        and after the gap that an uplink has.
+        """
         samples = self._room()
         return self._write_frame(time_s, list(samples), samples)
 
@@ -204,6 +235,9 @@ class Station:
         else:
             schedule = self.scheduler.schedule(index, time_s)
         header = self._header(index, time_s, schedule.grants)
+        if self._uplink:
+            slots = self._uplink.mac.grants(index).to_extension()
+            header = replace(header, other_extensions=(slots,))
         backed_off, back_offs_db = 0, [0.0] * self.link.n_users
         if grants := schedule.grants:
             precoded = self._build(header, grants, out)
@@ -215,7 +249,7 @@ class Station:
                 back_offs_db[grant.user] = max(round(wanted_db - reached_db, 2), 0.0)
         else:
             mmse = self._build.idle(header, index, out)
-        self.sent, self._last_time_s, self._last_samples = index + 1, time_s, self.frame.samples
+        self.sent, self._last_time_s, self._last_samples = index + 1, time_s, self.frame.period
         loss_db = 10 * math.log10(mmse / self._bound)
         sounded_s = [self._feedback.time_of(index - age) if age else np.nan for age in header.ages]
         return SentFrame(

@@ -1,4 +1,4 @@
-"""A user's end of its stream: puts chunks in order, and gives each packet once."""
+"""The receiving end of a stream: puts chunks in order, and gives each packet once."""
 
 from __future__ import annotations
 

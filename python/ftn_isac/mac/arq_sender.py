@@ -1,4 +1,4 @@
-"""The base station's end of one user's stream: selective-repeat ARQ over bytes.
+"""The sending end of a stream, in either direction: selective-repeat ARQ over bytes.
 
 It counts bytes and not packets, so what is sent again fits a frame of any other MCS.
 """
@@ -9,8 +9,11 @@ from collections import deque
 from typing import NamedTuple
 
 from ..phy.header import MAX_AGE, VERSION
-from .packets import MAX_PACKET, stuff
+from .packets import LONGEST_RUN, MAX_PACKET, stuff
 from .stream import MAX_RANGES, NUMBER_BYTES, OFFSETS, SEQUENCES, Acknowledgement, Chunk, unwrapped
+
+RECORD_BYTES = 10
+"""Around a packet in the stream: its number, its CRC and the stuffing."""
 
 
 class _Stretch(NamedTuple):
@@ -65,6 +68,21 @@ class ArqSender:
         """Whether there is something to send now."""
         return bool(self._missing or (self.queued and self._unsent - self.base < self._window))
 
+    @property
+    def awaits_answer(self) -> bool:
+        """Whether something was sent that is neither acknowledged nor known to be missing."""
+        return bool(self._in_flight or self._sent_once_by)
+
+    def ready_bytes(self, most: int) -> int:
+        """How many there are to send, at a generous guess; it stops counting at `most`."""
+        count = sum(one.end - one.start + RECORD_BYTES for one in self._missing)
+        count += self.base + len(self._buffer) - self._unsent
+        for packet in self._waiting:
+            if count >= most:
+                break
+            count += len(packet) + len(packet) // LONGEST_RUN + RECORD_BYTES
+        return min(count, most)
+
     def offer(self, packet: bytes) -> bool:
         """Queue a packet, unless it is too long or the queue is full."""
         if len(packet) > MAX_PACKET or not self.has_room:
@@ -99,6 +117,15 @@ class ArqSender:
                 self._sent_once_by.pop()
             self._sent_once_by.append((frame, self._sent_once))
 
+    def take_answer(self, ack: Acknowledgement | None, frame: int, retransmit: bool) -> None:
+        """What the other end had of the frames before this one; None is nothing at all."""
+        if not retransmit:
+            self.count_losses(ack.packets if ack else 0, frame)
+        elif ack:
+            self.acknowledge(ack, frame)
+        else:
+            self.nothing_received(frame)
+
     def count_losses(self, delivered: int, frame: int) -> None:
         """Where nothing is retransmitted: the user had so many packets before this frame."""
         sent = 0
@@ -116,7 +143,7 @@ class ArqSender:
         had = [(self.base, offset), *((offset + start, offset + end) for start, end in ack.ranges)]
         self.acknowledged += self._advance(max(offset, self.base))
         # A list that is full says nothing of what lies past its end.
-        known = had[-1][1] if len(ack.ranges) == MAX_RANGES else self._unsent
+        known = had[-1][1] if ack.is_cut or len(ack.ranges) == MAX_RANGES else self._unsent
         in_flight, missing = _without(self._in_flight, had), _without(self._missing, had)
         self._in_flight = [one for one in in_flight if one.frame >= frame or one.start >= known]
         self._miss(missing + [one for one in in_flight if one.frame < frame and one.start < known])

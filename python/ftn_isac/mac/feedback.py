@@ -50,6 +50,7 @@ class Feedback:
         life: None draws one at random.
 
     Attributes:
+        life: As given, or as drawn.
         refused: How many reports were malformed, forged or replayed.
         must_serve_nobody: Whether the next frame needs the sturdier header of an announcement.
     """
@@ -60,8 +61,8 @@ class Feedback:
         self._frame, self._key = frame, key
         self._sent: dict[int, _Sent] = {}
         self._kept_frames, self._answered = max(KEPT_FRAMES, max_age + 1), [-1] * frame.link.n_users
-        self._newest, self.refused = -1, 0
-        self._life = 1 + secrets.randbelow(LIVES - 1) if life is None else life
+        self._taken, self._newest, self.refused = [-1] * frame.link.n_users, -1, 0
+        self.life = 1 + secrets.randbelow(LIVES - 1) if life is None else life
         self._life_is_known = self._life_is_wanted = self.must_serve_nobody = False
         self._requests = [0] * frame.link.n_users
 
@@ -69,7 +70,7 @@ class Feedback:
         """The life, if the next frame is to carry it."""
         due = self._life_is_wanted or not self._life_is_known
         self._life_is_wanted = self.must_serve_nobody = False
-        return self._life if due else None
+        return self.life if due else None
 
     def challenge(self, frame: int, time_s: float) -> int | None:
         """Note a frame that goes out; with a key, the challenge that its reports must answer."""
@@ -97,23 +98,35 @@ class Feedback:
             self.refused += 1
             raise
 
+    def recall(self, number: int) -> tuple[int, int | None] | None:
+        """The index and the challenge of the last frame with this number; None if it is too old."""
+        frame = self._newest - (self._newest - number) % NUMBERS
+        return (frame, self._sent[frame].challenge) if frame in self._sent else None
+
     def _accept(self, raw: bytes) -> Answer | None:
         report = CsiReport.from_bytes(self._frame, raw)
-        frame = self._newest - (self._newest - report.number) % NUMBERS
-        sent = self._sent.get(frame)
-        if sent is None or frame <= self._answered[report.user]:
+        frame, challenge = self.recall(report.number) or (-1, None)
+        if frame <= self._answered[report.user]:
             if self._key:
                 raise ValueError("it is replayed or out of date: check the feedback path")
             return None
-        if self._key and not is_authentic(raw, self._key, sent.challenge or 0):
+        if self._key and not is_authentic(raw, self._key, challenge or 0):
             raise ValueError("it is not authentic: give the user the base station's `key`")
+        if report.station_life in (None, self.life):
+            self._answered[report.user] = frame
+        return self.take(report, frame)
+
+    def take(self, report: CsiReport, frame: int) -> Answer | None:
+        """A genuine report, from the network or the uplink; None if the other was quicker."""
+        if frame <= self._taken[report.user]:
+            return None
         if report.version == VERSION:
-            if report.station_life != self._life:
+            if report.station_life != self.life:
                 self._request_life(report.user)
                 return None
             self._life_is_known, self._requests[report.user] = True, 0
-        self._answered[report.user] = frame
-        return Answer(report, frame, sent.time_s)
+        self._taken[report.user] = frame
+        return Answer(report, frame, self._sent[frame].time_s)
 
     def _request_life(self, user: int) -> None:
         self._requests[user] += not self._life_is_wanted

@@ -85,6 +85,11 @@ def is_hopeless(soft: SoftFrame, mcs: Mcs) -> bool:
     return mcs.code_rate != "none" and sinr_db < threshold_db(mcs) - HOPELESS_DB
 
 
+def bit_entropy(soft: RealArray) -> float:
+    """The mean over these soft bits."""
+    return float(_entropies(np.minimum(np.abs(soft), 80).astype(np.float32)).mean())
+
+
 def _entropies(sizes: RealArray) -> RealArray:
     """H(1 / (1 + e^x)) = (log(1 + e^-x) + x / (1 + e^x)) / log 2, for soft bits of size x."""
     odds = np.exp(-sizes)

@@ -8,8 +8,8 @@ from .arq_sender import ArqSender
 from .prediction import Predictor
 from .rate_control import RateControl
 from .report import VERSION, CsiReport
-from .segments import CHUNK_HEAD, CRC, HEAD, Segment, capacity, segment_sizes
-from .stream import WINDOW, Acknowledgement
+from .segments import OVERHEAD, Segment, capacity, segment_sizes
+from .stream import WINDOW, Chunk
 
 WINDOW_FRAMES = 128
 """The window holds this many full frames: twice the age that a plain header can name."""
@@ -19,9 +19,11 @@ class Peer:
     """
     Attributes:
         arq, predictor, rates: Its stream, its channel and its link adaptation.
-        reported: The frame of its newest report; None before the first.
+        reported: The frame of its newest report of the channel; None before the first.
         csi_error: That report's.
         served_bits: A moving average of the goodput that it was granted, in bits per symbol.
+        life: The user's, as that report named it.
+        control: An element that waits for the next frame that serves it.
     """
 
     def __init__(self, frame: Frame, queue_len: int) -> None:
@@ -31,7 +33,8 @@ class Peer:
         self.arq = ArqSender(queue_len, min(window, WINDOW))
         self.reported: int | None = None
         self.csi_error = self.served_bits = 0.0
-        self._life: int | None = None  # of the user
+        self.life: int | None = None
+        self.control: Chunk | None = None
 
     def accept(self, report: CsiReport, frame: int, time_s: float) -> None:
         """Take a report that is newer than any before, of this frame at this time.
@@ -39,34 +42,33 @@ class Peer:
         One of an older version names no life. It gives the channel, but acknowledges nothing.
         """
         life = report.life if report.version == VERSION else None
-        if life is None and self._life is not None:
+        if life is None and self.life is not None:
             return
-        if self.reported is None or life != self._life:
-            self._life = life
+        if self.reported is not None and life == self.life:
+            if life is not None:
+                self.arq.take_answer(report.ack, frame, self._frame.link.retransmit)
+        elif report.taps.size:
+            self.life = life
             self.arq.open_session()
-        elif life is not None:
-            self._acknowledge(report.ack, frame)
-        self.reported, self.csi_error = frame, report.error
-        self.predictor.add(time_s, report.taps, report.error)
+        if report.taps.size:
+            self.reported, self.csi_error = frame, report.error
+            self.predictor.add(time_s, report.taps, report.error)
 
-    def _acknowledge(self, ack: Acknowledgement | None, frame: int) -> None:
-        if not self._frame.link.retransmit:
-            self.arq.count_losses(ack.packets if ack else 0, frame)
-        elif ack:
-            self.arq.acknowledge(ack, frame)
-        else:
-            self.arq.nothing_received(frame)
+    @property
+    def has_news(self) -> bool:
+        """Whether there is something to send it."""
+        return self.arq.ready or self.control is not None
 
     def payload(self, frame: int, mcs: Mcs, back_off_db: float) -> tuple[bytes, int]:
         """Its segments for this frame, and how many bytes of its stream they carry."""
-        retransmit = self._frame.link.retransmit and self._life is not None
+        retransmit = self._frame.link.retransmit and self.life is not None
         segments, carried = [], 0
         for size in segment_sizes(self._frame, mcs):
-            segment, room = Segment(self.arq.base, back_off_db, []), size - HEAD - CRC
-            while room > CHUNK_HEAD and (chunk := self.arq.take(room - CHUNK_HEAD, frame)):
-                segment.chunks.append(chunk)
-                room -= CHUNK_HEAD + len(chunk.data)
-                carried += len(chunk.data)
+            controls = []
+            if self.control and len(self.control.data) <= size - OVERHEAD:
+                controls, self.control = [self.control], None
+            segment = Segment.taken(self.arq, size, frame, back_off_db, controls)
+            carried += sum(len(chunk.data) for chunk in segment.chunks)
             if not retransmit:
                 self.arq.forget_sent(frame)
             segments.append(segment.to_bytes(size))

@@ -39,6 +39,9 @@ MOST_NOISE = 4.0
 JUMP = 30.0
 """A report that moved this many times more than usual, and than noise explains, is of another
 channel, as when a door shuts. What served for the old one is forgotten."""
+STEADY, STILL = 3.0, 5e-4
+"""Two reports of a channel that does not move differ by less than so many times the error of one,
+plus this share of their power."""
 FIT_RIDGE = 1e-5
 GAIN_REPORTS = 3
 """The channel's gain is the median of this many, so one jammed training does not change it."""
@@ -142,6 +145,13 @@ class Predictor:
             self._reports.combine(HOLD, gain, taps, response)
         error = max(math.exp(best_score) - min(self._errors), 0) if self._scored else 0.0
         return Prediction(taps, response, gain**2 / response.size, error)
+
+    def is_steady(self) -> bool:
+        """Whether the newest report has lately been all but right for as long as it was used."""
+        if not self._scored:
+            return False
+        error = max(self._errors[-ORDER:])
+        return math.exp(self._scores.item(0) / self._scored) < STEADY * error + STILL
 
     def _bank(self, end: int, time_s: float) -> RealArray:
         """The filters over the last reports before this index. Rounding lets them be reused."""

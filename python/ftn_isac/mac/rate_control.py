@@ -19,10 +19,9 @@ import numpy as np
 from ..arrays import IndexArray, RealArray, listed
 from ..link import CodeRate, Modulation
 from ..native import kernel
-from ..phy.frame import Frame
 from ..phy.mcs import Mcs
 from .link_quality import Quality, threshold_db
-from .segments import capacity
+from .segments import Carrier, capacity
 
 RATES: tuple[CodeRate, ...] = get_args(CodeRate)
 LADDERS: dict[Modulation, dict[Modulation, tuple[CodeRate, ...]]] = {
@@ -90,7 +89,7 @@ class GoodputCurves:
         return listed(self.goodputs[:, -1])
 
 
-def ladder(frame: Frame) -> list[Mcs]:
+def ladder(frame: Carrier) -> list[Mcs]:
     """The schemes that a link may use, grouped by modulation."""
     link = frame.link
     if link.code_rate == "auto":
@@ -113,7 +112,7 @@ class RateControl:
         modulations: Theirs, each once.
     """
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Carrier) -> None:
         self.ladder = ladder(frame)
         self.modulations = list(dict.fromkeys(mcs.modulation for mcs in self.ladder))
         self._schemes = [
@@ -139,7 +138,7 @@ class RateControl:
         correction d of the thresholds: d <- CORRECTION_LEAK d + CORRECTION_STEP_DB (p - received),
         where p = logistic((SINR - threshold - d) / width) is the share that should have arrived.
         """
-        if self._levels and frame <= self._levels[-1].frame:
+        if mcs not in self.ladder or (self._levels and frame <= self._levels[-1].frame):
             return
         pilot_db, effective_db = quality.pilot_sinr_db, quality.effective_sinr_db
         self._levels.append(
@@ -193,6 +192,11 @@ class RateControl:
             schemes, levels_db, weights, margins_db, DELAY_PENALTY, goodputs, choices
         )
         return GoodputCurves(margins_db, goodputs, choices, min(worst_db[:NOISE_FRAMES]))
+
+    def best_at_fixed_power(self, frame: int, time_s: float, sinr_db: float) -> Mcs:
+        """For a sender that has no margin to choose, and so learns with one of 0 dB."""
+        curves = self.goodput_curves(frame, time_s, -math.inf, -sinr_db, 0.0)
+        return self.ladder[curves.choices[curves.goodputs[:, -1].argmax(), -1]]
 
     def _freshness(self, frame: int, time_s: float) -> float:
         """Of the newest measurement: exp(-its age / the time constant)."""

@@ -64,7 +64,8 @@ class CsiReport:
         user: Who sends it.
         number: Of the frame whose training it comes from.
         error: What the channel's uncertainty adds to the user's noise, as a share of that noise.
-        taps: The channel over the noise's deviation, (n_tx, taps), one per sample.
+        taps: The channel over the noise's deviation, (n_tx, taps), one per sample. It is empty in
+            an uplink's report that leaves the channel out.
         life: The user's, which tells a restart. None in version 1, which has none of the following.
         quality: Of the last frame that served the user.
         ack: What it has of its stream, from the frames before this one.
@@ -95,7 +96,7 @@ class CsiReport:
         else:
             body += channel + (self._state_2(tagged) if self.version == 2 else b"")
         if key and challenge is not None:
-            body += _tag(key, challenge, body)
+            body += tag_of(key, challenge, body)
         return body + struct.pack(">I", zlib.crc32(body))
 
     def _sections(self, channel: bytes, tagged: bool) -> bytes:
@@ -138,7 +139,7 @@ class CsiReport:
                 state = _read_state_2(body[size:])
         except struct.error:
             raise ValueError(ABSURD) from None
-        _check_state(state)
+        check_state(state)
         error, taps = _read_channel(channel)
         return cls(user, number, error, taps, *state)
 
@@ -146,10 +147,11 @@ class CsiReport:
 def is_authentic(raw: bytes, key: bytes, challenge: int) -> bool:
     """Whether a report was made with this key, in answer to the frame that had this challenge."""
     body, tag = raw[: -4 - TAG_BYTES], raw[-4 - TAG_BYTES : -4]
-    return hmac.compare_digest(tag, _tag(key, challenge, body))
+    return hmac.compare_digest(tag, tag_of(key, challenge, body))
 
 
-def _tag(key: bytes, challenge: int, body: bytes) -> bytes:
+def tag_of(key: bytes, challenge: int, body: bytes) -> bytes:
+    """What authenticates an answer to the frame that had this challenge."""
     return hmac.digest(key, challenge.to_bytes(3, "big") + body, hashlib.sha256)[:TAG_BYTES]
 
 
@@ -199,7 +201,8 @@ def _read_state_2(raw: bytes) -> _State:
     return _State(life, quality, ack if flags & HAS_ACK else None)
 
 
-def _check_state(state: _State) -> None:
+def check_state(state: _State | CsiReport) -> None:
+    """ValueError for measurements or acknowledgements that no user could have made."""
     if quality := state.quality:
         levels_db = quality.pilot_sinr_db, quality.effective_sinr_db
         if not (all(abs(db) < LARGEST_DB for db in levels_db) and 0 <= quality.received <= 1):

@@ -166,7 +166,7 @@ class Scheduler:
         peers = {user: self.peers[user] for user in present}
         least = LEAST_SERVED * sum(peer.served_bits for peer in peers.values()) / len(peers) + 1e-3
         return {
-            user: (1 if peer.arq.ready else IDLE_PRIORITY) / (peer.served_bits + least)
+            user: (1 if peer.has_news else IDLE_PRIORITY) / (peer.served_bits + least)
             for user, peer in peers.items()
         }
 

@@ -29,11 +29,13 @@ class Acknowledgement(NamedTuple):
         offset: Of the first byte that it lacks.
         ranges: Later stretches that it has, as (start, end) from that offset; at most MAX_RANGES.
         packets: How many it has delivered of this stream. In version 2, how many it found lost.
+        is_cut: Whether it has more stretches than these.
     """
 
     offset: int
     ranges: tuple[tuple[int, int], ...]
     packets: int
+    is_cut: bool = False
 
 
 def unwrapped(offset: int, near: int) -> int:

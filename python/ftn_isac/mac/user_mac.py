@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from ..phy.boundary import SoftFrame, Sounding
-from ..phy.coding.frame_coder import coding_of
 from ..phy.frame import Frame
 from ..phy.frame_log import FrameLog
 from ..phy.header import NUMBERS, VERSION, Header
 from ..phy.mcs import Mcs
+from ..phy.uplink.layout import uplink_of
 from .arq_receiver import ArqReceiver
 from .link_quality import Quality, effective_sinr_db, is_hopeless, measure
 from .rate_control import ladder
 from .report import CsiReport
-from .segments import Segment, segment_sizes
+from .segments import Segment, decoded, segment_sizes
+from .uplink.sender import UplinkSender
 
 TRACKING_ERROR = 0.03
 """What following the pilots adds to the noise, as a share of it."""
@@ -58,9 +58,13 @@ class UserMac:
         quality: Of the last frame that served it.
         back_off_db: How far that frame's margin was under the one wanted.
         bad_segments: How many failed their CRC.
+        uplink: What it sends over the air; None if the link has no uplink.
     """
 
-    def __init__(self, frame: Frame, user: int, key: bytes | None) -> None:
+    def __init__(self, frame: Frame, user: int, key: bytes | None, queue_len: int = 256) -> None:
+        self.uplink = (
+            UplinkSender(uplink_of(frame.link), user, key, queue_len) if frame.gap else None
+        )
         self._frame, self._user, self._key = frame, user, key
         self.arq, self.back_off_db, self.bad_segments = ArqReceiver(), 0.0, 0
         self.quality: Quality | None = None
@@ -70,20 +74,19 @@ class UserMac:
         for mcs in ladder(frame):  # Their tables would otherwise delay the first frames.
             effective_sinr_db(mcs.modulation, 1.0)
 
-    def report(self, sounding: Sounding) -> bytes:
+    def report(self, sounding: Sounding) -> CsiReport:
         """The answer to a frame's header, in that frame's version."""
         header = sounding.header
         csi = (self._user, header.number, sounding.csi_error + TRACKING_ERROR, sounding.taps)
         if header.version == 1:
-            return CsiReport(*csi).to_bytes()
+            return CsiReport(*csi)
         if self._life is None:
             self._life = _life_from(sounding)
             self._check_key(header.challenge is not None)
         self._follow_station(header)
         ack = self.arq.acknowledgement() if self._stream == self._station else None
         station_life = self._station.life if header.version == VERSION else None
-        report = CsiReport(*csi, self._life, self.quality, ack, station_life)
-        return report.to_bytes(self._key, header.challenge)
+        return CsiReport(*csi, self._life, self.quality, ack, station_life)
 
     def packets(self, soft: SoftFrame) -> list[bytes]:
         """Those that this frame completes."""
@@ -103,6 +106,8 @@ class UserMac:
         for segment in filter(None, segments):
             packets += self.arq.receive(segment.base, segment.chunks)
             self.back_off_db = segment.back_off_db
+            if self.uplink and segment.controls:
+                self.uplink.take_controls(segment.controls, station.life)
         self.bad_segments += (failed := segments.count(None))
         self.quality = measure(soft, mcs.modulation, 1 - failed / len(segments))
         return packets
@@ -131,12 +136,9 @@ class UserMac:
             self.arq.begin(station.version, from_start=known)
 
     def _segments(self, soft: SoftFrame, mcs: Mcs) -> list[Segment | None]:
-        sizes = segment_sizes(self._frame, mcs)
         if is_hopeless(soft, mcs):
-            return [None] * len(sizes)
-        payload = coding_of(soft.soft_bits.size, mcs.code_rate).decode(soft.soft_bits.ravel())
-        edges = itertools.accumulate(sizes, initial=0)
-        return [Segment.from_bytes(payload[start:end]) for start, end in itertools.pairwise(edges)]
+            return [None] * len(segment_sizes(self._frame, mcs))
+        return list(map(Segment.from_bytes, decoded(self._frame, mcs, soft.soft_bits)))
 
     def _check_key(self, wanted: bool) -> None:
         if wanted and not self._key:

@@ -59,6 +59,7 @@ class BlockFrame:
         self.head = frame_of(
             replace(
                 link,
+                uplink_share=0.0,
                 **folding(link),
                 block_len=SHORTEST_BLOCK,
                 energy=link.energy * SHORTEST_BLOCK / link.block_len,

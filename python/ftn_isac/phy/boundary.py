@@ -46,6 +46,7 @@ class Sounding:
         csi_error: What the taps' error adds to a decision sample's noise, as a share of it.
         snr_db: The power received in a symbol of the training, over the noise's.
         cfo: The carrier frequency offset, as a share of the symbol rate.
+        start: The frame's first sample, counted from the first that the receiver was given.
     """
 
     header: Header
@@ -53,6 +54,7 @@ class Sounding:
     csi_error: float
     snr_db: float
     cfo: float
+    start: int = 0
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -80,6 +81,7 @@ class Frame:
     Attributes:
         data, training, header: The links whose blocks these parts are.
         training_at, header_at, blocks_at, samples: Offsets from the frame's start, and its length.
+        gap, period: The samples after it that are left to the uplink; and those with its own.
         training_middle: The sample at which the channel estimate holds.
         pilots: Which symbols of a block are pinned.
         pilot_points: Their values, (n_users, frame_blocks, pilots).
@@ -88,14 +90,15 @@ class Frame:
         lead: The preamble and the training, which never change: (n_tx, header_at).
     """
 
-    TRAINING_START, PILOT_START = 1000, 9000
+    TRAINING_START, PILOT_START, SHORTEST_TRAINING = 1000, 9000, 512
 
     def __init__(self, link: Link, version: int = 2) -> None:
         _check(link)
         self.link, taps = link, link.n_taps + 2 * PAD
         self.data = replace(link, n_taps=taps, window_delay=link.window_delay + PAD, sinr_db=0.0)
         short = replace(self.data, radar_taps=1, n_rx=1, window_delay=0)
-        self.training = replace(short, block_len=max(512, 64 * -(-link.n_tx * taps // 16)))
+        length = max(self.SHORTEST_TRAINING, 64 * -(-link.n_tx * taps // 16))
+        self.training = replace(short, block_len=length)
         self.header = replace(short, block_len=16 * (7 + 2 * link.n_users))
         self.training_at = (PREAMBLE_LEN + 2 * link.pulse_span + taps - 1) * link.sps
         self.header_at = self.training_at + self.training.block_samples
@@ -107,6 +110,10 @@ class Frame:
                 f"a frame would hold more than the limit of {4 * MAX_SAMPLES} samples over all "
                 "antennas: lower `frame_blocks` or `block_len`"
             )
+        self.period = self.samples
+        if link.uplink_share:  # It is even, as a B210's grid must be.
+            self.period = 2 * math.ceil(self.samples / (1 - link.uplink_share) / 2)
+        self.gap = self.period - self.samples
         self.pilots = np.arange(link.block_len) % PILOT_SPACING == PILOT_SPACING // 2
         self.pilot_points = self._pilot_points(version)
         self.data_symbols = link.frame_blocks * int(np.count_nonzero(~self.pilots))

@@ -143,7 +143,7 @@ class Radar:
 
     def axes(self, period: float | None = None) -> tuple[Axis, Axis, Axis]:
         """Range, velocity and sine, for frames this many seconds apart, or with no pause."""
-        period = period or self._duration
+        period = period or self.frame.period / self.geometry.sample_rate
         times = np.add.outer(np.arange(self.frames) * period, self._middles()).ravel()
         return axes_of(self.frame.link, self.geometry, self.estimator.taps, times)
 

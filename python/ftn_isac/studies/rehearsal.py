@@ -144,7 +144,7 @@ class Rehearsal:
             losses_db.append(sent.radar_loss_db)
         link = self.station.link
         bits = 8 * self._packet_len * (self.outcome.delivered - delivered)
-        duration = frames * self.station.frame.samples * link.tau / link.sps
+        duration = frames * self.station.frame.period * link.tau / link.sps
         return Settled(
             goodput=bits / link.n_users / duration,
             radar_loss_db=float(np.mean(losses_db)),

@@ -19,7 +19,9 @@ from ...hardware.burst_timing import PERIODIC, STREAMING, Backlog, Lead
 from ...hardware.sounded_turns import SoundedTurns
 from ...hardware.waiting_clock import host_clock
 from ...loop.station import SentFrame, Station
+from ...phy.frame import frame_of
 from ...phy.header import MAX_AGE
+from ...phy.uplink.slots import MOST_DELAY
 from ...precoding.frame_builder import usable_cores
 from ..runtime.guard import log
 from ..runtime.ports import Outbox
@@ -36,6 +38,9 @@ LONGEST_STEP_S = 0.05
 STATUS_EVERY_S = 0.025
 """While it streams."""
 STREAM_QUEUE_S, STREAM_NICE = 0.05, -10
+TURN_ROUND_S = 0.012
+"""From a frame's start to the first slot that it grants: the way through a user's driver, its
+receiver and its driver again. The simulated radio's clock that waits needs as much once more."""
 SWITCH_INTERVAL_S = 0.0005
 """A frame takes Python's lock dozens of times. The radar could keep it for 5 ms before each."""
 
@@ -64,6 +69,8 @@ class BurstStation(StationBlock):
         options.setdefault("max_age", min(max(frames, LEAST_MAX_AGE), MAX_AGE))
         if former.streams:  # The driver and the radar need the other cores.
             options.setdefault("threads", max(usable_cores() // 2, 1))
+        if former.link.uplink_share:
+            options.setdefault("uplink_delay", _uplink_delay(former))
         queue_s = options.pop("queue_s", STREAM_QUEUE_S * former.streams)
         station = Station(former.link, **options)
         station.warm_up()
@@ -75,6 +82,17 @@ class BurstStation(StationBlock):
 
     def _shorten_calls(self, items: int) -> None:
         self._outlet.check_room(items)
+
+
+def _uplink_delay(former: BurstFormer) -> int:
+    turn_round = TURN_ROUND_S * former.rate * (1 if host_clock().is_real else 2)
+    periods = math.ceil((turn_round - frame_of(former.link).samples) / former.period)
+    if periods > MOST_DELAY:
+        raise ValueError(
+            f"{MOST_DELAY} frames pass before a user can answer one: raise `frame_blocks`, or "
+            "lower the sample rate"
+        )
+    return max(periods, 0)
 
 
 class _BurstSender(StationWorker):

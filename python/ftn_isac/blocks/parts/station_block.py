@@ -16,7 +16,7 @@ from ...mac.segments import capacity
 from ..runtime.guard import GuardedBlock, warn_seldom
 from ..runtime.lifetime import Hierarchy
 from ..runtime.ports import signature
-from ..wire.messages import field, pdu_bytes, split_pdu, to_dict
+from ..wire.messages import field, from_pmt, pdu_bytes, split_pdu, to_dict, to_pdu
 from .focus import Steering
 
 PACED_KEY = pmt.intern("paced")
@@ -40,7 +40,8 @@ class StationWorker(GuardedBlock):
             self.listen(f"packets{user}", self._on_packet, user)
         self.listen("reports", self._on_report)
         self.listen("focus", self._on_focus)
-        self._status = self.publisher("status")
+        self.listen("uplink", self._on_uplink)
+        self._status, self._deliver = self.publisher("status"), self.publisher("uplink_packets")
 
     def counts(self) -> dict[str, Any]:
         return {**self.station.counts(), "refused_focus": self.steering.refused}
@@ -74,6 +75,17 @@ class StationWorker(GuardedBlock):
         except ValueError as error:
             refused = self.station.counts()["refused_reports"]
             warn_seldom(refused, f"ISAC Base Station: a report was refused: {error}")
+
+    def _on_uplink(self, message: Any) -> None:
+        (meta, data), n_rx = split_pdu(message), self.station.link.n_rx
+        if not pmt.is_c32vector(data) or pmt.length(data) % n_rx:
+            raise ValueError(
+                f"a message on uplink is not the samples of {n_rx} antennas: send a PDU of complex "
+                "samples, one antenna's after another's"
+            )
+        first = field(meta, "first_sample") if pmt.is_dict(meta) else None
+        for user, packet in self.station.receive(from_pmt(data).reshape(n_rx, -1), first).packets:
+            self._deliver(to_pdu(packet, user=user))
 
     def _describe(self, sent: SentFrame, **more: Any) -> pmt.pmt_base:
         station, schedule, schemes = self.station, sent.schedule, sent.header.mcs
@@ -112,7 +124,9 @@ class StationBlock(Hierarchy):
         self._expose_input(sender, "packets0", "packets")
         self._expose_input(sender, "reports")
         self._expose_input(sender, "focus")
+        self._expose_input(sender, "uplink")
         self._expose_output(sender, "status")
+        self._expose_output(sender, "uplink_packets")
 
     def set_sinr_db(self, sinr_db: Any) -> None:
         """Change Gamma from the next frame on; None is the link's."""

@@ -38,10 +38,10 @@ def sample_number(value: Any, rate: float) -> int:
 
 
 class FrameClock:
-    """Each frame's first sample: by its "tx_time" tag, or else straight after the last frame."""
+    """Each frame's first sample: by its "tx_time" tag, or else `gap` after the last frame."""
 
-    def __init__(self, rate: float) -> None:
-        self._rate, self._next, self._warning = rate, 0, UNTAGGED
+    def __init__(self, rate: float, gap: int) -> None:
+        self._rate, self._gap, self._next, self._warning = rate, gap, 0, UNTAGGED
 
     def starts(self, chunk: Chunk) -> list[int]:
         """Of the frames in a chunk."""
@@ -63,5 +63,5 @@ class FrameClock:
                 self._next = sample_number(tagged[inside], self._rate) - (inside - at)
                 warning, self._warning = MID_FRAME if self._next != start else warning, ""
             times.append((start, pmt.symbol_to_string(warned[at]) if at in warned else warning))
-            self._next += size
+            self._next += size + self._gap
         return times

@@ -20,6 +20,7 @@ UNITS = {
     "frame_blocks": ("BLOCKS", "blocks"),
     "tau": ("RATIO", "no unit"),
     "rolloff": ("RATIO", "no unit, 0 to 1"),
+    "uplink_share": ("SHARE", "of the time, 0 to 0.9"),
     "sinr_db": ("DB", "dB"),
     "peak_db": ("DB|none", "dB"),
     "energy": ("ENERGY", "mW T0, linear"),

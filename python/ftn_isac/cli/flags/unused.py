@@ -9,7 +9,7 @@ from typing import Any
 
 Rule = tuple[Iterable[str], str]
 """Flags, and why they have no effect."""
-CLOSED_LOOP = ("--frame-blocks", "--code-rate", "--retransmit", "--no-retransmit")
+CLOSED_LOOP = ("--frame-blocks", "--code-rate", "--retransmit", "--no-retransmit", "--uplink-share")
 RADAR = ("--taps", "--frames", "--false-alarms", "--keep-static", "--maps", "--carrier")
 TRACKER = ("--acceleration-mps2", "--confirm-hits", "--tracks")
 SIGNAL = (

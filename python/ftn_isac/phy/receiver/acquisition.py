@@ -54,7 +54,7 @@ class Acquisition:
         self.samples_needed: int = self.native.samples_needed()
 
     def acquire(self, stream: SampleBuffer, detection: Detection, headers: Any) -> Acquired | None:
-        """None if no training follows. `headers` is a HeaderReader's `native`."""
+        """None if no training follows. `headers` is a HeaderReader's `native`, or None."""
         if (head := self.native.acquire(stream.native, *detection, headers)) is None:
             return None
         sync = Synchronisation(head.start, head.cfo, head.interference)

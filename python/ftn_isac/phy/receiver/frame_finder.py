@@ -146,7 +146,8 @@ class FrameFinder(Generic[Payload]):
             self._acquired, self._sync, self._estimate = found, found.sync, found.estimate
             self.state, self._expected = State.HEADER, None
             self.stream.discard_before(self._at - self._frame.header_at)
-            if abs(gap := found.sync.start - self._ended_at) < MOST_GAP * self._samples:
+            gap = found.sync.start - self._ended_at
+            if abs(gap) < MOST_GAP * self._samples + self._frame.gap:
                 self._gap = max(gap, 0)
         else:
             self._false_alarms += 1
@@ -169,6 +170,7 @@ class FrameFinder(Generic[Payload]):
             csi_error=self._estimate.csi_error,
             snr_db=10 * math.log10(self._estimate.snr),
             cfo=self._sync.cfo * self._frame.link.sps / (2 * np.pi),
+            start=self._sync.start,
         )
         return self._sounding
 

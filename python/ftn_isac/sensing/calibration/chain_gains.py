@@ -14,8 +14,8 @@ from ..geometry import LIGHT, Geometry, distances
 
 LEAST_FIT = 0.95
 """The share of a measurement's power that one gain for each chain must explain."""
-MOST_ERROR, FOLDS = 0.06, 8
-"""Of a signature, by cross-validation over so many parts: about 2.5 degrees of phase."""
+MOST_ERROR, FOLDS = 0.045, 8
+"""Of a signature, by cross-validation over so many parts: about 2 degrees of phase."""
 RESOLVED_CELLS = 1.5
 """How many range cells a still reference must lie from the leakage."""
 

@@ -1,0 +1,1 @@
+"""The uplink's PHY: slots between the frames, a user's bursts, and their receiver."""
