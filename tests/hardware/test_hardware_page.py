@@ -18,6 +18,7 @@ COMMANDS = {
     for block in re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 }
 FILES = ["A file to one user", "An RTL-SDR as a second user", "A bladeRF as the base station"]
+NO_NETWORK = "No network between the nodes"
 UHD, SOAPY = "--device type=soapy,driver=ftnsim,air=air", "--driver ftnsim --device air=air"
 DEVICES = {
     "--device serial=AAA": f"{UHD},model=b210,start=1,walker=8:1:20",
@@ -31,11 +32,12 @@ PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/
 def rehearse(folder, lines, **plan):
     for real, simulated in DEVICES.items():
         lines = [line.replace(real, simulated) for line in lines]
-    bench = [
-        sys.executable,
-        ROOT / "tests/support/programs/shell_bench.py",
-        json.dumps({"lines": lines, **plan}),
-    ]
+    run(folder, "shell_bench.py", json.dumps({"lines": lines, **plan}))
+    return json.loads((folder / "said.json").read_text())
+
+
+def run(folder, program, *arguments):
+    bench = [sys.executable, ROOT / "tests/support/programs" / program, *arguments]
     done = subprocess.run(
         [sys.executable, "-m", "gnuradio.ftn_isac", "rehearse", "--wait", "100", "--", *bench],
         cwd=folder,
@@ -46,7 +48,7 @@ def rehearse(folder, lines, **plan):
     (folder / "air").unlink(missing_ok=True)
     print(done.stderr)
     assert done.returncode == 0 and "stalled" not in done.stderr
-    return json.loads((folder / "said.json").read_text())
+    return done
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +71,11 @@ def cures(lines):
 
 
 def test_every_command_of_the_page_is_run_here():
-    assert list(COMMANDS) == ["First steps", *FILES, "The radar", "IP packets"]
+    assert list(COMMANDS) == ["First steps", *FILES, NO_NETWORK, "The radar", "IP packets"]
     assert PAGE.count("```sh") == len(COMMANDS)
 
 
-@pytest.mark.parametrize("heading", FILES)
+@pytest.mark.parametrize("heading", [*FILES, NO_NETWORK])
 def test_a_file_arrives_whole(folder, heading):
     *users, station = rehearse(folder, COMMANDS[heading])["said"]
     for index, lines in enumerate(users):
@@ -96,6 +98,15 @@ def test_ip_packets_come_out_of_the_users_interface(folder):
         pytest.skip("/dev/net/tun cannot be opened")
     payloads = rehearse(folder, COMMANDS["IP packets"], send=20)["payloads"]
     assert payloads == [f"{number} " * 400 for number in range(20)]
+
+
+def test_pings_and_tcp_cross_the_air_both_ways_whole_and_the_radar_sees_no_burst(folder):
+    """The last ping is larger than the usual MTU, which is raised for it."""
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        pytest.skip("/dev/net/tun cannot be opened")
+    done = run(folder, "ip_bench.py", "2.5M", "3", "1e5")
+    assert '"whole": true' in done.stdout + done.stderr
+    assert set(re.findall(r"(\d+) tracks?\b", done.stderr)) == {"0"}
 
 
 def cured(folder, tx, rx):

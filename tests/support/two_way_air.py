@@ -59,7 +59,7 @@ class TwoWay:
     """
 
     def __init__(self, link, seed=0, snr_db=20, shifts=None, key=None, way_up=None, **faults):
-        self.link, self.key, self.rng = link, key, np.random.default_rng(seed)
+        self.link, self.packet = link, np.random.default_rng(seed).bytes
         self.station = Station(link, life=1, key=key)
         self.users = [User(link, index, key) for index in range(link.n_users)]
         self.air = Air(link, seed, shifts=shifts, **faults)
@@ -71,10 +71,10 @@ class TwoWay:
     def offer(self, down=0, up=0, length=200):
         for index, user in enumerate(self.users):
             for _ in range(down):
-                if self.station.offer(index, packet := self.rng.bytes(length)):
+                if self.station.offer(index, packet := self.packet(length)):
                     self.down[index].append(packet)
             for _ in range(up):
-                if user.offer(packet := self.rng.bytes(length)):
+                if user.offer(packet := self.packet(length)):
                     self.up[index].append(packet)
 
     def gap(self):

@@ -20,7 +20,13 @@ METHOD = (
     "from the training that was reported to that of the frame which uses it, both on the air. A "
     "process's share of a core includes its simulated radio."
 )
-CASES = {"still": ("still", RATE), "walking": ("walking", RATE), "fast": ("still", 2 * RATE)}
+CASES = {
+    "still": ("still", RATE, LINK),
+    "walking": ("walking", RATE, LINK),
+    "fast": ("still", 2 * RATE, LINK),
+    "uplink": ("still", RATE, "uplink_2x2_2users"),
+    "uplink_walking": ("walking", RATE, "uplink_2x2_2users"),
+}
 SECONDS = 12.0
 SOAK_METHOD = (
     f"The same stream at {RATE / 1e6:g} MS/s. Every few seconds one of the three processes is "
@@ -30,12 +36,12 @@ SOAK_METHOD = (
 STALL_EVERY_S = 3.0
 
 
-def streamed(seconds: float, rate: float, **settings: Any) -> dict[str, Any]:
+def streamed(seconds: float, rate: float, link: str = LINK, **settings: Any) -> dict[str, Any]:
     """The result of `run_radio_loop` for about so long, with the share of the time "on_air"."""
     from ..flowgraphs.radio_loop import RadioRun, run_radio_loop
 
-    frame_s = frame_of(load_link(LINK)).samples / rate
-    run = RadioRun(round(seconds / frame_s), link=LINK, rate=rate, period=0, **settings)
+    frame_s = frame_of(load_link(link)).samples / rate
+    run = RadioRun(round(seconds / frame_s), link=link, rate=rate, period=0, **settings)
     try:
         found = run_radio_loop(run, real_time=True)
     except RuntimeError as error:
@@ -66,10 +72,11 @@ def rows_of(key: str, label: str, found: dict[str, Any]) -> list[Row]:
 
 def measure(link: Link, seed: int, effort: float) -> list[Row]:
     rows = []
-    for name, (room, rate) in CASES.items():
-        found = streamed(max(SECONDS * effort, 1), rate, room=room, seed=seed)
+    for name, (room, rate, shipped) in CASES.items():
+        found = streamed(max(SECONDS * effort, 1), rate, shipped, room=room, seed=seed)
         key = "radio_" if name == "still" else f"radio_{name}_"
-        rows += rows_of(key, f"{room}, {rate / 1e6:g} MS/s", found)
+        label = f"{room}, {rate / 1e6:g} MS/s" + ", reports by uplink" * (shipped != LINK)
+        rows += rows_of(key, label, found)
     # The first case has the keys that the ages were released with.
     released = {"radio_age_ms": "report_age_ms", "radio_age_90_ms": "report_age_90_ms"}
     return [replace(row, key=released.get(row.key, row.key)) for row in rows]

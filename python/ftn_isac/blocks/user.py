@@ -133,7 +133,7 @@ class _Receiver(GuardedBlock):
     def reset(self) -> None:
         self._state.note_gap()
         if self.outlet:
-            self.outlet.start()
+            self.outlet.restart()
 
     def counts(self) -> dict[str, int]:
         refused = {"uplink_refused": self._refused} if self._state.link.uplink_share else {}

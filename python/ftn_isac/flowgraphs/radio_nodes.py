@@ -19,6 +19,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks.packet_source import random_packets
+from ..blocks.parts.feedback import ADDRESS
 from ..blocks.radio import radio
 from ..blocks.ready_base_station import ready_base_station
 from ..blocks.ready_user import ready_user
@@ -147,8 +148,11 @@ def _station(run: RadioRun) -> None:
 
 def _user(run: RadioRun, index: int) -> None:
     flowgraph, check = gr.top_block(), _PacketCheck(index)
-    node = ready_user(load_link(run.link), run.rate, index)
-    flowgraph.connect(_radio(run, f"user={index},start={2 + index}"), node)
+    uplink = (link := load_link(run.link)).uplink_share > 0
+    node = ready_user(link, run.rate, index, feedback="" if uplink else ADDRESS)
+    device = _radio(run, f"user={index},start={2 + index}", bursts=uplink)
+    flowgraph.connect(device, node)
+    flowgraph.msg_connect(node, "bursts", device, "bursts")
     flowgraph.msg_connect(node, "packets", check, "packets")
     flowgraph.start()
     print("listening", flush=True)

@@ -182,6 +182,13 @@ class Station:
         """For each user, the frame of its newest report, counted as `sent` is; None with none."""
         return [peer.reported for peer in self.scheduler.peers]
 
+    def answer_ages_ms(self, frame: SentFrame) -> list[float]:
+        """As its `report_age_ms`, but an uplink's reports that leave the channel out count too."""
+        return [
+            1e3 * (frame.time_s - self._feedback.answered_s(user)) if age else math.nan
+            for user, age in enumerate(frame.header.ages)
+        ]
+
     def counts(self) -> dict[str, Any]:
         """Since the start: frames, refused reports, and what became of each user's packets."""
         senders = [peer.arq for peer in self.scheduler.peers]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from typing import Any, NamedTuple
 
@@ -82,6 +83,11 @@ class Feedback:
     def time_of(self, frame: int) -> float:
         """When a frame whose report may be in use was on the air."""
         return self._sent[frame].time_s
+
+    def answered_s(self, user: int) -> float:
+        """When the frame of a user's newest report was on the air; NaN if that is long ago."""
+        sent = self._sent.get(self._taken[user])
+        return sent.time_s if sent else math.nan
 
     def retime(self, time_s: float) -> None:
         """Correct the newest frame's time."""

@@ -65,7 +65,7 @@ def main(rate, pings, size):
             assert changed.wait_for(lambda: nodes[-1].said(pattern), PATIENCE_S)
 
     try:
-        for name, more in (("user", "user=0,start=2"), ("station", "start=1")):
+        for name, more in (("user", "user=0,start=2"), ("station", "start=1,targets=none")):
             line = (
                 f"python out/ftn_isac_tun_{name}.py {DEVICE},{more} {SHARED} --sample-rate {rate}"
             )
@@ -84,10 +84,10 @@ def main(rate, pings, size):
             subprocess.run(line, shell=True, check=True)
         ping(pings, 3500)
     finally:
-        far.kill()
         for node in reversed(nodes):
             node.close()
             print(*node.lines, sep="\n", file=sys.stderr)
+        far.kill()
     print(json.dumps({"ping_ms": times[pings // 2], "whole": whole, "mbit_s": rates}))
 
 

@@ -223,7 +223,7 @@ class _StreamSender(_BurstSender):
         begun_s, planned = grid.clock.now(), grid.next_start()
         sent = self.station.next_frame(self._station_time(planned))
         if grid.clock.is_real:
-            self._backlog.note(sent.report_age_ms)
+            self._backlog.note(self.station.answer_ages_ms(sent))
         length = former.length_for(sent.samples.shape[1])
         start = grid.take_turn(length, planned, self._backlog.empty_slots)
         if start != planned:

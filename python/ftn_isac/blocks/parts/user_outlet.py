@@ -29,10 +29,9 @@ class UserOutlet:
         self._rate, self._lead_in = rate, round(STREAM_LEAD_IN_S * rate)
         self._clock, self._read_until_s = host_clock(), math.inf
 
-    def start(self) -> None:
-        """The flowgraph does."""
+    def restart(self) -> None:
+        """The next samples do not follow the last."""
         self._read_until_s = math.inf
-        self._clock.note_next_work(self._clock.now() + PACKET_S)
 
     def messages(
         self, bursts: list[Burst], origin: int | None, rate: float, read: int

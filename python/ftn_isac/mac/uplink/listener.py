@@ -107,6 +107,7 @@ class UplinkListener:
         raw = coding_of(burst.report.size, STURDIEST.code_rate).decode(burst.report)
         if not is_whole(raw):
             peer.counts["bad_reports"] += 1
+            self.slots.note_contender()
             return []
         seal = Seal(self._key, challenge, header)
         report, flags = read_report(self._layout.frame, raw, seal)
@@ -133,10 +134,12 @@ class UplinkListener:
 
     def _take_report(self, report: CsiReport, frame: int) -> None:
         """A steady channel is asked for half as often each time; a failure, at once."""
+        peer, predictor = self.peers[report.user], self._scheduler.peers[report.user].predictor
         if not (answer := self._feedback.take(report, frame)):
+            if report.station_life == self._feedback.life:  # A network is quicker.
+                peer.interval = LONGEST_INTERVAL
             return
         self._scheduler.accept(answer)
-        peer, predictor = self.peers[report.user], self._scheduler.peers[report.user].predictor
         if report.quality and report.quality.received < 1:
             peer.interval = 1
         elif report.taps.size:

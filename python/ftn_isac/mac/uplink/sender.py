@@ -44,7 +44,7 @@ class Contention:
         self._begin()
 
     def _begin(self) -> None:
-        self._window = max(self._layout.link.n_users // 2, 1)
+        self._window = self._layout.link.n_users
         self._slots_to_pass = self._random.randrange(self._window)
 
     def note_grant(self) -> None:

@@ -7,6 +7,7 @@ interference between its symbols is left to the base station's equaliser.
 from __future__ import annotations
 
 import binascii
+import itertools
 import struct
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ from .layout import (
 FIELDS, CRC_START = struct.Struct(">BHBBB"), 0xFD01
 """The low byte of the CRC's start is the burst's version."""
 LIST_SIZE = 4
+"""Candidates that are tried against the CRC where the likeliest fails."""
 
 
 class BurstHeader(NamedTuple):
@@ -81,7 +83,8 @@ class BurstHeader(NamedTuple):
     def decode(cls, soft_bits: RealArray) -> BurstHeader | None:
         """From the log-likelihood ratios of its symbols; None if it is damaged."""
         signs = 1 - 2.0 * pseudo_random(SCRAMBLER_START, len(soft_bits))
-        for bits in convolutional.decode(soft_bits * signs, LIST_SIZE):
+        lists = (convolutional.decode(soft_bits * signs, count) for count in (1, LIST_SIZE))
+        for bits in itertools.chain.from_iterable(lists):
             raw = np.packbits(bits).tobytes()
             user, number, report, payload, code = FIELDS.unpack_from(raw)
             mcs = MCS_CODES[code] if code < len(MCS_CODES) else None

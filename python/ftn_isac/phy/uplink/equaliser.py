@@ -16,9 +16,9 @@ LEAST_NOISE = 1e-6
 """Of an antenna's power. It keeps the weights finite where there is no noise."""
 PILOTS_SNR, LEAST_PILOTS, NOISE_PILOTS = 200.0, 5, 49
 """The phase is averaged over as many pilots as add up to that SNR, and the noise over the last."""
-CLOCK_DEVIATION, LEAST_SLIP, SLIP_ORDER = 5e-5, 0.01, 3
-"""What is expected of the clocks; the slip, in symbols, that is worth undoing; and the order of the
-Taylor series that does so."""
+CLOCK_DEVIATION, LEAST_SLIP, SLIP_ORDER, CLOCK_STEPS = 5e-5, 0.02, 5, 4
+"""What is expected of the clocks; the slip, in symbols, that is worth undoing; the order of the
+Taylor series that does so; and the most steps towards the offset."""
 
 
 class Symbols(NamedTuple):
@@ -53,12 +53,12 @@ class Equaliser:
     def symbols(self, body: ComplexArray, length: int) -> Symbols:
         """The first so many of the body, pilots included, from its samples on each antenna."""
         bins, sinr = self._equalised(body)
-        values, points = fft.ifft(bins)[:length], pilot_points(length)
+        values, points = self._sampled(bins, length), pilot_points(length)
         width = max(2 * round(PILOTS_SNR / 2 / max(sinr, 1)) + 1, LEAST_PILOTS)
-        turn = _phases(values[::PILOT_SPACING] * points.conj(), width, length)
         if length * CLOCK_DEVIATION > LEAST_SLIP:
-            values = self._retimed(bins, values, turn, sinr)
-        values = values * turn
+            values = self._retimed(bins, values, width, sinr)
+        else:
+            values = values * _phases(values, width)
         pilots = values[::PILOT_SPACING] * points.conj()
         gain = max(float(pilots.real.mean()), 1e-3)
         # The phase was fitted to these pilots, which hides a little of their noise.
@@ -75,10 +75,11 @@ class Equaliser:
         return np.cos(angles) + 1j * np.sin(angles)
 
     def _equalised(self, body: ComplexArray) -> tuple[ComplexArray, float]:
-        """The symbols' spectrum, with no bias, and their SINR if the taps are right.
+        """The output's spectrum, with no bias, and its SINR if the taps are right.
 
-        With G = pulse times channel, each bin adds up the antennas and the aliases of its
-        frequency: S = sum(conj(G) Y / N) / (sum(|G|^2 / N) + 1), for each antenna's noise N.
+        With G = pulse times channel, and each antenna's noise N, a bin is
+        sum(conj(G) Y / N) / (sum(|G|^2 / N) + 1). Both sums are over the antennas, and the second
+        over the aliases at the symbol rate too.
         """
         link = self._layout.link
         size = link.sps * fft.next_fast_len(body.shape[1] // link.sps + link.pulse_span)
@@ -88,43 +89,57 @@ class Equaliser:
         pulse = (self._layout.head.amplitude * pulse_taps(link)).astype(np.float32)
         gains = fft.fft(np.array([np.convolve(taps, pulse) for taps in self._taps]), size)
         weights = gains.conj() / (self._noise * link.sps)
-        matched, power = (
-            (weights * one).reshape(-1, size // link.sps).sum(axis=0) for one in (heard, gains)
-        )
-        inverse = 1 / (power.real + 1)
+        inverse = 1 / ((weights * gains).real.reshape(-1, size // link.sps).sum(axis=0) + 1)
         error = min(float(inverse.mean()), 0.999)
-        return matched * inverse / (1 - error), 1 / error - 1
+        return (weights * heard).sum(axis=0) * np.tile(
+            inverse / (1 - error), link.sps
+        ), 1 / error - 1
+
+    def _sampled(self, bins: ComplexArray, length: int) -> ComplexArray:
+        """Once in each symbol."""
+        return fft.ifft(bins.reshape(self._layout.link.sps, -1).sum(axis=0))[:length]
 
     def _retimed(
-        self, bins: ComplexArray, values: ComplexArray, turn: ComplexArray, sinr: float
+        self, bins: ComplexArray, values: ComplexArray, width: int, sinr: float
     ) -> ComplexArray:
-        """Symbol i was taken d = offset t_i late, so it is off by d times the signal's slope.
+        """The symbols with their phases, and the clock's offset, taken out.
 
-        Least squares on the pilots gives the clock's offset, and a Taylor series undoes it.
+        Symbol i was taken d = offset t_i late, so it is off by d times the signal's slope. Gauss
+        and Newton's method on the pilots finds the offset, and a Taylor series undoes it.
         """
-        length, pilots = len(values), slice(None, None, PILOT_SPACING)
-        times = np.arange(length, dtype=np.float32) + self._middle / self._layout.link.sps
-        omega = (2j * np.pi * fft.fftfreq(len(bins))).astype(np.complex64)
-        slope = fft.ifft(bins := bins * omega)[:length]
-        changes = (times * slope * turn)[pilots]
-        errors = (values * turn)[pilots] - pilot_points(length)
-        ridge = 1 / (2 * sinr * CLOCK_DEVIATION**2)
-        offset = float(np.vdot(changes, errors).real / (np.vdot(changes, changes).real + ridge))
-        if abs(offset) * length < LEAST_SLIP:
-            return values
-        factor = -offset * times
-        values = values + factor * slope
-        for order in range(2, SLIP_ORDER + 1):
-            factor = factor * -offset * times / order
-            values += factor * fft.ifft(bins := bins * omega)[:length]
-        return values
+        length, pilots, sps = len(values), slice(None, None, PILOT_SPACING), self._layout.link.sps
+        times = np.arange(length, dtype=np.float32) + self._middle / sps
+        omega = (2j * np.pi * sps * fft.fftfreq(len(bins))).astype(np.complex64)
+        slopes, offset = [values, self._sampled(bins := bins * omega, length)], 0.0
+        ridge, slope = 1 / (2 * sinr * CLOCK_DEVIATION**2), slopes[1]
+        for _ in range(CLOCK_STEPS):
+            turn = _phases(values, width)
+            changes = (times * slope * turn)[pilots]
+            errors = (values * turn)[pilots] - pilot_points(length)
+            step = np.vdot(changes, errors).real / (np.vdot(changes, changes).real + ridge)
+            if abs(step) * length < LEAST_SLIP:
+                break
+            offset += float(step)
+            while len(slopes) <= SLIP_ORDER:
+                slopes.append(self._sampled(bins := bins * omega, length))
+            values, slope = (_taylor(slopes[first:], -offset * times) for first in (0, 1))
+        return values * turn
 
 
-def _phases(pilots: ComplexArray, width: int, length: int) -> ComplexArray:
-    """What undoes each symbol's phase, from the pilots over their points.
+def _taylor(slopes: list[ComplexArray], shifts: RealArray) -> ComplexArray:
+    """A signal at shifted times, from itself and its derivatives, by Horner's rule."""
+    total = slopes[-1]
+    for order in range(len(slopes) - 1, 0, -1):
+        total = slopes[order - 1] + shifts / order * total
+    return total
+
+
+def _phases(values: ComplexArray, width: int) -> ComplexArray:
+    """What undoes each symbol's phase, as the pilots among them show it.
 
     The periodogram's peak is the carrier offset that is left, and a moving mean follows the rest.
     """
+    pilots = values[::PILOT_SPACING] * pilot_points(length := len(values)).conj()
     size, places = 8 * fft.next_fast_len(len(pilots)), np.arange(len(pilots))
     heights = np.abs(fft.fft(pilots, size))
     step = 2 * np.pi * fft.fftfreq(size)[heights.argmax()] if len(pilots) > width else 0.0
