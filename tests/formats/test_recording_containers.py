@@ -142,7 +142,8 @@ def test_sigmf_in_other_spellings():
         check(name)
     needed = [{"name": "packed", "version": "1.0.0", "optional": False}]
     check(described("b", extensions=needed), warning="extension 'packed'")
-    check("a.json", "sc16", warning="sc16 is not used")
+    overruled = open_recording("a.json", "sc16")
+    assert len(overruled) == 2 * len(SAMPLES) and "read as ci16" in overruled.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -234,7 +235,7 @@ def test_file_meta_files_of_vectors_of_real_values_and_cut_short():
     meta_sink(blocks.vector_source_s(SHORTS, vlen=2), blocks.GR_FILE_SHORT, False)
     check("a.dat", error=3e-5)
     meta_sink(blocks.vector_source_s(SHORTS), blocks.GR_FILE_SHORT, False)
-    assert "`raw_format=ci16`" in refusal("a.dat")
+    assert "give their type as `raw_format`" in refusal("a.dat")
     check("a.dat", "ci16", error=3e-5)
     os.truncate("a.dat", os.path.getsize("a.dat") * 3 // 4)
     got = open_recording("a.dat", "ci16").read(0, 10**6)[0]

@@ -1,4 +1,4 @@
-"""The LDPC codes, and a frame's coding, against docs/coding.md and plain belief propagation."""
+"""The LDPC codes, and a frame's coding, against docs/frame.md and plain belief propagation."""
 
 import hashlib
 import math

@@ -1,4 +1,4 @@
-"""A user written from docs/frame.md and docs/coding.md alone, for a known start and no offsets.
+"""A user written from docs/frame.md alone, for a known start and no offsets.
 
 It imports nothing of the module: it is given the link's fields and the table of base matrices.
 It takes BPSK and QPSK, a stream without holes, and one life of the base station.

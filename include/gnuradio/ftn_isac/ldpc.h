@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A frame's bytes to its bits and back, with an LDPC code or none. docs/coding.md has the rules.
+// A frame's bytes to its bits and back, with an LDPC code or none. docs/frame.md has the rules.
 #pragma once
 
 #include <gnuradio/ftn_isac/instruction_set.h>

@@ -24,7 +24,7 @@ THRESHOLDS_DB: dict[CodeRate, float] = {
     "5/6": 5.6,
     "9/10": 6.9,
 }
-"""QPSK's Es/N0 at which a tenth of the groups of four codewords fail (docs/coding.md)."""
+"""QPSK's Es/N0 at which a tenth of the groups of four codewords fail (docs/frame.md)."""
 MARGIN_DB = 1.5
 HOPELESS_DB = -5.0
 """So far below the threshold that every codeword takes all its iterations."""

@@ -11,7 +11,7 @@ from .. import checks
 from ..claims import claim_output
 from ..formats import frame_search
 from ..formats.recorded_samples import same_rate
-from ..formats.recording import Recording, open_recording
+from ..formats.recording import Recording
 from ..link import Link
 from ..phy.frame import frame_of
 from ..sensing.detection.detector import Detection
@@ -160,7 +160,7 @@ def _as_radar(args: argparse.Namespace, recording: Recording, link: Link) -> dic
 def run(args: argparse.Namespace) -> dict[str, Any]:
     if args.output:
         claim_output(args.output, "the packets")
-    recording = open_recording(args.recording, args.format, args.channels)
+    recording = faults.opened(args)
     wanted = args.sample_rate or _table(recording, "geometry").get("sample_rate")
     faults.log_warnings(recording)
     if wanted and not same_rate(checks.number("sample_rate", wanted, 0), recording.sample_rate):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import argparse
 import logging
+from functools import partial
 
 from ..formats import frame_search
+from ..formats.dataset import UnstatedTypeError
 from ..formats.recorded_frames import shows_frames
-from ..formats.recording import Recording
+from ..formats.recording import Recording, open_recording
 from ..link import Link
 from ..phy.frame import frame_of
+from .flags.link import link_from
 
 COUNTS = {
     "lost": "lost",
@@ -19,6 +22,20 @@ COUNTS = {
 }
 """The user's counts that the summary names only if they are not zero."""
 log = logging.getLogger("ftn_isac")
+
+
+def opened(args: argparse.Namespace) -> Recording:
+    """A file that does not state its type is refused with the one that shows a frame, if any."""
+    read_as = partial(open_recording, args.recording, channels=args.channels)
+    try:
+        return read_as(args.format)
+    except UnstatedTypeError as error:
+        if name := frame_search.best_type(read_as, 0, frame_of(link_from(args)))[0]:
+            cause = str(error).rpartition(": ")[0]
+            raise ValueError(
+                f"{cause}, but it has frames as {name}: give --format {name}"
+            ) from None
+        raise
 
 
 def log_warnings(recording: Recording) -> None:
@@ -81,7 +98,7 @@ def why_no_frames(recording: Recording, link: Link, counts: dict[str, int]) -> s
 
 
 def check_type(recording: Recording, link: Link, channel: int, fatal: bool) -> None:
-    """Refuse, or warn of, raw samples that read better as another type."""
+    """Refuse, or warn of, samples that read better as another type."""
     if better := frame_search.other_type(recording, channel, frame_of(link)):
         text = (
             f"the samples were read as {recording.parts[0].sample_type}, but the frames show that "

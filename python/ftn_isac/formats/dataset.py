@@ -33,6 +33,10 @@ OTHER_NAMES = {
 REAL_VALUED = re.compile(r"r?[fisu](8|16|32|64)")
 
 
+class UnstatedTypeError(ValueError):
+    """A file does not say how its I and Q are stored."""
+
+
 def mapped(file: IO[bytes]) -> Bytes:
     """An open file's bytes, which stay on disk, and stay valid once it is closed."""
     if not os.fstat(file.fileno()).st_size:

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import itertools
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from .capture_times import INDEX
-from .dataset import Bytes, Dataset, SampleType
+from .dataset import Bytes, Dataset, SampleType, UnstatedTypeError
 from .recorded_samples import Recording, same_rate
 
 HEADER_BYTES, MAX_EXTRA_BYTES, MAX_SEGMENTS = 149, 1 << 16, 200_000
@@ -98,9 +98,9 @@ def read_file_meta(
     in_pairs = first.item_size == 2 * stated.size
     sample_type = stated if first.is_complex or in_pairs else given
     if sample_type is None:
-        raise ValueError(
-            f"{path} is a File Meta file of real values: if they are I and Q in turn, give "
-            f"`raw_format={stated}`"
+        raise UnstatedTypeError(
+            f"{path} is a File Meta file of real values: if they hold I and Q, give their type "
+            "as `raw_format`"
         )
     sample_bytes = 2 * sample_type.size
     if first.item_size % sample_bytes and first.item_size != sample_type.size:
@@ -110,7 +110,30 @@ def read_file_meta(
         )
     channels = max(first.item_size // sample_bytes, 1)
     dataset = Dataset([samples for _, samples in segments], sample_type, channels, path)
-    return Recording([dataset], first.rate or None, _captures(segments, sample_bytes * channels))
+    stride, warnings = sample_bytes * channels, []
+    if (slower := _decimation(segments, stride)) != 1:
+        segments = [(replace(it, time=round(it.time / slower)), data) for it, data in segments]
+        warnings.append(
+            f"{path} states {first.rate:g} S/s, but its times show {first.rate / slower:g}, "
+            "which is used: the sink had a relative rate"
+        )
+    if len(tunings := {it.frequency for it, _ in segments} - {None}) > 1:
+        warnings.append(f"{path} has {len(tunings)} tunings: cut it where the radio was retuned")
+    captures = _captures(segments, stride)
+    return Recording([dataset], first.rate / slower or None, captures, warnings=warnings)
+
+
+def _decimation(segments: list[tuple[_Header, Bytes]], stride: int) -> float:
+    """With no rx_rate tag, a sink states the rate before its `relative_rate`, and counts the times
+    that it makes up, from zero, at the rate after it. This is their ratio.
+    """
+    if len(segments) < 2 or segments[0][0].time:
+        return 1
+    starts = list(itertools.accumulate((len(data) // stride for _, data in segments), initial=0))
+    ratio = segments[-1][0].time / max(starts[-2], 1)
+    times = zip(segments, starts, strict=False)
+    is_even = all(abs(header.time - ratio * start) <= 1 + ratio for (header, _), start in times)
+    return ratio if is_even and ratio and not same_rate(ratio, 1) else 1
 
 
 def _segments(headers: Bytes, detached: Bytes | None, path: Path) -> list[tuple[_Header, Bytes]]:

@@ -6,9 +6,10 @@ than they were said to. A trial counts only if a frame's header passes its check
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -92,27 +93,37 @@ def describe(recording: Recording, rate: float | None) -> str:
     return ", and ".join(found)
 
 
-def other_type(recording: Recording, channel: int, frame: Frame) -> SampleType | None:
-    """The type as which a file of bare samples has a frame, or a clearly better one than it has.
+def best_type(read_as: Callable[[str], Recording], channel: int, frame: Frame) -> tuple[str, float]:
+    """The type as which a file has a frame, and that frame's SNR; minus infinity with none.
 
-    A wrong type may keep the samples' signs, which is enough for a header.
+    A wrong type may keep the samples' signs, which is enough for a header. So of the types that are
+    nearly as good as the best, it is the most usual.
     """
-    if not recording.bare:
-        return None
+    found = {}
+    for name in USUAL_TYPES:
+        with contextlib.suppress(ValueError):  # The file cannot hold such samples.
+            found[name] = snr_db(read_as(name), channel, frame)
+    best = max(found.values(), default=-math.inf)
+    return next(((name, db) for name, db in found.items() if db > best - CLEARLY_DB), ("", best))
 
-    def snr_db(sample_type: SampleType) -> float:
-        try:
-            trial = replace(recording, parts=[recording.parts[0].as_type(sample_type)])
-        except ValueError:  # The file is shorter than one such sample.
-            return -math.inf
-        for excerpt in _excerpts(trial, channel, frame):
-            if (found := _first_frame(trial.read(*excerpt)[channel], frame)) is not None:
-                return found.snr_db
-        return -math.inf
 
-    others = {it: snr_db(it) for it in (SampleType.named(name, "") for name in USUAL_TYPES)}
-    best = max(others, key=others.__getitem__)
-    return best if others[best] > snr_db(recording.parts[0].sample_type) + CLEARLY_DB else None
+def other_type(recording: Recording, channel: int, frame: Frame) -> str:
+    """The type as which it has a frame, or a clearly better one than it has; empty if none."""
+
+    def read_as(name: str) -> Recording:
+        parts = [part.as_type(SampleType.named(name, "")) for part in recording.parts]
+        return replace(recording, parts=parts)
+
+    name, db = best_type(read_as, channel, frame)
+    return name if db > snr_db(recording, channel, frame) + CLEARLY_DB else ""
+
+
+def snr_db(recording: Recording, channel: int, frame: Frame) -> float:
+    """Of the first frame that is found; minus infinity with none."""
+    for excerpt in _excerpts(recording, channel, frame) if channel < recording.channels else ():
+        if (found := _first_frame(recording.read(*excerpt)[channel], frame)) is not None:
+            return found.snr_db
+    return -math.inf
 
 
 def _finite(samples: ComplexArray) -> ComplexArray:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..storage import PathLike
 from . import archive, file_meta, sigmf_reader, wav
-from .dataset import Bytes, Dataset, SampleType, file_bytes
+from .dataset import Bytes, Dataset, SampleType, UnstatedTypeError, file_bytes
 from .recorded_samples import Recording
 from .sigmf_reader import COLLECTION, DATA, META, RAW_REMEDY, named_dataset, read_sigmf
 
@@ -24,7 +24,7 @@ def open_recording(path: PathLike, raw_format: str | None = None, channels: int 
     """A recording by any of its names.
 
     `raw_format` and `channels` describe bare interleaved samples, whose type may also be their
-    file's suffix. A file that states its own is read as it says, with a warning if they differ.
+    file's suffix. The first also overrides what a file states, with a warning.
     """
     path = Path(path)
     given = SampleType.named(raw_format, path) if raw_format else None
@@ -34,7 +34,8 @@ def open_recording(path: PathLike, raw_format: str | None = None, channels: int 
         recording = _by_content(_existing(path), given, channels)
     warnings, stated = list(recording.warnings), recording.parts[0].sample_type
     if given and given != stated:
-        warnings.append(f"{path} states that its samples are {stated}, so {raw_format} is not used")
+        warnings.append(f"{path} states that its samples are {stated}; they are read as {given}")
+        recording = replace(recording, parts=[part.as_type(given) for part in recording.parts])
     if channels not in (1, recording.channels):
         warnings.append(f"{path} states that it has {recording.channels} channels, not {channels}")
     return replace(recording, warnings=warnings)
@@ -101,7 +102,7 @@ def _by_content(path: Path, given: SampleType | None, channels: int) -> Recordin
         return read_sigmf(str(metadata), _on_disk)
     if sample_type := given or _type_by_suffix(path):
         return Recording([Dataset([content], sample_type, channels, path)], bare=True)
-    raise ValueError(
+    raise UnstatedTypeError(
         f"{path} has no metadata of its own, and is no SigMF archive, WAV or File Meta file: "
         f"{RAW_REMEDY}"
     )

@@ -101,10 +101,14 @@ def _single(meta: str, table: Any, files: Files) -> Recording:
     captures.sort(key=lambda capture: capture[START])
     facts = _facts(meta, info)
     name, content, warnings = _checked_dataset(meta, info, files)
-    sample_type = SampleType.named(info.get("core:datatype"), name)
     channels = checks.integer(
         "core:num_channels", _whole(info, "core:num_channels", 1), 1, MAX_CHANNELS
     )
+    datatype = info.get("core:datatype")
+    if str(datatype).startswith("r") and channels % 2 == 0:  # As the sigmf package converts a WAV.
+        warnings.append(f"{name} has {channels} real channels, which are taken for I and Q in turn")
+        datatype, channels = f"c{str(datatype)[1:]}", channels // 2
+    sample_type = SampleType.named(datatype, name)
     stride = 2 * sample_type.size * channels
     headers = [_whole(capture, "core:header_bytes") for capture in captures]
     trailing = _whole(info, "core:trailing_bytes")

@@ -4,6 +4,7 @@ Each file is read rightly with no word, or is warned of or refused by the name o
 """
 
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -198,6 +199,9 @@ CASES = [("npz", name) for name in NUMPY] + [(kind, n) for n in MATLAB for kind 
 CASES += [("h5", "a stored rate"), ("h5", "a compound type"), ("v7", "Sionna 1 cir")]
 
 
+BY_ITS_OWN_NAMES = {"Sionna 1 cfr", "QuaDRiGa, own delays", "DeepMIMO response"}
+
+
 @pytest.fixture
 def load(tmp_path):
     def load(variables, kind="npz", link=None, **options):
@@ -208,10 +212,18 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "name"), CASES)
-def test_the_file_settles_it(load, caplog, kind, name):
+def test_it_is_read_without_a_word_or_with_one_line_of_options_that_say_so(
+    load, caplog, kind, name
+):
     variables, *truth = (NUMPY | MATLAB)[name]
-    assert error_db(load(variables, kind), *truth) < -40
-    assert caplog.text == ""
+    assert error_db(taps := load(variables, kind), *truth) < -40
+    if caplog.records:
+        (line,) = caplog.messages
+        assert "it is assumed" in line and name not in BY_ITS_OWN_NAMES
+        caplog.clear()
+        options = dict(re.findall(r"`(\w+)='([^']*)'`", line))
+        assert np.allclose(load(variables, kind, **options), taps)
+        assert all("DC is not missing" in text for text in caplog.messages)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +252,6 @@ def test_a_stored_rate_is_the_links_unless_one_is_given(load):
         (H.reshape(1, 3, 1, 1, 4, 1, 64), "batch,user,rx,tx,tx,time,subcarrier"),
         (H.reshape(3, 2, 2, 64), "user,tx,tx,tone"),
         (parts(H, 1).T, "tone,tx,part,user"),
-        (parts(H, 1).T, "tone,tx,user"),
     ],
 )
 def test_named_axes(load, caplog, values, axes):
@@ -266,7 +277,7 @@ def test_users_are_the_first_antennas_of_the_receivers(load, caplog):
 def test_a_real_pair_is_joined_with_a_warning_that_can_be_followed(load, caplog):
     pair = parts(FLAT[..., 0], -1)
     assert np.array_equal(load({"H": pair}), FLAT)
-    assert "`axes='user,tx,part'`" in caplog.text and "`axes='user,tx,tap'`" in caplog.text
+    assert "`axes='user,tx,part'`" in caplog.text
     caplog.clear()
     assert np.array_equal(load({"H": pair}, axes="user,tx,part"), FLAT)
     assert np.array_equal(load({"H": pair}, axes="user,tx,tap", sample_rate=None)[..., ::2], pair)
@@ -276,31 +287,39 @@ def test_a_real_pair_is_joined_with_a_warning_that_can_be_followed(load, caplog)
 @pytest.mark.parametrize(
     ("variables", "options", "words"),
     [
-        ({"a": parts(GAINS, -1), "tau": DELAYS}, {}, "taken for real and imaginary parts"),
-        ({"h": over_time(FOUR, -1, 4), "tau": over_time(BY_PAIR[..., :4], -1, 4)}, {}, "several"),
+        ({"a": parts(GAINS, -1), "tau": DELAYS}, {}, "holds real and imaginary parts"),
+        (
+            {"h": over_time(FOUR, -1, 4), "tau": over_time(BY_PAIR[..., :4], -1, 4)},
+            {},
+            "assumed that the axes",
+        ),
         ({"h": GAINS, "x": DELAYS}, {}, "'x' (6,)"),
         ({"h": GAINS, "toa": DELAYS[:3]}, {}, "'toa' (3,)"),
         ({"h": GAINS, "dt": 5e-8}, {}, "'dt' ()"),
         ({"h": GAINS, "fs": 20}, {}, "'fs' ()"),
         ({"h": GAINS, "fs": 2e7, "sample_rate": 1e7}, {}, "'fs' (), 'sample_rate' ()"),
         ({"h": GAINS, "fs": 2e7}, {"tap_spacing": "symbol"}, "overrides 'fs'"),
-        ({"h": GAINS, "delay": np.round(DELAYS * 1e9)}, {}, "'delay' has no unit"),
+        ({"h": GAINS, "delay": np.round(DELAYS * 1e9)}, {}, "'delay', which has no unit"),
         ({"h": GAINS, "tau": DELAYS, "tau_unit": "s"}, {}, "'tau_unit' (text)"),
         ({"h": GAINS, "tau": DELAYS, "doppler": DELAYS}, {}, "'doppler' (6,)"),
         ({"h": GAINS, "tau": np.r_[DELAYS[:5], -1]}, {}, "delay of -1"),
         ({"h": GAINS, "tau": DELAYS}, {"tap_spacing": "sample"}, "`tap_spacing` has no effect"),
         ({"h": GAINS, "tau": DELAYS}, {"delay_spread": 1}, "`delay_spread` is for"),
-        ({"h": GAINS, "n_rx": 4, "n_tx": 3}, {}, "'n_rx' and 'n_tx' say the reverse"),
-        ({"h": GAINS}, {}, "nothing gives the rate of its taps"),
+        ({"h": GAINS, "n_rx": 4, "n_tx": 3}, {}, "'n_rx' is not the length"),
+        ({"h": GAINS}, {}, "its taps lie one symbol apart"),
         ({"coeff": GAINS}, {"sample_rate": None}, "'coeff' has no delays"),
-        ({"h": GAINS[[0, 1, 2, 0]]}, {"sample_rate": None}, "draws of a flat channel"),
-        ({"h": GAINS[[0, 1, 2, 0]], "tau": BY_PAIR[0]}, {}, "taken to differ by user"),
-        ({"h": over_time(FOUR.T, 0)[..., [0, 1, 2, 0]], "tau": DELAYS[:4]}, {}, "several ways"),
+        ({"h": GAINS[[0, 1, 2, 0]]}, {"sample_rate": None}, "`axes='user,tx,tap'`"),
+        ({"h": GAINS[[0, 1, 2, 0]], "tau": BY_PAIR[0]}, {}, "differs by user"),
+        (
+            {"h": over_time(FOUR.T, 0)[..., [0, 1, 2, 0]], "tau": DELAYS[:4]},
+            {},
+            "assumed that the axes",
+        ),
         ({"h": GAINS * [[[1]], [[0]], [[1]]], "tau": DELAYS}, {}, "nothing reaches receiver 1"),
         ({"h": np.fft.ifft(np.fft.ifftshift(H * HERTZ, -1))}, {}, "as an inverse FFT"),
         ({"channel": GAINS[:, None, :, :4], "delay": BY_USER}, {}, "its first 4 are used"),
-        ({"H": H[[0, 1, 2, 0], None], "f": HERTZ}, {}, "taken for users"),
-        ({"H": H.T, "f": HERTZ}, {}, "by the link's numbers"),
+        ({"H": H[[0, 1, 2, 0], None], "f": HERTZ}, {}, "as DeepMIMO has them"),
+        ({"H": H.T, "f": HERTZ}, {}, "`axes='tone,tx,user'`"),
         ({"H": abs(H), "f": HERTZ}, {}, "read as real numbers"),
         ({"mag": abs(H), "phase": np.angle(H), "f": HERTZ}, {"variable": "mag"}, "'phase' (3,"),
         ({"H": H, "f": HERTZ}, {"tone_order": "fft"}, "`tone_order` has no effect"),

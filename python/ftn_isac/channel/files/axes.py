@@ -41,13 +41,13 @@ class Order:
         axes: A name for each axis. Names beyond the array's last axis have length 1.
         tool: The program that saves its channels so, if one is recognised.
         delay_axes: The axes that the delays of that program run over.
-        ambiguity: A warning, if the file allows another reading.
+        is_stated: Whether the options or the file's own names say so; if not, it is a guess.
     """
 
     axes: Axes
     tool: str | None = None
     delay_axes: tuple[int, ...] = ()
-    ambiguity: str | None = None
+    is_stated: bool = False
 
 
 def axis_names(axes: str | Sequence[str]) -> Axes:

@@ -18,7 +18,7 @@ MAX_PERIOD = 2**16
 
 def fit_taps(
     frequencies: RealArray, response: ComplexArray, longest: int
-) -> tuple[ComplexArray, float]:
+) -> tuple[ComplexArray, ComplexArray]:
     """Fit taps to a response (users, n_tx, tones) at rising frequencies in cycles per sample.
 
     Ridge regression, h = (F^H F + ridge I)^-1 F^H H with F = exp(-2j pi f delay). The ridge is the
@@ -26,7 +26,7 @@ def fit_taps(
 
     Returns:
         At most `longest` taps (users, n_tx, taps), which lack the whole samples of delay that all
-        paths share, and the error as a share of the power, averaged over the users.
+        paths share; and their response with that delay.
     """
     # A weak user is fitted as closely as a strong one.
     level = np.sqrt(np.mean(np.abs(response) ** 2, axis=(1, 2), keepdims=True))
@@ -42,8 +42,8 @@ def fit_taps(
 
     kept = _trimmed(ridged, match, TOLERANCE + noise)
     taps = linalg.solve(ridged[kept, kept], match[kept], assume_a="pos")
-    error = float(linalg.norm(basis[:, kept] @ taps - target) ** 2)
-    return taps.T.reshape(*response.shape[:2], -1) * level * size / np.sqrt(len(target)), error
+    fitted = (basis[:, kept] @ taps).T.reshape(response.shape) * level * size
+    return taps.T.reshape(*response.shape[:2], -1) * level * size / np.sqrt(len(target)), fitted
 
 
 def _trimmed(ridged: ComplexArray, match: ComplexArray, slack: float) -> slice:

@@ -35,7 +35,6 @@ def impulse_taps(
         gains = gains @ layout.filters.T.astype(complex)
     if np.isnan(gains).any():
         raise Refusal("its taps hold NaN: correct them, or give `domain='response'`")
-    _warn_of_wrapped_taps(layout, gains)
     count = int(np.flatnonzero(gains.any(axis=(0, 1))).max(initial=0)) + 1
     if count == 1:
         return gains[..., :1], layout.options.sample_rate
@@ -78,14 +77,11 @@ def _spacing(link: Link, layout: Layout, is_sampled: bool) -> tuple[float, float
     if stored:
         return _at_stored_rate(link, layout, stored)
     spacing = "sample" if is_sampled else "symbol"
-    text = f"nothing gives the rate of its taps, so they are taken to lie one {spacing} apart"
+    contents.note(text := f"its taps lie one {spacing} apart")
     if layout.scale is None and not is_sampled and _may_be_paths(layout):
-        text = f"{layout.name!r} has no delays, so its paths are taken to lie one symbol apart"
-        contents.warn(f"{text}: save the delays beside it, or give `tap_spacing`")
-    elif is_sampled or options.sample_rate:
-        contents.warn(f"{text}: save that rate as fs, or give `tap_spacing`")
-    else:
-        contents.note(text)
+        contents.assume(f"{text}, as {layout.name!r} has no delays", f"`tap_spacing='{spacing}'`")
+    elif is_sampled or options.sample_rate or contents.assumptions:
+        contents.assume(text, f"`tap_spacing='{spacing}'`")
     return tap_step(link, spacing), options.sample_rate
 
 
@@ -146,10 +142,8 @@ def _numbered(link: Link, layout: Layout, delays: RealArray) -> tuple[float, flo
             return 1 if in_samples else link.sps, options.sample_rate
         is_plain = np.all(delays == np.round(delays)) and np.ptp(delays) <= USUAL_SPAN
         if not (is_plain or in_samples or names.has(name, {"tap", "taps", "lag", "lags"})):
-            layout.contents.warn(
-                f"{name!r} has no unit and spans {np.ptp(delays):g}, so it is taken to count "
-                "taps: give `tap_spacing` to confirm that, or name it with its unit, as delay_ns"
-            )
+            what = f"{name!r}, which has no unit as delay_ns would, counts taps"
+            layout.contents.assume(what, "`tap_spacing='symbol'`")
     return _spacing(link, layout, is_sampled=False)
 
 
@@ -193,16 +187,3 @@ def _delayed(link: Link, gains: ComplexArray, samples: RealArray) -> ComplexArra
             f"its paths span {span + 2 * REACH:.0f} samples and the limit is "
             f"{longest_channel(link)}: lower `sample_rate`, or check the unit of its delays"
         ) from None
-
-
-def _warn_of_wrapped_taps(layout: Layout, taps: ComplexArray) -> None:
-    """An inverse FFT puts negative delays at the end, after a stretch of next to nothing."""
-    power = np.sum(np.abs(taps) ** 2, axis=(0, 1))
-    if len(power) < 16:
-        return
-    middle = power[len(power) // 4 : -len(power) // 4].mean()
-    if power[-2:].mean() > max(10 * middle, 1e-3 * power.sum()) and power[:2].mean() > 10 * middle:
-        layout.contents.warn(
-            "its last taps are strong, as an inverse FFT leaves them, and count as late paths: "
-            "if they are early ones, save the response itself"
-        )

@@ -9,7 +9,18 @@ import numpy as np
 from ...arrays import ComplexArray, MaskArray, NumberArray, RealArray
 from ...phy.taps import MAX_GAIN
 from . import names
-from .axes import ALONG, EITHER, Axes, Order, antennas, length, one_snapshot, placed, placements
+from .axes import (
+    ALONG,
+    EITHER,
+    Axes,
+    Order,
+    advice,
+    antennas,
+    length,
+    one_snapshot,
+    placed,
+    placements,
+)
 from .clues import Clues, find_clues
 from .containers.stored import Contents, Refusal
 from .names import Along
@@ -119,8 +130,7 @@ class Layout:
 def find_layout(contents: Contents, options: Options) -> Layout:
     """The file's channel; what the file leaves open is refused, or warned of in `contents`."""
     clues, order = find_order(find_clues(contents, options))
-    if order.ambiguity:
-        contents.warn(order.ambiguity)
+    given_shape = clues.shape
     axes = order.axes if set(order.axes) & set(ALONG) else (*order.axes, EITHER)
     shape = clues.shape + (1,) * (len(axes) - len(clues.shape))
     clues, order = replace(clues, values=clues.values.reshape(shape)), replace(order, axes=axes)
@@ -128,6 +138,10 @@ def find_layout(contents: Contents, options: Options) -> Layout:
     scale_name = _scale_name(clues, order, at)
     along = _along(clues, order, at, scale_name)
     named = (*axes[:at], along, *axes[at + 1 :])
+    if not order.is_stated:
+        like = f", as {order.tool} has them" if order.tool else ""
+        what = f"the axes of {clues.name!r} {given_shape} are {', '.join(named)}{like}"
+        contents.assume(what, advice(named))
     layout = Layout(contents, options, clues.name, clues.values, named, along, order.tool)
     if (filled := contents.arrays[clues.name].filled) and (mask := filled()).size == np.prod(shape):
         layout = replace(layout, filled=mask.reshape(shape))
@@ -181,6 +195,7 @@ def _along(clues: Clues, order: Order, at: int, scale_name: str | None) -> Along
     if not clues.looks_like_response(at):
         return "tap"
     if order.tool or clues.frequencies:
+        clues.contents.assume("it is a frequency response", "`domain='response'`")
         return "tone"
     cause = f"{clues.name!r} may hold taps or a frequency response"
     raise clues.contents.unclear(cause, "give `domain='taps'` or `domain='response'`")
@@ -198,9 +213,7 @@ def _scale(clues: Clues, order: Order, name: str) -> RealArray:
         remedy = "save it with as many axes as the channel, of length 1 where it does not change"
         if len(ways) != 1 or (has_snapshots and length(clues.shape, axes, "snapshot") > 1):
             raise contents.unclear(f"{name!r} fits the channel's axes in several ways", remedy)
-        contents.warn(
-            f"{name!r} is taken to differ by user, and not by antenna: to be sure, {remedy}"
-        )
+        contents.assume(f"{name!r} differs by user, and not by antenna", f"{name!r} all the axes")
     return placed(_real(contents, name), ways[0], clues.shape)
 
 

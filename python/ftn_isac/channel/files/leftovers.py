@@ -2,33 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from . import names
 from .axes import length, placements
-from .layout import Layout, Snapshot
+from .layout import Layout
 
-PART_WORDS = {"real", "imag", "re", "im", "abs", "mag", "magnitude", "amplitude", "phase", "db"}
 WEIGHT_WORDS = {"doppler", "mask", "valid", "phase", "phases", "power", "powers", "pdp"}
 DESCRIBING_WORDS = {"unit", "units", "axes", "dims", "layout", "order", "mask", "valid", "null"}
-TIMING_WORDS = {
-    "rate",
-    "fs",
-    "dt",
-    "ts",
-    "period",
-    "interval",
-    "spacing",
-    "resolution",
-    "bandwidth",
-}
-COUNTS = {
-    "user": {"nrx", "numrx", "nusers", "numusers", "numreceiveantennas"},
-    "tx": {"ntx", "numtx", "numtransmitantennas"},
-}
+TIMING_WORDS = {"rate", "fs", "dt", "ts", "period", "interval", "spacing", "resolution"}
 
 
-def warn_of_leftovers(layout: Layout, snapshot: Snapshot) -> None:
+def warn_of_leftovers(layout: Layout) -> None:
     contents = layout.contents
     unused = [name for name in contents.arrays if name not in contents.used]
     left = [name for name in unused if _could_matter(layout, name)]
@@ -38,23 +21,6 @@ def warn_of_leftovers(layout: Layout, snapshot: Snapshot) -> None:
             f"not used, though it may bear on the channel: {contents.listed(left)}; check "
             "`variable`, `axes` and `domain`, and the names that docs/channels.md lists"
         )
-    _warn_of_counts(layout)
-    if not np.iscomplexobj(layout.values) and _may_be_complex(layout):
-        contents.warn(
-            f"{layout.name!r} is read as real numbers: if it holds magnitudes or a real part, "
-            "save the complex channel; if an axis holds both parts, call that part in `axes`"
-        )
-    heard = np.any(np.abs(snapshot.values) > 0, axis=(1, 2))
-    if heard.any() and not heard.all():
-        contents.warn(f"nothing reaches receiver {', '.join(map(str, np.flatnonzero(~heard)))}")
-
-
-def _may_be_complex(layout: Layout) -> bool:
-    """Whether a real array may be only part of a channel, or may hold both parts on an axis."""
-    free = ("snapshot",) if layout.options.axes or layout.scale is not None else ("snapshot", "tap")
-    lengths = zip(layout.values.shape, layout.axes, strict=True)
-    sizes = [size for size, axis in lengths if axis in free]
-    return layout.along == "tone" or 2 in sizes or names.has(layout.name, PART_WORDS)
 
 
 def _could_matter(layout: Layout, name: str) -> bool:
@@ -84,27 +50,10 @@ def _could_matter(layout: Layout, name: str) -> bool:
 
 
 def _is_timing(name: str) -> bool:
-    return names.stem(name) in names.TIMING or names.has(name, TIMING_WORDS)
+    return names.stem(name) in names.TIMING or names.has(name, TIMING_WORDS | {"bandwidth"})
 
 
 def _could_describe(layout: Layout, name: str) -> bool:
     """Text, truth values and objects are never read, though they may say what the arrays mean."""
     is_scale = layout.scale is None and (names.scale_kind(name) or _is_timing(name))
     return bool(is_scale) or (names.has(name, DESCRIBING_WORDS) and not layout.tool)
-
-
-def _warn_of_counts(layout: Layout) -> None:
-    """Stored numbers of antennas that match the axes only if these are swapped."""
-    contents, stored = layout.contents, {}
-    for axis, stems in COUNTS.items():
-        for name, array in contents.arrays.items():
-            if array.size == 1 and names.stem(name) in stems:
-                stored[axis] = name, contents.read(name).item()
-    users, n_tx = (
-        length(layout.values.shape, layout.axes, *axes) for axes in (("user", "rx"), ("tx",))
-    )
-    if len(stored) == 2 and (stored["tx"][1], stored["user"][1]) == (users, n_tx) != (n_tx, users):
-        contents.warn(
-            f"it is read as {users} users and {n_tx} transmit antennas, but {stored['user'][0]!r} "
-            f"and {stored['tx'][0]!r} say the reverse: give `axes`"
-        )

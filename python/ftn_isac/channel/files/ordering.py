@@ -12,7 +12,7 @@ from . import names
 from .axes import ALONG, EITHER, Axes, Order, advice, spread
 from .clues import Clues
 from .containers.stored import Refusal
-from .tools import INTEL_TONES, tool_order
+from .tools import tool_order
 
 USUAL = ("user", "tx", EITHER)
 SNAPSHOTS_FIRST, SNAPSHOTS_LAST = ("snapshot", *USUAL), (*USUAL, "snapshot")
@@ -48,54 +48,26 @@ def find_order(clues: Clues) -> tuple[Clues, Order]:
 
 def _order(clues: Clues) -> Order:
     if clues.options.axes:
-        return _given_order(clues, clues.options.axes)
+        return replace(_given_order(clues, clues.options.axes), is_stated=True)
     if order := tool_order(clues):
         return order
     if order := _shown_order(clues):
-        return (
-            order
-            if order.ambiguity
-            else replace(order, ambiguity=_other_reading(clues, order.axes))
-        )
+        return replace(order, is_stated=_is_our_own(clues, order.axes))
     remedy = (
         f"give `axes` with {len(clues.shape)} of snapshot,user,rx,tx,tap,tone,part in their order"
     )
     raise clues.contents.unclear(f"the axis order of {clues.name!r} is unclear", remedy)
 
 
-def _other_reading(clues: Clues, taken: Axes) -> str | None:
-    """A warning, if another common order would serve the link and fit the file as well."""
-    shape = clues.shape
-    others: list[Axes] = []
-    if len(shape) == 4 and not clues.cells:
-        others = [SNAPSHOTS_FIRST, SNAPSHOTS_LAST, MATLAB_PATHS]
-    elif len(shape) == 3 and "pathgains" in names.stem(clues.name):
-        others = [MATLAB_PATHS]
-    # Only MATLAB gives a plain vector of delays an axis of length 1.
-    rank = 3 if clues.contents.format == "MATLAB" else 2
-    has_one_path = any(len(one) >= rank and 1 in one[-2:] for one in clues.delays.values())
-    for axes in others:
-        is_same = all(a == b or size == 1 for a, b, size in zip(axes, taken, shape, strict=False))
-        is_flat = shape[axes.index(EITHER)] == 1 and not has_one_path
-        if is_same or is_flat or not clues.is_labelled(axes):
-            continue
-        times = shape[axes.index("snapshot")] in clues.times
-        if "snapshot" in taken and shape[taken.index("snapshot")] in clues.times and not times:
-            continue
-        # The link's very numbers of antennas settle it, unless a whole array of delays fits both.
-        is_vector = all(sum(n > 1 for n in one) == 1 for one in clues.delays.values())
-        is_settled = is_vector and clues.has_exactly(taken) and not clues.has_exactly(axes)
-        if clues.has_enough(axes) and not is_settled:
-            return _either(clues, taken, axes)
-    return None
-
-
-def _either(clues: Clues, taken: Axes, other: Axes) -> str:
-    along = "tone" if clues.matching(clues.frequencies, taken) else "tap"
-    return (
-        f"{clues.name!r} {clues.shape} can be read in several ways: give "
-        f"{advice(taken, along)}, which is taken, or {advice(other, along)}"
-    )
+def _is_our_own(clues: Clues, axes: Axes) -> bool:
+    """Whether it is laid out as the manual specifies, with the link's very antennas."""
+    if clues.contents.format == "Touchstone":
+        return True
+    is_timed = axes == SNAPSHOTS_FIRST and clues.shape[0] in clues.times and clues.is_labelled(axes)
+    is_plain = not clues.cells and "pathgains" not in names.stem(clues.name)
+    has_our_antennas = clues.is_labelled(axes) and clues.shape[-2] == clues.options.pairs[1]
+    fits = clues.has_exactly(axes) or has_our_antennas
+    return (axes == USUAL or is_timed) and is_plain and fits
 
 
 def _given_order(clues: Clues, given: Axes) -> Order:
@@ -150,9 +122,7 @@ def _of_few_axes(clues: Clues) -> Order | None:
     is_matrix = 1 < shape[1] == shape[2] or (shape[2] > 1 and clues.has_exactly(FLAT_DRAWS))
     if shape[0] > max(shape[1:]) and is_matrix and not (clues.along or clues.options.tap_spacing):
         raise clues.contents.unclear(f"the axis order of {clues.name!r} is unclear", choice)
-    return Order(
-        USUAL, ambiguity=f"{clues.name!r} {shape} is taken for users, antennas, taps: {choice}"
-    )
+    return Order(USUAL)
 
 
 def _of_four_axes(clues: Clues) -> Order | None:
@@ -178,11 +148,6 @@ def _of_four_axes(clues: Clues) -> Order | None:
     scales = clues.matching(clues.delays | clues.frequencies, SNAPSHOTS_FIRST)
     by_vector = any(clues.contents.arrays[name].is_vector for name in scales)
     if by_vector and SNAPSHOTS_FIRST in fitting:
-        # DeepMIMO calls its array so, and has users where this has snapshots.
-        is_clear = shape[0] in {1, *clues.times} or clues.has_exactly(SNAPSHOTS_FIRST)
-        if names.stem(clues.name) in ("channel", "channels") and not is_clear:
-            ambiguity = _either(clues, SNAPSHOTS_FIRST, ("user", "rx", "tx", EITHER))
-            return Order(SNAPSHOTS_FIRST, ambiguity=ambiguity)
         return Order(SNAPSHOTS_FIRST)
     return Order(best[0]) if len(best) == 1 and best[0] != MATLAB_PATHS else None
 
@@ -194,15 +159,7 @@ def _of_cells(clues: Clues) -> Order | None:
         return None
     if names.has(clues.cells[0], names.USER_WORDS):
         return Order(("user", "rx", "tx", EITHER))
-    if max(shape[1:3]) > max(shape[3], USUAL_ANTENNAS):
-        return None
-    ambiguity = None
-    if shape[3] == INTEL_TONES and not clues.frequencies:
-        ambiguity = (
-            f"the cells of {clues.name!r} are taken for (user, tx, tone): if they are an Intel "
-            f"5300's, give {advice(('snapshot', 'tx', 'user', 'tone'))}"
-        )
-    return Order(SNAPSHOTS_FIRST, ambiguity=ambiguity)
+    return None if max(shape[1:3]) > max(shape[3], USUAL_ANTENNAS) else Order(SNAPSHOTS_FIRST)
 
 
 def _without_single_axes(clues: Clues) -> Order | None:
@@ -218,12 +175,8 @@ def _without_single_axes(clues: Clues) -> Order | None:
     axes = tuple(named.get(at, "snapshot") for at in range(len(clues.shape)))
     # Between the others, an axis of length 1 may be a single user or antenna. So may cells.
     in_one_run = long[-1] - long[0] == len(long) - 1 and len(long) > 2 and not clues.cells
-    if not (clues.has_exactly(axes) or (in_one_run and clues.has_enough(axes))):
-        return None
-    ambiguity = order.ambiguity
-    if not ambiguity and len(clues.cells) == 1 and axes[0] == "user":
-        ambiguity = f"the cells of {clues.name!r} are taken for users: give `axes` to confirm that"
-    return Order(axes, ambiguity=ambiguity)
+    fits = clues.has_exactly(axes) or (in_one_run and clues.has_enough(axes))
+    return Order(axes) if fits else None
 
 
 def _by_lengths(clues: Clues) -> Order | None:
@@ -236,17 +189,7 @@ def _by_lengths(clues: Clues) -> Order | None:
         axes = tuple(named.get(at, "snapshot") for at in range(len(shape)))
         if EITHER in axes and clues.has_exactly(axes) and clues.is_labelled(axes):
             found.add(axes)
-    if len(found) != 1:
-        return None
-    axes, ambiguity = found.pop(), None
-    in_turn = "tx" not in axes or "user" not in axes or axes.index("tx") == axes.index("user") + 1
-    scales = clues.matching(clues.delays | clues.frequencies, axes)
-    if not (in_turn and all(clues.contents.arrays[name].is_vector for name in scales)):
-        ambiguity = (
-            f"the axes of {clues.name!r} {shape} are told by the link's numbers of users and "
-            "antennas alone: give `axes` to confirm them"
-        )
-    return Order(axes, ambiguity=ambiguity)
+    return Order(found.pop()) if len(found) == 1 else None
 
 
 def _may_hold_parts(clues: Clues, at: int) -> bool:
@@ -271,7 +214,7 @@ def _with_named_parts(clues: Clues, given: Axes) -> tuple[Clues, Order]:
         cause = f"the axis called part does not hold two real parts of {clues.name!r}"
         raise clues.contents.unclear(cause, "correct `axes`")
     clues.contents.note(f"axis {at} holds the real and imaginary parts")
-    return _joined(clues, at), Order(axes[:at] + axes[at + 1 :])
+    return _joined(clues, at), Order(axes[:at] + axes[at + 1 :], is_stated=True)
 
 
 def _with_or_without_parts(
@@ -300,21 +243,10 @@ def _with_or_without_parts(
         cause = f"several axes of {clues.name!r} could hold real and imaginary parts"
         raise contents.unclear(cause, "give `axes`, and call that one part")
     if not fitting and plain:
-        if could_join:
-            contents.warn(
-                f"{clues.name!r} {clues.shape} is read as real numbers: give {advice(plain.axes)} "
-                "to confirm that, or call the axis of its real and imaginary parts part"
-            )
-        return clues, plain
+        return clues, replace(plain, is_stated=plain.is_stated and not could_join)
     at, (joined, order) = next(iter((fitting or joinings).items()))
-    contents.note(f"axis {at} holds the real and imaginary parts")
-    # Neither a response nor what a known program saves is ever real.
-    is_response = joined.along == "tone" or joined.matching(joined.frequencies, order.axes)
-    if stands and not is_response and not order.tool:
-        axes = order.axes[: len(joined.shape)]
-        contents.warn(
-            f"axis {at} of the real array {clues.name!r} {clues.shape} is taken for real and "
-            f"imaginary parts: give {advice((*axes[:at], 'part', *axes[at:]))} to confirm that, "
-            f"or {advice(stands.axes)} for a real channel"
-        )
-    return joined, order
+    axes = order.axes[: len(joined.shape)]
+    along = "tone" if joined.along == "tone" or joined.frequencies else "tap"
+    what = f"axis {at} of the real array {clues.name!r} holds real and imaginary parts"
+    contents.assume(what, advice((*axes[:at], "part", *axes[at:]), along))
+    return joined, replace(order, is_stated=True)

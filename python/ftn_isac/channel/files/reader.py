@@ -9,22 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...arrays import ComplexArray, RealArray
 from ...claims import claim_input
 from ...link import Link
 from ...phy.delay import longest_channel
+from .check import check_channel, check_fit
 from .containers.arrays import open_contents
 from .containers.stored import Contents, Refusal
 from .fit import fit_taps
 from .impulse import impulse_taps
 from .layout import Layout, find_layout
-from .leftovers import warn_of_leftovers
 from .options import Options, checked_options
 from .tones import place_tones
-
-POOR_FIT_DB, WORST_FIT_DB = -15.0, -6.0
 
 log = logging.getLogger("ftn_isac")
 
@@ -69,7 +65,7 @@ def read_file(link: Link, path: str | Path, options: Options) -> Reading:
             measured = tones.frequencies, tones.response(snapshot)
             channel = FileChannel(*fitted(link, layout.contents, *measured))
             reading = Reading(channel, layout, tones.rate, measured)
-        warn_of_leftovers(layout, snapshot)
+        check_channel(layout, snapshot)
     return reading
 
 
@@ -86,6 +82,11 @@ def opened(path: str | Path, options: Options) -> Iterator[Layout]:
     except Refusal as refusal:
         refusal.args = (f"channel file {str(path)!r}: {refusal}",)
         raise refusal from None
+    if assumed := contents.assumptions:
+        options_text = " and ".join(dict.fromkeys(assumed.values()))
+        contents.warn(
+            f"it is assumed that {', and that '.join(assumed)}: if so, give {options_text}"
+        )
     for level, texts in ((logging.INFO, contents.notes), (logging.WARNING, contents.warnings)):
         for text in texts:
             log.log(level, "channel file %r: %s", str(path), text)
@@ -95,19 +96,7 @@ def fitted(
     link: Link, contents: Contents, frequencies: RealArray, response: ComplexArray
 ) -> tuple[ComplexArray, float]:
     """Taps for a response, and their error in dB; a bad fit is refused."""
-    taps, error = fit_taps(frequencies, response, longest_channel(link))
-    error_db = float(10 * np.log10(max(error, 1e-30)))
-    if error_db > WORST_FIT_DB:
-        raise Refusal(
-            f"taps fit its response only to {error_db:.1f} dB: check `domain`, "
-            "`axes` and `tone_order`, or lower `sample_rate`"
-        )
-    text = f"{taps.shape[2]} taps fit the response to {error_db:.1f} dB"
-    if error_db > POOR_FIT_DB:
-        contents.warn(
-            f"{text}: unless it is that noisy, check `axes` and `tone_order`, and set the tones "
-            "that carry nothing to NaN"
-        )
-    else:
-        contents.note(text)
+    taps, fit = fit_taps(frequencies, response, longest_channel(link))
+    error_db = check_fit(contents, frequencies, response, fit)
+    contents.note(f"{taps.shape[2]} taps fit the response to {error_db:.1f} dB")
     return taps, error_db

@@ -10,9 +10,9 @@ from ...arrays import RealArray
 from ...link import Link
 from ..track import Track, aligned
 from . import names
+from .check import check_channel
 from .containers.stored import Refusal
 from .layout import Layout
-from .leftovers import warn_of_leftovers
 from .options import Options
 from .reader import fitted, opened
 from .tones import place_tones, used_tones
@@ -45,7 +45,7 @@ def read_track(link: Link, path: str | Path, options: Options) -> Track:
         responses = np.stack([tones.response(snapshot) for snapshot in snapshots.values()])
         rows = np.concatenate(list(aligned(tones.frequencies, responses)))
         taps, _ = fitted(link, layout.contents, tones.frequencies, rows)
-        warn_of_leftovers(layout, first)
+        check_channel(layout, first)
     return Track(time_s, taps.reshape(len(time_s), *options.pairs, -1))
 
 

@@ -16,9 +16,10 @@ from .layout import Layout, Snapshot
 from .likelihood import DECISIVE, channel_costs, some_rows
 from .quantities import stored_carrier, stored_rate, stored_spacing
 from .tone_order import order_by_gaps, order_by_smoothness
-from .tools import INTEL, LOWEST_TONE_FIRST
+from .tools import INTEL, INTEL_TONES, LOWEST_TONE_FIRST
 
 MAX_TONES = 8192
+BY_FREQUENCIES = "it a vector f of their frequencies"
 ORDERS = {"centred": "lowest first", "fft": "DC first"}
 
 
@@ -132,7 +133,11 @@ def _numbered(
             "give `tone_order='centred'` (lowest first) or `tone_order='fft'` (DC first)"
             + (f"; it looks like {shown}" if shown else "")
         )
-    contents.note(f"its tones are evenly spaced, {ORDERS[order]}")
+    contents.note(text := f"its tones are evenly spaced, {ORDERS[order]}")
+    if not given and (contents.assumptions or not layout.tool):
+        contents.assume(text, f"`tone_order='{order}'`")
+    if used.all() and count % 2 == 0 and count.bit_count() > 1 and not layout.tool:
+        contents.assume(f"DC is not missing from its {count} tones", BY_FREQUENCIES)
     return numbers if order == "centred" else np.fft.ifftshift(numbers), None
 
 
@@ -140,26 +145,25 @@ def _listed_by_card(
     layout: Layout, even: RealArray, values: ComplexArray
 ) -> tuple[RealArray, float] | None:
     """Many cards list only the tones in use, which then are not evenly spaced."""
-    lists = {width: tones.astype(float) for width, tones in wifi.listed_tones(len(even)).items()}
-    options = layout.options
-    rows = some_rows(values)
-    if not lists or options.tone_spacing not in (None, wifi.SPACING_HZ) or not len(rows):
+    lists, options, rows = wifi.listed_tones(len(even)), layout.options, some_rows(values)
+    if not lists or not len(rows):
         return None
 
     def cost(numbers: RealArray) -> float:
         return channel_costs(numbers / np.median(np.diff(numbers)), rows)[0]
 
-    costs = {width: cost(tones) for width, tones in lists.items()}
-    width, *others = sorted(costs, key=lambda width: costs[width])
-    is_csi = layout.tool == INTEL or (names.has(layout.name, {"csi"}) and not options.tone_order)
-    if costs[width] > cost(even) - DECISIVE and not (is_csi and others):
+    costs = [cost(tones.astype(float)) for _, tones in lists]
+    (width, tones), (least, *others) = lists[int(np.argmin(costs))], sorted(costs)
+    spacing = options.tone_spacing or wifi.SPACING_HZ
+    is_csi = names.has(layout.name, {"csi"}) and not options.tone_order
+    is_csi = (is_csi or layout.tool == INTEL) and spacing == wifi.SPACING_HZ
+    if least > cost(even) - DECISIVE and not (is_csi and len(even) == INTEL_TONES):
         return None
-    text = f"its {len(even)} tones are taken for those that a Wi-Fi card lists at {width} MHz"
-    if all(costs[width] < costs[other] - DECISIVE for other in others):
-        layout.contents.note(text)
-    else:
-        layout.contents.warn(f"{text}, which fit best: to be sure, save their frequencies as f")
-    return lists[width], wifi.SPACING_HZ
+    text = f"its {len(even)} tones are those that Wi-Fi lists at {width} MHz, with none at DC"
+    layout.contents.note(text)
+    if layout.tool != INTEL or any(least > other - DECISIVE for other in others):
+        layout.contents.assume(text, BY_FREQUENCIES)
+    return tones.astype(float), spacing
 
 
 def _cleaning(

@@ -44,13 +44,13 @@ def _sionna(clues: Clues) -> Order | None:
     if len(shape) > 5 and shape[-1] > 1:
         is_named = clues.along == "tone" or names.has(clues.name, {"taps", "time"})
         if is_named or clues.matching(clues.frequencies, sampled):
-            return Order(sampled, SIONNA)
+            return Order(sampled, SIONNA, (), names.stem(clues.name) in ("hfreq", "htime"))
     for batch in (1, 0):
         if len(shape) - batch in (5, 6):
             axes = ("snapshot",) * batch + SIONNA_ANTENNAS + ("tap", "snapshot")
             for places in (range(batch + 5), (*range(batch), batch, batch + 2, batch + 4)):
                 if tuple(shape[at] for at in places) in clues.delays.values():
-                    return Order(axes, SIONNA, tuple(places))
+                    return Order(axes, SIONNA, tuple(places), is_stated=True)
     if len(shape) == 5:
         return None
     paths = (*head, "tap", "snapshot")
@@ -74,14 +74,15 @@ def _quadriga(clues: Clues) -> Order | None:
         return None
     shape = _padded(clues.shape, cells + 4)
     axes = ("user",) * cells + ("rx" if cells else "user", "tx", "tap", "snapshot")
+    is_stated = clues.contents.format != "HDF5"  # There, quadriga-lib has the axes reversed.
     # A row of delays is as good as a column if there is one snapshot.
     shapes = {_padded(one, cells + 4) for one in clues.delays.values()}
     if shape in shapes:
-        return Order(axes, QUADRIGA)
+        return Order(axes, QUADRIGA, is_stated=is_stated)
     if _padded(shape[:cells] + shape[-2:], cells + 4) in shapes or (
         cells and clues.matching(clues.delays, axes)
     ):
-        return Order(axes, QUADRIGA, (*range(cells), cells + 2, cells + 3))
+        return Order(axes, QUADRIGA, (*range(cells), cells + 2, cells + 3), is_stated)
     return None
 
 
@@ -98,7 +99,7 @@ def _matlab_paths(clues: Clues) -> Order | None:
     if fits_last and not (as_matlab and has_delays and clues.has_enough(axes)):
         return None
     if has_delays or (as_matlab and clues.shape[1] == 1):
-        return Order(axes, MATLAB_PATHS, (1,))
+        return Order(axes, MATLAB_PATHS, (1,), as_matlab)
     if as_matlab and len(clues.shape) == 4 and not clues.delays:
         raise clues.contents.unclear(
             f"{clues.name!r} has no delays", "save info(channel) or pathFilters beside it"
@@ -130,7 +131,7 @@ def _deepmimo_cells(clues: Clues) -> Order | None:
     axes = (*outer, "rx", "tx", EITHER)
     is_paths = clues.matching(clues.delays, axes) and not clues.looks_like_response(len(cells) + 2)
     along = clues.options.along or ("tap" if is_paths else "tone" if clues.delays else EITHER)
-    return Order((*axes[:-1], along), DEEPMIMO, (*range(len(cells)), len(cells) + 2))
+    return Order((*axes[:-1], along), DEEPMIMO, (*range(len(cells)), len(cells) + 2), True)
 
 
 def _deepmimo(clues: Clues) -> Order | None:
@@ -145,20 +146,14 @@ def _deepmimo(clues: Clues) -> Order | None:
         return None
     is_named = names.stem(clues.name) in ("channel", "channels")
     if is_named and any(len(one) == 2 and one[0] == shape[0] > 1 for one in clues.delays.values()):
-        return Order(axes, DEEPMIMO, (0, 3))
+        return Order(axes, DEEPMIMO, (0, 3), is_stated=True)
     if shape[1] > 1 or clues.options.pairs[0] == 1 or not clues.has_enough(axes):
         return None
     if names.has(clues.name, {"csi"}) or (len(shape) == 5 and not is_named) or 1 in shape[2:4]:
         return None
     if (clues.delays or clues.frequencies) and not clues.is_labelled(axes):
         return None
-    ambiguity = None
-    if not is_named and not clues.has_exactly(axes):
-        ambiguity = (
-            f"the first axis of {clues.name!r} {shape} is taken for users, as DeepMIMO has it: "
-            "give `axes` to confirm that, or to call it snapshot"
-        )
-    return Order(axes, DEEPMIMO, (0, 3), ambiguity)
+    return Order(axes, DEEPMIMO, (0, 3))
 
 
 def _intel(clues: Clues) -> Order | None:
@@ -166,7 +161,8 @@ def _intel(clues: Clues) -> Order | None:
     fields = {name.rsplit(".", 1)[-1] for name in clues.contents.arrays}
     inner = clues.shape[len(clues.cells) :]
     if {"Ntx", "Nrx", "bfee_count"} <= fields and inner[2:] == (INTEL_TONES,):
-        return Order(("snapshot",) * len(clues.cells) + ("tx", "user", "tone"), INTEL)
+        axes = ("snapshot",) * len(clues.cells) + ("tx", "user", "tone")
+        return Order(axes, INTEL, is_stated=True)
     return None
 
 

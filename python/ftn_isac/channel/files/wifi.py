@@ -68,18 +68,14 @@ INTEL_TONES = {20: np.r_[-28:0:2, -1, 1:28:2, 28], 40: np.arange(-58, 59, 4)}
 """The 30 that an Intel 5300 reports, by the channel's width in MHz."""
 
 
-def listed_tones(count: int) -> dict[int, IndexArray]:
-    """The numbers of the tones of a card that lists this many, by the channel's width in MHz."""
+def listed_tones(count: int) -> list[tuple[int, IndexArray]]:
+    """The lists of so many tones that cards give: the channel's width in MHz, and their numbers."""
     lists = [
         (plan.width_mhz, plan.tones(with_pilots))
         for plan in (*PLANS.values(), LEGACY)
         for with_pilots in (True, False)
     ]
-    found: dict[int, IndexArray] = {}
-    for width, tones in [*lists, *INTEL_TONES.items()]:
-        if len(tones) == count:
-            found.setdefault(width, tones)
-    return found
+    return [one for one in (*lists, *INTEL_TONES.items()) if len(one[1]) == count]
 
 
 def cleaning(

@@ -1,4 +1,4 @@
-"""A frame's payload as coded bits: codewords, rate matching and interleaving (docs/coding.md)."""
+"""A frame's payload as coded bits: codewords, rate matching and interleaving (docs/frame.md)."""
 
 from __future__ import annotations
 

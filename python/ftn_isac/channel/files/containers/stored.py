@@ -74,7 +74,8 @@ class Contents:
         wholes: For a real or an imaginary part, the name of the array that the two make.
         used: The names of those that have been used.
         notes: What the file settled, and what was done with it.
-        warnings: What it did not settle, and what was left unused although it could matter.
+        assumptions: What it did not settle, each with the option that would.
+        warnings: What is wrong with the channel, or was left unused although it could matter.
     """
 
     format: str
@@ -83,8 +84,13 @@ class Contents:
     wholes: dict[str, str] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    assumptions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     _values: dict[str, NumberArray] = field(default_factory=dict)
+
+    def assume(self, what: str, option: str) -> None:
+        """Note a guess, and the option that would say so."""
+        self.assumptions[what] = option
 
     def read(self, name: str) -> NumberArray:
         """The values of one array, unless it is past the size limit."""

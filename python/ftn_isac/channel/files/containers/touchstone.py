@@ -100,8 +100,13 @@ def _parsed(path: Path) -> Any:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise Refusal(f"it is past the limit of {MAX_TEXT_BYTES >> 20} MiB: save fewer points")
     lines = [line.partition("!")[0].strip() for line in _decoded(path.read_bytes()).splitlines()]
-    text = io.StringIO("\n".join(filter(None, lines)) + "\n")
-    second_version = text.getvalue().lower().startswith("[version]")
+    whole = "\n".join(filter(None, lines)) + "\n"
+    second_version = whole.lower().startswith("[version]")
+    if not second_version:  # Y, G and H are normalised as Z is, and scikit-rf scales them as Z.
+        whole = re.sub(r"(?im)^(#.*\s[ygh]\s+(?:db|ma|ri))\b.*$", r"\1 R 1", whole, count=1)
+    elif re.search(r"(?i)\[matrix format\]\s*(upper|lower)", whole):
+        whole = whole.replace("21_12", "12_21")  # A triangle has no order; scikit-rf would use it.
+    text = io.StringIO(whole)
     if not second_version and not EXTENSION.fullmatch(path.suffix):
         raise Refusal(
             "it is Touchstone 1, whose number of ports only the name tells: "
@@ -111,6 +116,8 @@ def _parsed(path: Path) -> Any:
         raise Refusal("it lacks Touchstone's line of units, such as # Hz S RI R 50: add that")
     if comma := next((line for line in lines if "," in line and line[0] not in "[#"), None):
         raise Refusal(f"its line {comma[:40]!r} has commas: save it with points and spaces")
+    if not second_version and re.search(r"(?im)^#.*\b[ygh]\b(?!.* R 1$)", whole):
+        raise Refusal("its line of units is out of order: save it as S parameters")
     text.name = "file.ts" if second_version else "file" + path.suffix
     with reading(), warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
