@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import ftn_isac
 
 project, release = "gr-ftn_isac", ftn_isac.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 4
 autodoc_member_order, autodoc_inherit_docstrings, add_module_names = "bysource", False, False
 autodoc_typehints, napoleon_use_ivar, default_role = "none", True, "literal"

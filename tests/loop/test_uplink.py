@@ -131,11 +131,14 @@ def test_a_user_sends_only_what_a_frame_allows_and_times_it_by_its_own_stream():
     assert 0 <= burst.start + 10 - (10**9 + 500 + len(frame) + 2 * period) < period - len(frame)
 
 
-def test_sixteen_users_who_start_together_all_get_in():
+@pytest.mark.parametrize("late", [False, True], ids=["with the base station", "later"])
+def test_sixteen_users_who_start_together_all_get_in(late):
     loop = TwoWay(Link(n_tx=2, n_rx=2, n_users=16, frame_blocks=8, uplink_share=0.3), 0, 10)
+    for _ in range(30 * late):  # Contention is then quiet, and all try at once.
+        loop.station.next_frame()
     loop.offer(down=1, up=1, length=50)
-    loop.run_until_delivered(150)
-    assert loop.station.counts()["uplink_bad_headers"] > 0  # Some collided.
+    loop.run_until_delivered(150 if late else 50)
+    assert (loop.station.counts()["uplink_bad_headers"] > 0) == late
 
 
 def test_a_silent_user_holds_up_nobody_and_comes_back():

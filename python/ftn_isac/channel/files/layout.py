@@ -195,7 +195,7 @@ def _along(clues: Clues, order: Order, at: int, scale_name: str | None) -> Along
     if not clues.looks_like_response(at):
         return "tap"
     if order.tool or clues.frequencies:
-        clues.contents.assume("it is a frequency response", "`domain='response'`")
+        clues.contents.assume("it is a frequency response", advice(order.axes, "tone"))
         return "tone"
     cause = f"{clues.name!r} may hold taps or a frequency response"
     raise clues.contents.unclear(cause, "give `domain='taps'` or `domain='response'`")

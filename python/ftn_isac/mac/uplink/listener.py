@@ -77,7 +77,7 @@ class UplinkListener:
         }
         slots = self.slots.slots(frame, needs)
         for slot in slots:
-            if slot.wants_channel:
+            if slot.flag and slot.user in needs:
                 self._asked[slot.user] = frame
         return SlotGrants(self._delay, slots)
 

@@ -36,33 +36,39 @@ ANSWER_FRAMES = 3
 
 
 class Contention:
-    """Slotted ALOHA with binary exponential back-off, for a user whom no frame grants a slot."""
+    """Slotted ALOHA with back-off, for a user whom no frame grants a slot.
 
-    def __init__(self, layout: UplinkLayout, seed: int) -> None:
-        self._layout, self._random = layout, random.Random(seed)
-        self._frames_to_wait = 0
-        self._begin()
+    Its first try is at once, unless the slots are busy. It then lets as many pass as its own
+    number, so that users who start together do not collide.
+    """
 
-    def _begin(self) -> None:
-        self._window = self._layout.link.n_users
-        self._slots_to_pass = self._random.randrange(self._window)
+    def __init__(self, layout: UplinkLayout, user: int, seed: int) -> None:
+        self._layout, self._user, self._random = layout, user, random.Random(seed << 8 | user)
+        self._frames_to_wait, self._slots_to_pass, self._tries = 0, user, 0
 
     def note_grant(self) -> None:
         """The user is in."""
-        self._frames_to_wait = self._layout.patience
-        self._begin()
+        self._frames_to_wait, self._slots_to_pass, self._tries = (
+            self._layout.patience,
+            self._user,
+            0,
+        )
 
     def place(self, grants: SlotGrants) -> int | None:
         """Of the slot to try, for a frame that grants the user none."""
         if self._frames_to_wait:
             self._frames_to_wait -= 1
             return None
-        if self._slots_to_pass >= len(places := grants.places(ANYBODY)):
+        places = grants.places(ANYBODY)
+        if places and not grants.slots[places[0]].flag and self._tries == 0:
+            self._slots_to_pass = 0
+        if self._slots_to_pass >= len(places):
             self._slots_to_pass -= len(places)
             return None
         place, self._frames_to_wait = places[self._slots_to_pass], 2 * grants.delay + ANSWER_FRAMES
-        self._window = min(2 * self._window, 2 * self._layout.link.n_users)
-        self._slots_to_pass = self._random.randrange(self._window)
+        self._tries += 1
+        window = self._layout.link.n_users * min(self._tries, 2)
+        self._slots_to_pass = self._random.randrange(window)
         return place
 
 
@@ -91,7 +97,7 @@ class UplinkSender:
         assert self._contention is not None
         if places := grants.places(self._user):
             self._contention.note_grant()
-            with_channel, may_carry = grants.slots[places[0]].wants_channel, True
+            with_channel, may_carry = grants.slots[places[0]].flag, True
         elif (place := self._contention.place(grants)) is not None:
             places, with_channel, may_carry = [place], True, False
         else:
@@ -115,7 +121,7 @@ class UplinkSender:
     def _follow_lives(self, report: CsiReport) -> None:
         if self._contention is None:
             self._life = report.life or 0
-            self._contention = Contention(self._layout, self._life << 8 | self._user)
+            self._contention = Contention(self._layout, self._user, self._life)
         if report.station_life and report.station_life != self._station_life:
             self._station_life, self.mcs = report.station_life, STURDIEST
             self._burst_of_frame = FrameLog[int]()

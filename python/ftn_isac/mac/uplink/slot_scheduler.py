@@ -64,7 +64,8 @@ class SlotScheduler:
         asked = [
             user for user, need in needs.items() if 0 < need.channel_slots <= owners.count(user)
         ]
-        return tuple(Slot(user, user in asked) for user in owners)
+        flagged = asked + [ANYBODY] * bool(self._busy_slots)
+        return tuple(Slot(user, user in flagged) for user in owners)
 
     def _waited(self, frame: int, user: int) -> int:
         return frame - self._granted.get(user, -self._users)

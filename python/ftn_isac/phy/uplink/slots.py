@@ -14,10 +14,10 @@ SLOT_BITS = 6
 
 
 class Slot(NamedTuple):
-    """Whose it is, and whether that user is to report its channel in it."""
+    """Whose it is. The flag asks a user for its channel, and says of contention that it is busy."""
 
     user: int
-    wants_channel: bool = False
+    flag: bool = False
 
 
 class SlotGrants(NamedTuple):
@@ -35,7 +35,7 @@ class SlotGrants(NamedTuple):
         """Its type and its value."""
         value = self.delay
         for slot in (*self.slots, *[Slot(NOBODY)] * (MOST_SLOTS - len(self.slots))):
-            value = value << SLOT_BITS | (slot.user + 1) << 1 | slot.wants_channel
+            value = value << SLOT_BITS | (slot.user + 1) << 1 | slot.flag
         return EXTENSION, value
 
     @classmethod
