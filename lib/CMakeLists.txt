@@ -28,7 +28,7 @@ add_library(kernels STATIC
     ldpc/frame_coder.cc ldpc/no_code.cc
     precoder/admm.cc precoder/frame_builder.cc precoder/solver.cc
     radar/mti.cc radar/power_cube.cc radar/range_compression.cc radar/snapshots.cc
-    receiver/acquisition.cc receiver/arithmetic.cc receiver/carrier_search.cc
+    receiver/acquisition.cc receiver/arithmetic.cc receiver/burst_equaliser.cc receiver/carrier_search.cc
     receiver/channel_estimator.cc receiver/header_demodulator.cc receiver/preamble.cc
     receiver/sample_buffer.cc receiver/timing_phase.cc
     receiver/blocks/alignment.cc receiver/blocks/demodulator.cc receiver/blocks/stages.cc
@@ -66,7 +66,8 @@ target_link_options(kernels INTERFACE LINKER:--exclude-libs,ALL)
 pybind11_add_module(_kernel NO_EXTRAS
     bindings/module.cc
     bindings/channel.cc bindings/convolutional.cc bindings/fft.cc bindings/ldpc.cc bindings/radar.cc
-    bindings/receiver_blocks.cc bindings/receiver_front.cc bindings/scheduler.cc bindings/waveform.cc
+    bindings/receiver_blocks.cc bindings/receiver_front.cc bindings/scheduler.cc bindings/uplink.cc
+    bindings/waveform.cc
     bindings/frame_builder.cc bindings/radio.cc bindings/solver.cc)
 target_link_libraries(_kernel PRIVATE kernels)
 # Most of a binding's compile time is pybind11's, which files that are compiled together share.

@@ -142,7 +142,7 @@ def test_files_as_people_save_them(tmp_path, raw):
     ("text", "words"),
     [
         ("version = 1\nblok_len = 3", "did you mean 'block_len'"),
-        ("version = 3", "upgrade"),
+        ("version = 4", "upgrade"),
         ("tau = 0.9", "version = 2"),
         ("version = 1\nwindow = fold", "line 2"),
         ("#" * 2**21, "limit"),

@@ -12,6 +12,7 @@ void bind_radar(py::module_&);
 void bind_radio(py::module_&);
 void bind_receiver_blocks(py::module_&);
 void bind_receiver_front(py::module_&);
+void bind_uplink(py::module_&);
 void bind_scheduler(py::module_&);
 void bind_solver(py::module_&);
 void bind_waveform(py::module_&);
@@ -36,6 +37,7 @@ PYBIND11_MODULE(_kernel, m)
     bind_radio(m);
     bind_receiver_blocks(m);
     bind_receiver_front(m);
+    bind_uplink(m);
     bind_scheduler(m);
     bind_solver(m);
     bind_waveform(m);

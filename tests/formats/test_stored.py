@@ -95,7 +95,10 @@ def test_a_report_of_version_2_or_3(folder, lives, name):
     assert (report.user, report.number, report.error) == (0, 7, 0.25)
     assert (report.life, report.station_life) == lives
     assert np.array_equal(report.taps.ravel(), np.arange(36) * (1 + 2j))
-    assert (report.quality, report.ack) == ((6, 20, 18.5, 0.75), (1000, ((10, 20), (30, 45)), 2))
+    assert (report.quality, report.ack[:3]) == (
+        (6, 20, 18.5, 0.75),
+        (1000, ((10, 20), (30, 45)), 2),
+    )
     assert is_authentic(raw, b"a key for the sample", 0x123456) == ("key" in name)
 
 

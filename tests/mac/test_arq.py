@@ -221,7 +221,7 @@ def test_memory_is_bounded_at_both_ends():
         sender.take(1000, frame)
     assert sender.sent_bytes == 10000 and sender.accepted <= 15 and not sender.ready
     receiver.receive(0, [Chunk(WINDOW + 5, b"far"), Chunk(OFFSETS - 5, b"old")])
-    assert receiver.acknowledgement() == (0, (), 0)
+    assert receiver.acknowledgement() == (0, (), 0, False)
 
 
 def test_more_holes_than_a_report_lists():

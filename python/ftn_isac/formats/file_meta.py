@@ -111,7 +111,7 @@ def read_file_meta(
     channels = max(first.item_size // sample_bytes, 1)
     dataset = Dataset([samples for _, samples in segments], sample_type, channels, path)
     stride, warnings = sample_bytes * channels, []
-    if (slower := _decimation(segments, stride)) != 1:
+    if (slower := _decimation(segments)) != 1:
         segments = [(replace(it, time=round(it.time / slower)), data) for it, data in segments]
         warnings.append(
             f"{path} states {first.rate:g} S/s, but its times show {first.rate / slower:g}, "
@@ -123,13 +123,15 @@ def read_file_meta(
     return Recording([dataset], first.rate / slower or None, captures, warnings=warnings)
 
 
-def _decimation(segments: list[tuple[_Header, Bytes]], stride: int) -> float:
+def _decimation(segments: list[tuple[_Header, Bytes]]) -> float:
     """With no rx_rate tag, a sink states the rate before its `relative_rate`, and counts the times
     that it makes up, from zero, at the rate after it. This is their ratio.
     """
     if len(segments) < 2 or segments[0][0].time:
         return 1
-    starts = list(itertools.accumulate((len(data) // stride for _, data in segments), initial=0))
+    starts = list(
+        itertools.accumulate((len(data) // it.item_size for it, data in segments), initial=0)
+    )
     ratio = segments[-1][0].time / max(starts[-2], 1)
     times = zip(segments, starts, strict=False)
     is_even = all(abs(header.time - ratio * start) <= 1 + ratio for (header, _), start in times)

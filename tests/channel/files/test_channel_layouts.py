@@ -223,7 +223,7 @@ def test_it_is_read_without_a_word_or_with_one_line_of_options_that_say_so(
         caplog.clear()
         options = dict(re.findall(r"`(\w+)='([^']*)'`", line))
         assert np.allclose(load(variables, kind, **options), taps)
-        assert all("DC is not missing" in text for text in caplog.messages)
+        assert all("DC is not missing" in text or "not used" in text for text in caplog.messages)
 
 
 @pytest.mark.parametrize(

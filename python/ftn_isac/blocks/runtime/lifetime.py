@@ -49,5 +49,6 @@ class Hierarchy(KeptAlive, gr.hier_block2):
             with contextlib.suppress(RuntimeError):
                 self.msg_disconnect(self, name, inner, port)
         for inner, port, name in self._exposed_out:
-            self.msg_disconnect(inner, port, self, name)
+            with contextlib.suppress(RuntimeError):  # Likewise, if the part has ports both ways.
+                self.msg_disconnect(inner, port, self, name)
         self.disconnect_all()

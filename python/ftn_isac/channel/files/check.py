@@ -38,7 +38,7 @@ def check_channel(layout: Layout, snapshot: Snapshot) -> None:
         if (live := rows.any(axis=1)).any() and not live.all():
             dead = ", ".join(map(str, np.flatnonzero(~live)))
             contents.warn(f"{text} {dead}: check `axes`, or give the link fewer")
-        elif rows.shape[1] > 1 and live.any() and len({row.tobytes() for row in rows}) < len(rows):
+        elif np.any(rows != rows[:, :1]) and len({row.tobytes() for row in rows}) < len(rows):
             noun = ("receivers", "transmit antennas")[axis]
             contents.warn(f"some {noun} have the same values, as repeats would: check `axes`")
     if layout.along == "tap" and layout.scale is None:

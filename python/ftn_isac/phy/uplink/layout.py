@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ...advice import offer, setting
 from ...arrays import ComplexArray
 from ...link import Link, Modulation
@@ -127,9 +129,11 @@ def with_pilots(symbols: int) -> int:
     return symbols + math.ceil(symbols / (PILOT_SPACING - 1))
 
 
+@lru_cache(maxsize=256)
 def pilot_points(length: int) -> ComplexArray:
     """Those of a body: its symbols 0, PILOT_SPACING, and so on."""
-    return map_bits("qpsk", pseudo_random(Frame.PILOT_START, 2 * math.ceil(length / PILOT_SPACING)))
+    bits = pseudo_random(Frame.PILOT_START, 2 * math.ceil(length / PILOT_SPACING))
+    return map_bits("qpsk", bits).astype(np.complex64)
 
 
 uplink_of = lru_cache(maxsize=8)(UplinkLayout)
