@@ -27,6 +27,7 @@ DEVICES = {
     "--driver bladerf": f"{SOAPY},model=bladerf2,start=4",
 }
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
+ENVIRONMENT = {"PATH": PATH, "QT_QPA_PLATFORM": "offscreen", "PYTHONFAULTHANDLER": "1"}
 
 
 def rehearse(folder, lines, **plan):
@@ -41,7 +42,7 @@ def run(folder, program, *arguments):
     done = subprocess.run(
         [sys.executable, "-m", "gnuradio.ftn_isac", "rehearse", "--wait", "100", "--", *bench],
         cwd=folder,
-        env={**os.environ, "PATH": PATH, "QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)},
+        env={**os.environ, **ENVIRONMENT, "HOME": str(folder)},
         capture_output=True,
         text=True,
     )

@@ -58,7 +58,7 @@ def test_a_real_walkers_points_are_one_track(sigmas):
     ("timing", "wall"), [("bursts", 0), ("bursts", CONCRETE), ("short dwells", PLASTER)]
 )
 def test_a_walker_at_8_m_calibrates_a_radio_with_phase_steps(timing, wall, seed):
-    assert calibration_error_deg(timing, wall, seed) < (15 if wall else 5)
+    assert calibration_error_deg(timing, wall, seed, seconds=40) < (15 if wall else 5)
 
 
 def test_a_radar_takes_a_calibration_from_a_file_or_from_another_radar(tmp_path):

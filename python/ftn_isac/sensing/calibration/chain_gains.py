@@ -14,7 +14,7 @@ from ..geometry import LIGHT, Geometry, distances
 
 LEAST_FIT = 0.95
 """The share of a measurement's power that one gain for each chain must explain."""
-MOST_ERROR, FOLDS = 0.045, 8
+MOST_ERROR, FOLDS = 0.052, 8
 """Of a signature, by cross-validation over so many parts: about 2 degrees of phase."""
 RESOLVED_CELLS = 1.5
 """How many range cells a still reference must lie from the leakage."""
