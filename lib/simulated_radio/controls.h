@@ -56,6 +56,7 @@ public:
                    joined(known));
         const guard lock(d_mutex);
         d_sides[way].antennas.at(chan) = name;
+        d_sides[way].channels.at(chan).shares_port = name == "TX/RX";
     }
     std::string getAntenna(int way, size_t chan) const override
     {

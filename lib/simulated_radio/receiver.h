@@ -23,7 +23,7 @@ public:
           d_mixer(given.device, 2ull * given.start + 1),
           d_room(given.is_station() ? std::unique_ptr<room>(new radar_room(given))
                                     : std::make_unique<user_room>(user_place::of(given), false)),
-          d_is_station(given.is_station())
+          d_user(given.user)
     {
         d_to.latency = std::uniform_real_distribution<double>(30, 330)(start);
         d_to.paths = d_room.get();
@@ -67,7 +67,10 @@ public:
     std::optional<double> take(piece sent)
     {
         const emitter from = sent.head.from;
-        if (!is_in_band(from) || (from.sender.user >= 0 && !d_is_station))
+        if (from.sender.user == d_user && d_device.is(model::b210))
+            d_own_bursts.emplace_back(d_to.clock.index_at(from.clock.ns_at(sent.head.first)),
+                                      d_to.clock.index_at(from.clock.ns_at(sent.end())));
+        if (!is_in_band(from) || (from.sender.user >= 0 && d_user >= 0))
             return std::nullopt;
         d_heard.remove_if(
             [&](const propagation& one) { return one.is_silent() && !(one.from() == from); });
@@ -165,6 +168,8 @@ private:
     {
         for (int r = 0; r < d_to.channels; ++r)
             planar::clear(d_rows[r], count);
+        while (!d_own_bursts.empty() && d_own_bursts.front().second < first)
+            d_own_bursts.pop_front();
         bool any = false;
         for (propagation& way : d_heard)
             any |= way.add_to<width>(d_rows, first, count);
@@ -173,8 +178,19 @@ private:
         d_mixer.add_phase_noise(d_rows, d_to.channels, count);
         for (int r = 0; r < d_to.channels; ++r) {
             scale(d_rows[r], level[r].gain, count);
+            if (set.channels[r].shares_port)
+                leave_antenna(d_rows[r], first, count);
             d_mixer.add_image(d_rows[r], r, set.channels[r].image_error(), first, count);
         }
+    }
+
+    //! During its own bursts, a receiver on TX/RX is switched to RX2, where nothing is connected.
+    void leave_antenna(span row, std::int64_t first, int count) const
+    {
+        constexpr float isolation = 0.01f;
+        const auto within = [&](double at) { return static_cast<int>(std::clamp<double>(std::round(at - first), 0, count)); };
+        for (const auto& [from, to] : d_own_bursts)
+            scale(row + within(from), isolation, within(to) - within(from));
     }
 
     void convert(span row, span noise, float deviation, sample* out, int count) const
@@ -202,7 +218,8 @@ private:
     std::array<sample, most_channels> d_gains;
     mixer d_mixer;
     std::unique_ptr<room> d_room;
-    bool d_is_station;
+    int d_user; //!< Negative for a base station.
+    std::deque<std::pair<double, double>> d_own_bursts; //!< From and to, on this receiver's clock.
     std::map<std::tuple<int, int, double>, user_room> d_ways_up;
     listener d_to{};
     bool d_begun = false, d_half_late = false;

@@ -56,6 +56,7 @@ constexpr std::complex<double> raw_dc_offset{ 0.024, 0.018 }, raw_image{ 0.03, -
 struct channel_settings {
     double gain = 0;
     bool agc = false;
+    bool shares_port = false; //!< With the transmitter, as a B210's TX/RX does.
     std::complex<double> dc_correction = -raw_dc_offset, iq_correction = -raw_image;
 
     sample dc_error() const { return sample(raw_dc_offset + dc_correction); }

@@ -4,7 +4,21 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from support.simulated_bench import CARRIER, LIGHT, bench_on, db, hear, power_db, silence
+from support.simulated_bench import (
+    CARRIER,
+    LIGHT,
+    RATE,
+    SIZE,
+    TONE,
+    bench_on,
+    db,
+    hear,
+    power_db,
+    silence,
+    steady,
+    tone,
+)
+from support.soapy_radio import RX
 
 rehearsal, bench = bench_on("--wait", "100")
 WAVELENGTH = LIGHT / CARRIER
@@ -156,3 +170,26 @@ def test_a_sitter_breathes_and_the_walls_add_their_images(bench):
         samples, times = echoes(bench, f"sitter=3:0:60,gain_dbi=25,walls=6:10:{reflection}", 2)
         heard, true = (x - x.mean() for x in (samples[0], chest(times, reflection)))
         assert abs(np.vdot(true, heard)) / np.vdot(true, true).real == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("antenna", "lost_db"), [("RX2", 0), ("TX/RX", 40)])
+def test_a_b210_that_listens_on_tx_rx_is_deaf_during_its_own_burst(bench, antenna, lost_db):
+    station = bench.radio("model=b210", tx=80)
+    user = bench.radio("model=b210,user=0", tx=40, rx=45)
+    user.set("Antenna", RX, antenna)
+    user.start()
+    user.write(np.full(15000, 0.1), user.now() + 0.008)
+    station.write(tone(count=180000), station.now() + 0.001)
+    samples = user.read(round(0.05 * RATE))[0][0]
+    during, after = (np.var(samples[round(at * RATE) :][:2000]) for at in (0.0386, 0.045))
+    assert db(after / during) == pytest.approx(lost_db, abs=4)
+
+
+def test_a_base_station_hears_a_user_through_that_users_loss_and_oscillator(bench):
+    station = bench.radio("targets=none,ppm=0", rx=0)
+    near, far = (bench.radio(f"user=1,ppm=2,loss_db={loss}", tx=0) for loss in (10, 30))
+    heard = [steady(user, station) for user in (near, far)]
+    strong, weak = (samples - samples.mean() for samples in heard)
+    assert power_db(strong) - power_db(weak) == pytest.approx(20, abs=1)
+    turn = np.angle(np.vdot(strong[:-1], strong[1:])) / (2 * np.pi)
+    assert (turn - TONE / SIZE) * RATE == pytest.approx(-2e-6 * CARRIER, rel=0.05)
