@@ -8,11 +8,13 @@ import hashlib
 import json
 import random
 import socket
+import statistics
 import struct
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from shell_bench import PATIENCE_S, Node
 
@@ -79,7 +81,11 @@ def main(rate, pings, size):
                 subprocess.run(where + line, shell=True, check=True)
         wait("user 0 has")
         times = sorted(ping(number) for number in range(pings))
-        whole, rates = there_and_back(size)
+        with ThreadPoolExecutor() as pool:
+            transfer, beside = pool.submit(there_and_back, size), []
+            while not (beside and transfer.done()):
+                beside.append(ping(pings + 1 + len(beside)))
+        whole, rates = transfer.result()
         for line in ("ip link set ftn0 mtu 4000", there + "ip link set ftn1 mtu 4000"):
             subprocess.run(line, shell=True, check=True)
         ping(pings, 3500)
@@ -88,7 +94,16 @@ def main(rate, pings, size):
             node.close()
             print(*node.lines, sep="\n", file=sys.stderr)
         far.kill()
-    print(json.dumps({"ping_ms": times[pings // 2], "whole": whole, "mbit_s": rates}))
+    print(
+        json.dumps(
+            {
+                "ping_ms": times[pings // 2],
+                "beside_tcp_ms": statistics.median(beside),
+                "whole": whole,
+                "mbit_s": rates,
+            }
+        )
+    )
 
 
 if __name__ == "__main__":
