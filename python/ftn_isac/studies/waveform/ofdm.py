@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -24,11 +23,10 @@ from ...phy.window import receive
 from ...precoding.ofdm import Ofdm
 from ...sensing.estimation.trm import estimate_from_waveform
 from .. import draws, figures
-from ..study import Row, Rows, Settings, Study, Task
+from ..study import Row, Rows, Settings, Task
 from ..tables import column, groups, plain_means, where
-from .air import check_waveform
 from .amplifier import amplified, trm_error
-from .rate import same_band_rolloff
+from .rate import BesideNyquist
 
 SCHEMES = {"ftn": "FTN-SLP", "nyquist": "Nyquist SLP", "ofdm": "MIMO-OFDM"}
 SWEEPS = {
@@ -111,7 +109,7 @@ class _Ofdm:
         return fft.ifft(np.abs(self.decide(sent).sum(axis=0)) ** 2)
 
 
-class VersusOfdm(Study):
+class VersusOfdm(BesideNyquist):
     """All three know the channel, share its draws, and get the same codes and radar's share.
 
     Each takes the modulation, and each of its users the code rate, that delivers most. SLP is given
@@ -155,15 +153,8 @@ class VersusOfdm(Study):
     def swept(self, settings: Settings, point: Row) -> Row:
         return {"peak_db": settings.options["peak_db"] if point["sweep"] == "back_off_db" else None}
 
-    def link(self, settings: Settings, point: Row) -> Link:
-        link = super().link(settings, point)
-        if point["scheme"] != "nyquist":
-            return link
-        return replace(link, tau=1.0, rolloff=same_band_rolloff(link.tau, link.rolloff))
-
     def check(self, link: Link, point: Row) -> None:
-        check_waveform(link)
-        same_band_rolloff(link.tau, link.rolloff)
+        super().check(link, point)
         Ofdm(link, np.ones((link.n_users, link.n_tx, 1)))
 
     def measure(self, task: Task) -> list[Row]:

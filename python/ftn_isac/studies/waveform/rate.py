@@ -59,7 +59,21 @@ def peak_to_average(link: Link, waveform: ComplexArray) -> float:
     return float((power.max(axis=1) / mean).max())
 
 
-class RateVsTau(Study):
+class BesideNyquist(Study):
+    """A study whose scheme "nyquist" has the FTN link's symbol rate and band."""
+
+    def link(self, settings: Settings, point: Row) -> Link:
+        link = super().link(settings, point)
+        if point["scheme"] != "nyquist":
+            return link
+        return replace(link, tau=1.0, rolloff=same_band_rolloff(link.tau, link.rolloff))
+
+    def check(self, link: Link, point: Row) -> None:
+        check_waveform(link)
+        same_band_rolloff(link.tau, link.rolloff)
+
+
+class RateVsTau(BesideNyquist):
     """Two sweeps, over tau and over block_len, each with the other field as the link has it.
 
     The Nyquist link has tau = 1 in its own time. `interval` is each link's symbol interval in T0.
@@ -88,16 +102,6 @@ class RateVsTau(Study):
 
     def swept(self, settings: Settings, point: Row) -> Row:
         return {point["sweep"]: point["value"]}
-
-    def link(self, settings: Settings, point: Row) -> Link:
-        link = super().link(settings, point)
-        if point["scheme"] != "nyquist":
-            return link
-        return replace(link, tau=1.0, rolloff=same_band_rolloff(link.tau, link.rolloff))
-
-    def check(self, link: Link, point: Row) -> None:
-        check_waveform(link)
-        same_band_rolloff(link.tau, link.rolloff)
 
     def measure(self, task: Task) -> list[Row]:
         link, taps, data = task.link, draws.channel(task), draws.symbols(task)
