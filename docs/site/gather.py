@@ -16,6 +16,8 @@ from typing import Any
 import yaml
 from gnuradio import ftn_isac
 from gnuradio.ftn_isac.cli.main import COMMANDS, parse
+from gnuradio.ftn_isac.studies.catalogue import STUDIES
+from gnuradio.ftn_isac.studies.study import Study
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = {
@@ -24,7 +26,7 @@ PARTS = {
     "recordings",
     "Explanations": "signal-model frame reproducing performance architecture",
     "Reference": "blocks ../reference/names ../reference/blocks ../reference/commands "
-    "ftn_isac.sigmf-ext",
+    "../reference/studies ftn_isac.sigmf-ext",
 }
 
 
@@ -80,6 +82,15 @@ def command_page(name: str) -> str:
     return f"# ftn-isac {name}\n\n" + fenced("text", said.getvalue())
 
 
+def study_page(study: Study) -> str:
+    """From its class, with its figure."""
+    figure = f"docs/figures/{study.name}.png"
+    link = ", ".join(f"{name}={value!r}" for name, value in study.fields.items())
+    parts = [f"# {study.name}", f"It shows {study.title}.", inspect.cleandoc(study.__doc__ or "")]
+    parts += [f"Its link is `Link({link})`.", f"![{study.title}](../../{figure})"]
+    return "\n\n".join(parts)
+
+
 def write_part(folder: Path, title: str, pages: dict[str, str]) -> None:
     folder.mkdir(parents=True)
     entries = []
@@ -118,6 +129,7 @@ def gather(source: Path) -> None:
         reference / "blocks", "Companion's blocks", {one["id"]: block_page(one) for one in blocks}
     )
     write_part(reference / "commands", "Commands", {name: command_page(name) for name in COMMANDS})
+    write_part(reference / "studies", "Studies", {n: study_page(s) for n, s in STUDIES.items()})
     contents = [
         fenced(
             "{toctree}",

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the radios' filters leave of a signal.
+//
+// As in UHD's AD9361 driver, they are third-order Butterworth, at 0.7 (receive) or 0.8 (transmit) of the
+// bandwidth, and at least 200 or 625 kHz.
 #pragma once
 
 #include "air.h"

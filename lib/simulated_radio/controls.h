@@ -1,5 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The half of the SoapySDR device that takes settings, as each real device's driver takes them.
+//
+// - A wrong antenna throws. A gain or a bandwidth out of range becomes the nearest, so a bandwidth of 0 is
+//   200 kHz.
+// - A bladeRF starts with AGC on, and shows a receive gain of 60 until it has a stream.
+// - Setting the DC offset or the IQ balance replaces a bladeRF's calibration, with 0 too. A B210's receiver
+//   loses its own when the automatic correction is turned off. Without it, leakage and DC are -30 dBFS, and
+//   the image -26 dBc.
+// - A B210 lists no master clocks, as in SoapyUHD, so gr-soapy can set one only by the device argument.
 #pragma once
 
 #include "arguments.h"

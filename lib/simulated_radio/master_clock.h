@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // How UHD finds a B210's master clock and sample rate.
+//
+// Without master_clock_rate, the clock is chosen again when a stream with two channels starts, and the
+// device's time jumps. Too high a rate throws only then. With it, a rate becomes the nearest that divides
+// it.
 #pragma once
 
 #include <cmath>

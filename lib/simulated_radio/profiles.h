@@ -1,5 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What each kind of device can do, and its faults. docs/simulated-radio.md gives the sources.
+// What each kind of device can do, and its faults.
+//
+// Ranges follow UHD, libbladeRF, SoapyBladeRF, SoapyPlutoSDR and SoapyRTLSDR. The faults are from:
+// - Libre Space's measurements at 5.83 GHz: the B210's output, compression and noise figure;
+// - the B2x0's specifications: its IQ image and phase noise;
+// - the AD9361's data sheet: carrier leakage, and the bladeRF's and the Pluto's phase noise;
+// - libbladeRF and the makers' pages: the bladeRF's output, and its and the Pluto's clock errors.
+// All other figures are assumed. Compression is Rapp's model with p = 2.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // When a program gets the receiver's samples, and which it loses by reading too slowly.
+//
+// A B210 reports an overflow after its buffered samples. With two channels it then pauses for 10 ms, and
+// restarts half a sample off, with a new phase. In real time, it gives one packet at a time. A bladeRF with
+// two channels and a Pluto give no times, and no notice of lost samples.
 #pragma once
 
 #include "block_holds.h"

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The receiver's signal chain, from the air to the converters.
+//
+// A B210 that listens on TX/RX is 40 dB (assumed) deafer during its own bursts.
 #pragma once
 
 #include "propagation.h"

@@ -1,5 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // When a program's samples go on the air, and what is reported of those that come too late.
+//
+// - A B210 has one queue, so a burst is late unless it begins two samples after all before it have ended.
+// - It reports each late packet on each channel, and sends the rest of the burst once it is in time; the
+//   second channel resumes a packet later. With underflow_policy=next_burst it drops the rest, with one
+//   event.
+// - Events have the time of their report, and a burst is acknowledged once it has been played.
+// - A bladeRF with two channels sends at once whatever time is asked, and keeps a burst's end until later
+//   samples fill its buffer.
 #pragma once
 
 #include "block_holds.h"

@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The transmitter's signal chain, from the converters to the ports.
+//
+// A B210's mixer restarts with each burst, which turns it by the LO offset and 3.7 Hz of rounding. By UHD's
+// Verilog, a burst loses its last 35 samples, of which 27 begin the next. An LO offset moves the leakage by
+// itself and the image by twice as much. Either is left out whole if its middle lies outside the sampled
+// band.
 #pragma once
 
 #include "air.h"

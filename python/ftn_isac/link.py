@@ -81,6 +81,22 @@ _DERIVED: Any = None
 class Link:
     """Everything that both ends must agree on. Time is in T0 and powers are in mW.
 
+    It checks its fields when it is made, and cannot be changed. `Link(...)` starts from our
+    defaults, and `Link.paper(...)` from the paper's. To change a field, use `dataclasses.replace`;
+    pass None for `energy` and `window_delay` to have their defaults worked out again. A `code_rate`
+    is "auto", "1/3", "1/2", "2/3", "3/4", "5/6", "9/10" or "none", or a number near one of those.
+
+    These limits hold, and a link beyond them is refused at once.
+
+    - Antennas are at most 32 to transmit and 64 to receive. `block_len` is at most 65536, `n_taps`
+      512, `radar_taps` 256, `frame_blocks` 256, `peak_db` 40 and `uplink_share` 0.9. `tau` is from
+      0.1 to 1, `sps` from 2 to 32, `pulse_span` from 1 to 64, and the three variances from 1e-20 to
+      1e20.
+    - A block's samples, times the larger of `n_tx` and `n_rx`, are at most 2^22.
+    - `n_tx * radar_taps` is at most 2048.
+    - Unless the link is folded, `n_tx * block_len` is at most 2048, and `radar_taps * block_len**2`
+      at most 2^24.
+
     Attributes:
         n_tx: Transmit antennas (Nt).
         n_users: Single-antenna users (K), at most n_tx; in the closed loop, up to 16 on fewer.

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Each block's gain, and whether it is lost.
+//
+// A gain is drawn towards its neighbours' where pilots are few. A block with no pilots to be seen, or an
+// SINR under -13 dB, is lost, and its soft bits are zero.
 #pragma once
 
 #include "common.h"

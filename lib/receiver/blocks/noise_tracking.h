@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // How the noise changes in time, as others' bursts come and go.
+//
+// It is followed from pilot to pilot as a hidden Markov chain. Bursts too short for that are found by their
+// power outside the signal's band.
 #pragma once
 
 #include "common.h"

@@ -44,10 +44,26 @@ class base_station(StationBlock):
             keeps TCP from filling it. 0 is no limit. The module's own sources are never refused.
         **options: Passed to Station: `key`, `threads`, `life`, `focus_share`, and Precoder's.
 
-    Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary),
-    the users' reports on "reports", angles on "focus", and a dictionary for each frame on "status",
+    Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary), the
+    users' reports on "reports", angles on "focus", and a dictionary for each frame on "status",
     which is also its "ftn_frame" tag. On a link with an uplink, "uplink" takes PDUs of what its
     antennas hear, and the users' packets leave on "uplink_packets". No samples stand for the gaps.
+
+    A packet has up to 9000 bytes. In its dictionary, a whole number as `ticket` asks for a receipt,
+    and `paced` has it held, in order, until its queue has room. Beside paced packets, up to
+    `queue_len` others are held too. The "status" has these keys.
+
+    - Of the frame: `number`, `frames`, `mmse`, `radar_loss_db` (over the bound), `backed_off`,
+      `refused_reports`, `refused_focus`, `queue_len`.
+    - For each user, of the frame: `ages`, `back_off_db`, `bits_per_symbol`, `capacity_bytes`,
+      `busy_bytes`, `queued`, `held`.
+    - For each user, since the start: `accepted`, `refused`, `acknowledged`, `lost` (packets),
+      `restarts`, `sent_bytes`, `resent_bytes`.
+    - `receipts`: for each packet with a `ticket` that entered its queue since the last frame, the
+      ticket, then its user's `accepted` with it counted, or 0 if it was refused.
+    - With an uplink, for each user: `uplink_bursts`, `uplink_bad_reports`, `uplink_bad_segments`,
+      `uplink_packets`, `uplink_payload_bytes`, `uplink_lost`, `uplink_sinr_db`; and for all,
+      `uplink_bad_headers` and `uplink_refused`.
     """
 
     _sender: _Sender

@@ -48,6 +48,17 @@ class burst_transmitter(Hierarchy):
     Messages: the ISAC Echo Matcher's "clock", which timed bursts need, and a USRP Sink's
     "async_msgs" come in. The counts and "report_age_ms" leave on "status".
 
+    The counts are `bursts`, `clipped`, `missed_turns`, `late` and `underflows`. A burst's first
+    sample also has the tag "ftn_lead_in", the zeros before its frame. One that is not timed has
+    "ftn_host_time", when it was handed over by `time.monotonic()`, in place of "tx_time". A
+    sounding frame has "ftn_sounding".
+
+    A B210 switches its amplifier on with a burst's first sample, and how long that takes to settle
+    has not been measured. So `lead_in` is 500 us, and 250 us in a ready base station's stream. 128
+    zeros after the frame flush the radio's filters, and the next slot begins 16 samples later, on
+    an even sample. Without timed transmit, 32768 zeros push the frame's end out of the driver's
+    last buffer.
+
     Attributes:
         counts: Bursts, clipped samples, turns missed, and bursts that were late or ran dry.
     """

@@ -59,6 +59,16 @@ class echo_matcher(Hierarchy):
         rest: So many dwells are skipped after each, to save work.
 
     Messages: the radio's time on "clock", and the counts on "status".
+
+    The counts are `paired`, `incomplete` and `unheard` frames, `skipped` dwells and `overflows`,
+    beside the `delay`. The tag "ftn_delay" tells the radar by what fraction of a sample an echo is
+    late.
+
+    A jump in the radio's "rx_time" is an overflow, and only a frame whose echo lies in the gap is
+    lost, as `incomplete`. A stock sink sends the rest of a late burst in time, which leaves a hole.
+    That frame is `unheard`, unless a moving echo nearly as strong as the leakage hides the hole. A
+    bladeRF with two channels does not say how much it lost, so the search begins a quarter of
+    `doubt` early; a longer loss costs a frame or two.
     """
 
     def __init__(

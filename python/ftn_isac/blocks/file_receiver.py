@@ -19,6 +19,8 @@ class file_receiver(GuardedBlock):
         end: Stop the flowgraph once it is written.
 
     Messages: a user's "packets" in; "progress" and "done" out.
+
+    They are as the File Sender's. It collects up to 8 files at once.
     """
 
     def __init__(self, path: PathLike, end: bool = False) -> None:

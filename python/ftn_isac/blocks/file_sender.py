@@ -27,6 +27,9 @@ class file_sender(PacedSource):
         end: Stop the flowgraph once the file has arrived.
 
     Messages: the base station's "status" in; "packets", "progress" and "done" out.
+
+    "progress" has `source`, and `arrived` and `size` in bytes. "done" has `path` and `size`. With
+    `end`, the flowgraph stops a second later.
     """
 
     def __init__(self, link: Link, user: int, path: PathLike, end: bool = False) -> None:

@@ -62,6 +62,15 @@ class mimo_channel(Stage):
     from the next block on. `set_conditions` changes the other settings as it runs. The users'
     "bursts" leave on "uplink", as the base station hears them.
 
+    `delay` is in samples. `cfo`, `phase_noise` (a linewidth) and `doppler` are shares of the symbol
+    rate. A sample passes the transmitter's mixer, oscillator and amplifier, the paths, the user's
+    delay and offsets, noise and interference, and then the user's oscillator, mixer and DC. Each
+    output has its own seeded noise, which is Gaussian out to 7.4 deviations. The "taps" message has
+    the level that `air` and `snr_db` give, and does not follow movement.
+
+    The way up has the delays of the way down and the opposite offsets. It stands still, and of two
+    bursts that collide it harms the later.
+
     Attributes:
         taps: The taps in use, one per sample, before the level that `air` or `snr_db` gives them.
         refused: How many channel messages were refused.

@@ -50,8 +50,24 @@ class radar(Stage):
 
     Messages: a dictionary for each target on "detections", one for each dwell on "dwells" and on
     "maps", and a PDU for each estimate on "trm". "status" tells of the calibration and of a
-    sitter's "breaths_per_minute", and warns about the frames' times.
-    A frame's time is that of its "tx_time" tag, if it has one.
+    sitter's "breaths_per_minute", and warns about the frames' times. A frame's time is that of its
+    "tx_time" tag, if it has one.
+
+    The messages have these keys.
+
+    - "detections": `range_m`, `velocity_mps`, `angle_deg`, `snr_db`, `time_s`, and `covariance`, 3
+      x 3 over the first three, row by row.
+    - "dwells", which `dwell_from` reads: `time_s`, `duration_s`, `timed`; `range_resolution_m`,
+      `velocity_resolution_mps`, `angle_resolution_deg`; `max_range_m`, `max_velocity_mps`,
+      `max_angle_deg`; `detections` as rows of the five numbers above, and their `covariances`.
+    - "maps": the axes `ranges`, `velocities` and `angles`; `range_doppler` and `range_angle` in dB,
+      range by range; `detections` and `covariances`; the Doppler `spectrum` in dB at
+      `spectrum_velocities`; `time_s`. While someone breathes, the `chest`'s motion at
+      `chest_times_s`, and `breaths_per_minute`.
+    - "status", after each dwell and each new warning: `source`, `dwells`, `calibration` (none,
+      waiting or done), and, if there is one, the `reason` for waiting, a `warning` and
+      `breaths_per_minute`.
+    - "trm": `shape` and `time_s`. Its taps are a sample apart, and the first 6 lie before delay 0.
 
     Attributes:
         picture: That of the last dwell, or None.

@@ -52,8 +52,31 @@ class radio(Hierarchy):
         keyboard: Take lines such as "rx 50" and "tx 65" from standard input.
         bursts: Be a user of an uplink: transmit the timed PDUs on "bursts", on one channel.
 
-    Messages: a dictionary with rx_gain, tx_gain or both on "command"; the gains and their ranges
-    on "settings", at the start and after each command; a USRP's events on "async_msgs".
+    Messages: a dictionary with rx_gain, tx_gain or both on "command"; the gains and their ranges on
+    "settings", at the start and after each command; a USRP's events on "async_msgs".
+
+    A command may also be one such pair. "settings" has `rx_gain`, `rx_range`, `keyboard`, and if it
+    transmits `tx_gain` and `tx_range`.
+
+    It sets the rest for you.
+
+    - The filters are as wide as the sample rate plus twice the LO offset. Companion's Soapy blocks
+      ask for 0, which a bladeRF takes as 200 kHz. An N310's are left open, or it would restart its
+      daughterboards.
+    - AGC is off, and the receive gain is set again once the stream runs, since a bladeRF takes it
+      up only then. DC and IQ corrections are left alone.
+    - A B210's master clock is fixed, unless `device` has `master_clock_rate`; it would change as
+      the streams start.
+    - UHD gets 512 frames of buffer each way, unless `device` has `num_recv_frames` or
+      `num_send_frames`, and SoapySDR 256 buffers. A B210's own hold 1.6 ms of two channels at 10
+      MS/s.
+    - A USRP that is named by its serial is searched for three times, since a node that starts
+      beside it claims it for a moment.
+    - A B210 drops the rest of a late burst (`underflow_policy=next_burst`), so the next is whole.
+      Reception that has stopped for 0.1 s is started again.
+
+    Both libraries would quietly take another gain than the one asked for: UHD the nearest, and
+    gr-soapy the last. So each is checked before it is set, and read back.
 
     Attributes:
         source, sink: The stock blocks, for further settings such as a clock source. The sink is

@@ -64,6 +64,14 @@ class ready_base_station(Hierarchy):
     "settings" and "async_msgs". Out: "maps", "detections" and "tracks", and each second a "status"
     that says what to change next; on a link with an uplink, the users' "uplink_packets".
 
+    The "status" has `source`, `level_db`, `floor_db`, `clipping`, `advice`, `mbit_s`, `on_air` and
+    `tracks`; the gains and ranges of "settings"; and the last status of its parts, with `lead_ms`
+    and each user's `report_age_ms`, which is NaN if it is not served. A file's progress leaves
+    there too.
+
+    The automatic lead of a stream is from 1.5 to 12 ms, and that of a period from 5 to 160 ms. It
+    grows after a late burst, and slowly shrinks again.
+
     Attributes:
         station, echoes, radar, tracker, reports: The blocks inside. With no `feedback`, the last is
             None.

@@ -38,6 +38,10 @@ class ready_user(Hierarchy):
     that says what to change next. On a link with an uplink, PDUs on "uplink_packets" go to the base
     station, and "bursts" goes to the ISAC Radio's port of that name.
 
+    The "status" has `source`, `level_db`, `floor_db`, `clipping`, `advice` and `mbit_s`; the gains
+    and ranges of "settings"; and the ISAC User's last status. A file's progress leaves there too.
+    Long uplink packets are refused while the first in the queue has waited for 0.1 s.
+
     Attributes:
         user, reports: The ISAC User and the ISAC Report Sender inside, if there is one.
     """

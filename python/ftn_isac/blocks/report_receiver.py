@@ -25,6 +25,11 @@ class report_receiver(FeedbackEnd):
         address: Where to listen. One that is in use is refused.
         authenticated: Whether the base station has a key. If not, an address off loopback is
             warned of.
+
+    It takes at most 5000 messages a second, in turn from each sender. Anything but a PDU of bytes
+    is refused and counted, and is never deserialised. A message over 64 KiB ends its connection. A
+    message is a serialised PDU with no metadata, so GNU Radio's own ZMQ PUSH Message Sink can be
+    the other end.
     """
 
     def __init__(self, address: str = ADDRESS, authenticated: bool = False) -> None:

@@ -24,6 +24,9 @@ class report_sender(FeedbackEnd):
     Args:
         address: The base station's.
         authenticated: Whether the user has a key. If not, an address off loopback is warned of.
+
+    They are also dropped once the system's TCP buffers are full and 64 more are waiting. That is
+    logged, and counted in `counts()`.
     """
 
     def __init__(self, address: str = ADDRESS, authenticated: bool = False) -> None:

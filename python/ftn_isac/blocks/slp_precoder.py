@@ -49,6 +49,11 @@ class slp_precoder(Stage):
     Each block's report leaves on "report" and as an "ftn_block" tag on its first symbol. An input
     that ends mid-block is padded with random data, and the report has the valid length. Angles on
     "focus" take effect with the next block.
+
+    The report is a dictionary of `index`, `mmse`, `energy`, `sinr_db` and `status`, and for each
+    user `scale`, `valid_len` (symbols) and `valid_bits`. A block that is short of its margin adds
+    each user's `interference`, and one for a Framer's channel that `channel_number`. With no
+    channel, it waits 10 s for one, and then ends the run.
     """
 
     in_batches = True

@@ -19,6 +19,10 @@ class tracker(GuardedBlock):
     Args:
         **options: Passed to Tracker: acceleration_mps2, confirm_hits, coast_dwells, coast_s.
 
+    "tracks" is a dictionary of `time_s`, and of a vector each for `id`, `range_m`, `velocity_mps`,
+    `angle_deg` and `coasting` (0 or 1); `covariances` has nine numbers for each track. "focus" has
+    their `angles_deg`. If time goes back, all tracks end, and that is logged.
+
     Attributes:
         tracks: Those of the last dwell.
         dwells: How many have been answered.

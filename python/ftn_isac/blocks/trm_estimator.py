@@ -26,6 +26,8 @@ class trm_estimator(Stage):
         link: The link.
         sent: What the first inputs are: "symbols", from the precoder, or shaped "samples", as an
             Echo Matcher gives them with their echo.
+
+    The PDU's dictionary has `index`, `shape` and `mmse`.
     """
 
     in_batches = few_outputs = True

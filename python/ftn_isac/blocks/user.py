@@ -46,10 +46,20 @@ class user(Hierarchy):
         record: The name of a SigMF recording of all that it hears.
         key: The base station's, if it has one.
 
-    Messages: "packets" (PDUs, whole and in order), "report" (for the base station's "reports"),
-    and for each frame a "status" dictionary and a PDU of decision samples on "symbols". On a link
-    with an uplink, PDUs on "uplink_packets" go to the base station, in the PDUs of samples that
-    leave on "bursts".
+    Messages: "packets" (PDUs, whole and in order), "report" (for the base station's "reports"), and
+    for each frame a "status" dictionary and a PDU of decision samples on "symbols". On a link with
+    an uplink, PDUs on "uplink_packets" go to the base station, in the PDUs of samples that leave on
+    "bursts".
+
+    A packet's dictionary has `user` and `frame`, and "symbols" has up to 1024 samples. The "status"
+    has these keys.
+
+    - Of the frame: `user`, `number`, `snr_db`, `cfo`, `clock_ppm`, `age`, `back_off_db`, `mcs`,
+      `sinr_db`.
+    - Counts: `frames`, `bad_headers`, `bad_segments`, `packets`, `damaged`, `lost`, `bad_samples`,
+      `overflows`.
+    - With an uplink: `uplink_bursts`, `uplink_resent_bytes` and, in packets, `uplink_accepted`,
+      `uplink_refused`, `uplink_queued`, `uplink_acknowledged` and `uplink_lost`.
     """
 
     def __init__(

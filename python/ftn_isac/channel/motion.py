@@ -119,6 +119,9 @@ class Walker(Mover):
 
     so a foot stands still once in each stride L, and has twice the trunk's speed half a stride
     later. At a mean speed v and a hip height h, L = 1.346 h sqrt(v / h), with v / h per second.
+
+    The stride is that of Boulic and others (1990), for up to 3 m/s. Real feet are faster still, and
+    real parts hide each other.
     """
 
     fastest_mps = FASTEST_WALK_MPS

@@ -110,6 +110,9 @@ class Scene:
         droop_db: How far the transmitter's gain falls from the start of each burst.
         droop_s: How long that takes; by default, as long as the samples of one call of `echo`.
         seed: Of clutter, leakage, extended targets and noise.
+
+    A target with a spread is 8 scatterers over that width of angles. A wall of plaster reflects an
+    amplitude of 0.25, and one of concrete 0.4. Echoes up to 2000 samples late are received.
     """
 
     def __init__(

@@ -200,6 +200,9 @@ class SoapyChains(Chains):
 
     Companion's own Soapy blocks also set the bandwidth, the DC offset and the IQ balance to zero.
     That shuts a bladeRF's filters and overwrites its corrections, so the last two are left alone.
+
+    Never call `set_length_tag_name` on the sink. It leaves its count of a burst's remaining samples
+    uninitialised (seen in 3.10.12), and at some starts then sends whatever is in memory.
     """
 
     def __init__(self, driver: str, arguments: str, way: str, count: int) -> None:

@@ -28,6 +28,9 @@ class SoundedTurns:
         lead: It is adapted at each frame.
         clock: The computer's.
 
+    A frame whose build takes longer than planned goes out that much later, and ages and predictions
+    use its true time. If that reaches into the next turn, the turn is missed.
+
     Attributes:
         sounded: Whether the next burst is the frame.
         frame_begun_s: When the last frame was planned.

@@ -62,6 +62,11 @@ class Radar:
             chains. Until that is done, dwells have no detections.
         calibration: With a reference, a file to write. Without, a file to read, or another Radar's
             `calibration`; its phases are renewed from the leakage.
+
+    A dwell has at most 2^26 cells, and gives at most 24 detections. Velocity is measured from the
+    frames' times. So the frames before a pause are dropped if it is longer than a dwell, or would
+    leave hardly any velocity unambiguous. It warns if pauses more than halve the unambiguous
+    velocity, if bursts are too short for a dwell, and if frames overlap.
     """
 
     def __init__(

@@ -88,6 +88,10 @@ class Station:
             to 15. Users behind radios need that time to turn round.
         **options: Passed to Precoder, such as `focus` and `objective`. With the solvers that can,
             `on_infeasible` is "regularise" by default here, and `radar_share` 0.1.
+
+    The stations of a process share their threads, which only `solver="admm"` uses. Where several
+    processes already fill the cores, give each `threads=1`. It cannot be copied or pickled: pass
+    the link, and make one in each worker.
     """
 
     def __init__(

@@ -2,6 +2,9 @@
 
 Consistent-overhead byte stuffing (COBS) leaves no zero inside a packet, so a zero separates
 packets, and a receiver is in step again at the first zero after a loss.
+
+Stock blocks do not serve here: a frame has to pull bytes when it is built, from a bounded queue,
+and the same code has to run without GNU Radio.
 """
 
 from __future__ import annotations

@@ -1,4 +1,11 @@
-"""What a user sends back for each frame: its channel (CSI), its reception and what it has."""
+"""What a user sends back for each frame: its channel (CSI), its reception and what it has.
+
+docs/frame.md has version 3. A report of version 1 ends with its CRC after the taps. One of version
+2 has no sections. After the frame's number come the channel's bytes; the number of the first frame
+that the user heard (2); flags (1); the measurement's bytes; packets found lost (4), the offset (4),
+the number of stretches (1) and the stretches; any tag; and the CRC. The flags are 1 if the
+measurement is valid, 2 if the acknowledgement is, and 4 if there is a tag.
+"""
 
 from __future__ import annotations
 

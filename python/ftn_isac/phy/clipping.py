@@ -2,8 +2,13 @@
 
 With P for the pulses at the rate at which peaks are judged, the waveform of the symbols s is P s.
 What clipping would take off it is the excess e, and P^H e is that excess filtered back to symbols.
-Each round takes Polyak's step against it, s - P^H e |e|^2 / |P^H e|^2.
-Only symbols change, so the waveform keeps its length and its band.
+Each round takes Polyak's step against it, s - P^H e |e|^2 / |P^H e|^2. Only symbols change, so the
+waveform keeps its length and its band.
+
+At 6.5 dB with `Link()`, the training's change is 22 dB weaker than its sequence. It keeps its flat
+spectrum, and unlike a chirp does not confuse a delay with a carrier offset. The header ends 1.1 dB
+weaker, with distortion 10 dB under it, where scaling alone would cost 5.9 dB. Blocks for nobody
+raise the radar's error by under 0.1 dB.
 """
 
 from __future__ import annotations

@@ -1,4 +1,23 @@
-"""A frame's header as fields and as bits."""
+"""A frame's header as fields and as bits.
+
+Frames of versions 1 and 2 are still decoded. Version 2 has no lives, and differs from docs/frame.md
+in these.
+
+- The header has no announcement and no extensions, but may have a challenge of 24 bits before its
+  CRC, which starts at 0xFF02. The coded bits are repeated, end to end, to 2 N bits.
+- A packet's number has 2 bytes, modulo 32768. A notice is 32768 plus the next packet's number (2),
+  and how many packets were given up (4).
+
+Version 1 has the same parts, preamble and training, and differs from version 2 in these.
+
+- The header is bytes: 16 plus m (1), the frame number (2), each user's age (1 each, 0 if it is not
+  served), each user's back-off in quarters of a dB (1 each), and their CRC-32. Its S QPSK symbols
+  are repeated four times along the bins and multiplied by c. Bin q S + i (copy q of symbol i) is
+  sent by antenna (q + i) mod n_tx, at the amplitude a sqrt(n_tx).
+- Every user has the link's modulation, and so have the pilots, but for 16QAM's, which are QPSK.
+- There is no code and there are no segments. The payload's whole bytes are the stream itself, its
+  records are bare packets, and further zeros are filler.
+"""
 
 from __future__ import annotations
 

@@ -45,6 +45,23 @@ class Precoder(RegionPrecoder):
             gives it, to (value, d value / d conj(x)). `ftn_isac.objectives` has some. The block
             spends only as much of the budget as lowers it.
 
+    The iteration's defaults depend on the solver.
+
+    - ADMM takes at most 8 rounds. It stops when two (three under a peak limit) each gain less than
+      the share `tolerance`, which is 0.002, or 0.08 with a focus.
+    - SCA takes 200 iterations and minorization 40. They stop when a step's energy is under 1e-5 or
+      1e-12 of the budget. `n_tx * block_len` is at most 256 for them, and they refuse a peak limit,
+      a focus and a `radar_share`.
+
+    A back-off lowers all users' margins by the same number of dB. Where the channel cannot separate
+    the users, the strongest independent ones and the radar are served, and the status is
+    "backed_off". A link whose blocks may take minutes says so here, with a cheaper setting. Ctrl-C
+    stops a block.
+
+    It works on one thread. It and its blocks can be copied and pickled, so
+    `multiprocessing.Pool().map(precoder, blocks)` works; a solver of your own must then be a
+    module's function.
+
     Attributes:
         backend: "cpp" or "numpy", whichever runs.
     """
@@ -55,6 +72,9 @@ class Precoder(RegionPrecoder):
         """Precode constellation points of unit mean power, (n_users, block_len).
 
         `modulation` is that of this block: one, or one per user; by default the link's.
+
+        Gamma sets a constellation's power and not the distance between its points, so a denser one
+        needs a larger `sinr_db` for the same error rate.
         """
         link = self.link
         data = checks.samples("symbols", symbols, n_users=link.n_users, block_len=link.block_len)

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Finds steady carriers, DC among them, in what the channel leaves of the training.
+//
+// It finds DC and up to five. One that is 35 dB under the signal counts as noise, and two that are less
+// than a thousandth of the sample rate apart are removed less well.
 #pragma once
 
 #include <gnuradio/ftn_isac/receiver/samples.h>

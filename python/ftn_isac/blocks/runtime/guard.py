@@ -124,7 +124,11 @@ _blas = _SingleThreadedBlas()
 
 
 class GuardedBlock(PythonBlock):
-    """A block that ends its flowgraph with the cause when any of its work or handlers raises."""
+    """A block that ends its flowgraph with the cause when any of its work or handlers raises.
+
+    Samples still in the buffers are dropped, as with `stop()`. If the error falls between `lock()`
+    and `unlock()`, GNU Radio does not wake a `wait()` that another thread had already begun.
+    """
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         super().__init__(name, inputs, outputs)

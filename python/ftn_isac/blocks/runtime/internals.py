@@ -1,6 +1,10 @@
 """All that leans on how GNU Radio or the interpreter is built inside, and not on its interface.
 
 This is the file to read against GNU Radio's source when a new version comes out.
+
+A trick for speed stays only where it saves a tenth of some flowgraph's CPU time. Without the kept
+thread state the closed loop takes 14 to 20% more. `simulate` takes 11% more without the direct view
+of the buffers, and 22% more without `plain_block`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""A hierarchical block that lives exactly as long as its flowgraph."""
+"""A hierarchical block that lives exactly as long as its flowgraph.
+
+GNU Radio never frees one with message ports, nor its buffers, so this one disconnects its parts
+when it is dropped. A maximum buffer shorter than two of a block's calls would end in an error or a
+hang, so its parts then ask for less at once; one that writes whole bursts refuses.
+"""
 
 from __future__ import annotations
 

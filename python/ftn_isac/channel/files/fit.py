@@ -1,4 +1,8 @@
-"""Short, causal, sample-spaced taps for a measured frequency response."""
+"""Short, causal, sample-spaced taps for a measured frequency response.
+
+The ridge is the estimated noise level, so gaps and the spectrum outside the band get no large gain.
+The taps are then trimmed for as long as that costs less than the noise plus -40 dB.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""A user's PHY up to the header: a state machine that passes each frame through the stages."""
+"""A user's PHY up to the header: a state machine that passes each frame through the stages.
+
+After a frame, the search for the next preamble starts where that would follow, with the same short
+pause as before. Only if none is there does it go back to the first lost block, for a frame that
+began early because samples were lost. Two false alarms end that. Noise gives about five in a
+million samples, which the check for a training drops.
+
+A frame is decoded `pulse_span` / 2 symbols before its last sample, so it needs no silence after it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A user's PHY in the closed loop: from each frame's blocks to its soft bits."""
+"""A user's PHY in the closed loop: from each frame's blocks to its soft bits.
+
+The blocks were precoded for the delay of an earlier report. The delays from each training to the
+next since then are added up, because a channel that moves soon loses its likeness to the report
+itself.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Where within a symbol a user decides.
 
 The reasons are in include/gnuradio/ftn_isac/receiver/timing_phase.h.
+
+A recorded frame may have been precoded for taps that were not moved, so a frame with an SINR under
+6 dB is tried at the other timing too.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 Global nearest neighbour association gives each track its strongest detection, and the others that
 lie on the same body join that. M-of-N and the test of ghosts.py confirm a track.
+
+The assignment is SciPy's. Stone Soup fails with Debian 12's NumPy, and takes longer than a dwell
+lasts for 24 targets. FilterPy has no association.
 """
 
 from __future__ import annotations
@@ -96,6 +99,10 @@ class Tracker:
         confirm_hits: A track is confirmed by this many detections, with at most two misses between.
         coast_dwells, coast_s: A confirmed track ends once it has been missed for longer than both.
             A person gets three times `coast_s`.
+
+    At most 64 tracks live at once, and none coasts for over 30 s. A velocity beyond the dwell's
+    limit is unfolded by the drift of the range; until that tells, a track reports the slowest, with
+    a covariance that covers the others. Angles are not unfolded.
     """
 
     def __init__(

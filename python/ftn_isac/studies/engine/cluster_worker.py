@@ -1,4 +1,9 @@
-"""Runs a job on a cluster's worker, if the study there is that of the machine that sent it."""
+"""Runs a job on a cluster's worker, if the study there is that of the machine that sent it.
+
+A worker with another revision or other numbers ends the study with an error that names its host. If
+it also has another processor, BLAS, NumPy or SciPy, other numbers may be rounding, and give a note
+among the `solver_warnings` instead.
+"""
 
 from __future__ import annotations
 

@@ -7,6 +7,9 @@ change in a user's own solver. So the key to a study's results has two parts:
 - the rows of a few of its tasks, the controls, which are run again and compared.
 
 resuming.py checks a journal by both, and cluster_worker.py a cluster's workers.
+
+The controls hold every value of every axis, and there are at least six. Their numbers must agree to
+0.1%. A column that does not repeat from one run to the next is not compared.
 """
 
 from __future__ import annotations

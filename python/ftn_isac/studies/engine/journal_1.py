@@ -2,6 +2,9 @@
 
 Their names and their tasks' keys hold the package's version where format 2 has the study's
 revision, and their lines have no check.
+
+Such a file counts as revision 1. If its controls agree, its tasks are copied to a new journal. A
+changed digit is noticed only in a control, and the command warns of that.
 """
 
 from __future__ import annotations

@@ -17,6 +17,8 @@ SOLVERS = ["minorization", "sca"]
 
 
 class MmseVsEnergy(Study):
+    """A draw is a starting point, on one channel and one block. `sigma_db` is their deviation."""
+
     name = "mmse-vs-energy"
     title = "MMSE against E, with the 2-sigma band over starting points and the lower bound"
     fields = PAPER | {"n_tx": 3, "n_users": 3, "block_len": 20}

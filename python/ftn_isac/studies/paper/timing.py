@@ -20,6 +20,12 @@ METHODS = {"solver": ["minorization", "sca"], "subsolver": ["pdip", "bps"]}
 
 
 class TimeVsLength(Study):
+    """`missed_share` is that of the runs which did not reach the threshold.
+
+    `stalled_share` is that of all runs which missed it and also ended before the iteration limit.
+    `cpu_seconds` varies from run to run.
+    """
+
     name = "time-vs-length"
     title = "CPU time against L, for either method and subsolver"
     fields = PAPER | {"n_tx": 3, "n_users": 2, "energy": 10**3.5}

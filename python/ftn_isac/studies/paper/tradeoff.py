@@ -55,6 +55,11 @@ class MmseVsGamma(Tradeoff):
 
 
 class ThroughputVsGamma(Tradeoff):
+    """`throughput` is the paper's: expected correct bits per T0 and user, without the tails.
+
+    `net_throughput` is the same over the whole block, tails and guard included. It needs QPSK.
+    """
+
     name = "throughput-vs-gamma"
     title = "the paper's throughput against Gamma"
     measured = ("mmse_db", "throughput", "net_throughput")

@@ -39,6 +39,13 @@ class Amplifier(Study):
 
     Goodput is the closed loop's. Out-of-band power is that of its next frame. The radar's error is
     that of the TRM from one block, by a radar that knows only what went into the amplifier.
+
+    The amplifier is Rapp's, with p = 3. `back_off_db` is how far an antenna's even share of the
+    budget lies under saturation; with none, the users' SNR is 26 dB and that of a sample of the
+    echo 20 dB. `goodput` is over 16 frames of four blocks, after 10 to settle. `out_of_band_db` is
+    the share of the energy beyond the pulse's band, amplified at 4 times the sample rate, and has
+    the pulse's own floor of -41 dB. `radar_error_db` is the TRM's squared error over its energy,
+    but for a common gain. `measured_peak_db` is before the amplifier.
     """
 
     closed_loop = False  # The radar's block serves all users at once.

@@ -30,6 +30,8 @@ GRID: dict[str, list[Any]] = {
 
 
 class BerVsGamma(Study):
+    """Every block is sent and counts. A point with no counted error is left off the axis."""
+
     name = "ber-vs-gamma"
     title = "counted bit errors against Gamma, on the real waveform"
     full = Settings(40, GRID, {"bits": 500_000})

@@ -23,7 +23,11 @@ GRID: dict[str, list[Any]] = {
 
 
 class ChannelError(Study):
-    """The estimate is the channel plus Gaussian taps, error_db below it in mean power."""
+    """The estimate is the channel plus Gaussian taps, error_db below it in mean power.
+
+    `least_margin` is a block's on the true channel, over sqrt(Gamma); below 0 is an error without
+    noise. It needs `model="waveform"`.
+    """
 
     name = "channel-error"
     title = "margin and bit errors against the channel estimate's error, on the real waveform"

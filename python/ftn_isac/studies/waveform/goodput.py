@@ -20,7 +20,14 @@ PACKET_LEN = 500
 
 
 class Goodput(Study):
-    """Two sweeps over Rayleigh channels: the SNR of still users, and the speed in "walking" air."""
+    """Two sweeps over Rayleigh channels: the SNR of still users, and the speed in "walking" air.
+
+    Packets have 500 bytes, and the scheduler picks any rate up to uncoded 16QAM. A still link
+    settles for 6 frames and is measured over 4. A walking one, with four blocks every 5 ms, takes
+    20 and 16. `goodput` is the bits delivered to each user over the frames' time on the air, in T0.
+    `radar_loss_db` is the radar's MMSE over its bound. A draw is infeasible if any block fell short
+    of a margin.
+    """
 
     closed_loop = True
     name = "goodput"

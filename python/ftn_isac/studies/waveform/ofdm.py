@@ -114,6 +114,9 @@ class VersusOfdm(BesideNyquist):
 
     Each takes the modulation, and each of its users the code rate, that delivers most. SLP is given
     a margin that it cannot reach, so that, like OFDM, it spends all but that share on the users.
+
+    Leakage is the energy beyond 1.11 times the band's edge, and sidelobes are integrated over 64
+    range cells.
     """
 
     name = "ofdm"

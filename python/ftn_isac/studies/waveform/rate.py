@@ -77,6 +77,10 @@ class RateVsTau(BesideNyquist):
     """Two sweeps, over tau and over block_len, each with the other field as the link has it.
 
     The Nyquist link has tau = 1 in its own time. `interval` is each link's symbol interval in T0.
+
+    `net_rate` is the bits per T0 and user over the whole block, times 1 - H(BER). `bandwidth` holds
+    99% of the energy, in 1/T0. `papr_db` is the worst antenna's peak, at 8 samples per symbol, over
+    its energy divided by the time of L symbols. It needs `model="waveform"`.
     """
 
     name = "rate-vs-tau"
