@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.constants import speed_of_light
 
 from .. import checks
 from ..advice import bad_value
 from ..arrays import ComplexArray, RealArray
 from ..link import Link, check_link
-from ..sensing.geometry import LIGHT, Geometry, check_geometry, distances
+from ..sensing.geometry import Geometry, check_geometry, distances
 from .drift import Oscillator, droop
 from .motion import Mover
 from .noise import white_noise
@@ -238,7 +239,9 @@ class Scene:
     def _legs_of(self, lengths: RealArray, gains: ComplexArray | float = 1.0) -> Legs:
         """A length d gives the delay d sample_rate / c and the phase -2 pi d / wavelength."""
         turns: ComplexArray = np.exp(-2j * np.pi * lengths / self._geometry.wavelength)
-        return Legs(lengths * self._geometry.sample_rate / LIGHT, np.multiply(gains, turns))
+        return Legs(
+            lengths * self._geometry.sample_rate / speed_of_light, np.multiply(gains, turns)
+        )
 
     def _legs(
         self, ranges: RealArray, sines: RealArray, strengths: ComplexArray
@@ -253,7 +256,9 @@ class Scene:
             for side in geometry.positions(self._link)
         )
         longest = (back.max(axis=2) + out.max(axis=2)).max(axis=1, initial=0)
-        heard = (ranges >= NEAREST_M) & (longest * geometry.sample_rate / LIGHT <= LONGEST_DELAY)
+        heard = (ranges >= NEAREST_M) & (
+            longest * geometry.sample_rate / speed_of_light <= LONGEST_DELAY
+        )
         if self._room:
             heard &= self._room.holds(ranges, sines)
         sizes = strengths[heard] * [self.amplitude(1, range_m) for range_m in ranges[heard]]

@@ -10,13 +10,12 @@ import numpy as np
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
 from .geometry import Geometry
+from .thresholds import SINGLE_ROUNDING
 
 AMBIGUOUS = 0.8
 """A lobe this high, in amplitude, could be taken for the target itself."""
 MOST_CELLS = 1024
 """On one axis; it bounds the search where a sparse aperture has no period."""
-COINCIDENT = 1e-6
-"""Samples closer than this share of the aperture count as one."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def _symmetric(phases: RealArray, most: float = np.inf) -> Axis:
     """
     phases = np.sort(phases)
     steps = np.diff(phases)
-    steps = steps[steps > COINCIDENT * np.ptp(phases)]
+    steps = steps[steps > SINGLE_ROUNDING * np.ptp(phases)]
     if not len(steps):
         return Axis(2.0, 0.0, 0.0, 0.0)
     step = float(np.median(steps))

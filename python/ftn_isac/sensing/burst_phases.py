@@ -13,13 +13,12 @@ import numpy as np
 
 from ..arrays import ComplexArray, RealArray
 from .estimation.least_squares import TrmSnapshot
+from .thresholds import CLEARLY, DEEPEST_DROOP
 
 LEAST_LEAKAGE = 0.01
 """Of the echo's energy. With less at range 0, there is no leakage to go by."""
-LEAST_CURE = 10.0
-"""Bursts are turned only if the leakage then varies this many times less."""
-LEAST_TURN, TURN_ERRORS = 0.02, 4.0
-"""What turns by so many radians within each burst, and so many standard errors, is a target."""
+TURN_ERRORS = 4.0
+"""What turns within each burst by so many standard errors, and more than droop, is a target."""
 STILL = 100.0
 """Where what stands still is this much stronger than all else, all of it gives the phase."""
 
@@ -35,7 +34,7 @@ def aligned(bursts: Sequence[list[TrmSnapshot]], direct: ComplexArray) -> list[T
     if _energy(leakage) <= LEAST_LEAKAGE * _energy(modes) or _is_turning(leakage):
         return snapshots
     phases = _phases(leakage, leakage[0].mean(axis=0))
-    if _variation(leakage) <= LEAST_CURE * _variation(_turned(leakage, phases)):
+    if _variation(leakage) <= CLEARLY * _variation(_turned(leakage, phases)):
         return snapshots
     every = modes.reshape(*modes.shape[:2], -1)
     if _energy(turned := _turned(every, phases)) > STILL * _variation(turned):
@@ -65,7 +64,7 @@ def _turned(values: ComplexArray, phases: RealArray) -> ComplexArray:
 def _is_turning(leakage: ComplexArray) -> bool:
     turns = np.angle(np.sum(leakage[:, -1] * leakage[:, 0].conj(), axis=-1))
     error = turns.std() / (len(turns) - 1) ** 0.5
-    return bool(abs(turns.mean()) > max(LEAST_TURN, TURN_ERRORS * error))
+    return bool(abs(turns.mean()) > max(DEEPEST_DROOP, TURN_ERRORS * error))
 
 
 def _movers_part(values: ComplexArray) -> RealArray:

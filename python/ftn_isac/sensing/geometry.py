@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from .. import checks
 from ..arrays import ComplexArray, RealArray
 from ..link import Link
 
-LIGHT = 299_792_458.0
 MAX_ANGLES = 64
 
 
@@ -45,11 +45,11 @@ class Geometry:
     @property
     def wavelength(self) -> float:
         """In metres."""
-        return LIGHT / self.carrier
+        return speed_of_light / self.carrier
 
     def range_cell(self, link: Link) -> float:
         """The range, in metres, that delays an echo by one symbol."""
-        return LIGHT * link.sps / self.sample_rate / 2
+        return speed_of_light * link.sps / self.sample_rate / 2
 
     def positions(self, link: Link) -> tuple[RealArray, RealArray]:
         """Of the receive antennas and of the transmit antennas, in metres along the axis."""

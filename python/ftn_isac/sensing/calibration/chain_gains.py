@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from ...arrays import ComplexArray
 from ...link import Link
 from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
-from ..geometry import LIGHT, Geometry, distances
+from ..geometry import Geometry, distances
+from ..thresholds import RESOLVED
 
 LEAST_FIT = 0.95
 """The share of a measurement's power that one gain for each chain must explain."""
 MOST_ERROR, FOLDS = 0.052, 8
 """Of a signature, by cross-validation over so many parts: about 2 degrees of phase."""
-RESOLVED_CELLS = 1.5
-"""How many range cells a still reference must lie from the leakage."""
 
 
 class CalibrationError(ValueError):
@@ -135,9 +135,9 @@ def still_signature(
 
     At range 0 it is a cable, or the leakage itself.
     """
-    wanted = estimator.echo_modes(2 * range_m * geometry.sample_rate / LIGHT + delay)
+    wanted = estimator.echo_modes(2 * range_m * geometry.sample_rate / speed_of_light + delay)
     if range_m > 0:
-        if range_m < (nearest := RESOLVED_CELLS * geometry.range_cell(estimator.link)):
+        if range_m < (nearest := RESOLVED * geometry.range_cell(estimator.link)):
             raise CalibrationError(
                 f"a still reference within {nearest:.3g} m is not resolved from the leakage: move "
                 "it away, use one that moves, or use a cable at range 0"

@@ -18,11 +18,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from ...arrays import ComplexArray, MaskArray
 from ..body import ROOM_M, SWING_MPS
 from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
-from ..geometry import LIGHT, Geometry
+from ..geometry import Geometry
+from ..thresholds import CLEARLY, DEEPEST_FAULT
 from .chain_gains import FOLDS, MOST_ERROR, CalibrationError, cross_validated
 
 MOST_DWELLS, MOST_BYTES, LONGEST_S = 64, 1 << 25, 8.0
@@ -32,17 +34,14 @@ SHORTEST_WALK_S = 1.5
 check it."""
 DROOP_DEGREE = 2
 """Droop is the same in every dwell, and is taken out as one polynomial in time for them all."""
-BEYOND_DROOP, BEYOND_DRIFT = 0.08, 0.3
-"""What varies by these shares of s is left whole, as 0.1 dB of droop does not matter to it; and is
-a mover even along s, as no radio's g(t) is so large."""
+BEYOND_DROOP = 0.08
+"""What varies by this share of s is left whole, as 0.1 dB of droop does not matter to it."""
 LEAST_COHERENCE = 0.7
 """Of a(t) from one snapshot to the next; noise has none."""
 BY_CHANCE = 1e-9
 """How often n white samples may seem coherent enough, which is (1 - coherence^2)^(n - 1)."""
 MOST_LINEARITY = 0.5
 """|sum a^2| / sum |a|^2. A mover's echo circles, and has 0. A drift of one gain or phase has 1."""
-MOST_RIVAL = 0.1
-"""The power, over the reference's, of other movers in its range cell."""
 
 
 class _NothingMoves(CalibrationError):
@@ -90,7 +89,7 @@ class MovingReference:
         cell = geometry.range_cell(estimator.link)
         self._estimator, self._cell = estimator, int(range_m // cell)
         ranges = range_m + cell * (np.arange(estimator.taps + 1) - self._cell)
-        self._delays = 2 * ranges * geometry.sample_rate / LIGHT
+        self._delays = 2 * ranges * geometry.sample_rate / speed_of_light
         self._dwells: list[_DwellCells] = []
         self._indoors, self._wavelength = range_m < ROOM_M, geometry.wavelength
 
@@ -148,7 +147,7 @@ def _signature(dwells: list[_DwellCells], cell: int) -> tuple[ComplexArray, floa
     level, varies = np.linalg.norm(still), np.linalg.norm(series) / np.sqrt(series[..., 0].size)
     if varies < BEYOND_DROOP * level:
         series = _without_droop(series)
-    still_direction = still / level if varies < BEYOND_DRIFT * level else 0 * still
+    still_direction = still / level if varies < DEEPEST_FAULT * level else 0 * still
     outside = np.eye(len(still_direction)) - np.outer(still_direction.conj(), still_direction)
     clean = (series @ outside).reshape(-1, len(still))
     beam = outside @ np.linalg.eigh(clean.T @ clean.conj())[1][:, -1].conj()
@@ -162,12 +161,12 @@ def _signature(dwells: list[_DwellCells], cell: int) -> tuple[ComplexArray, floa
     fits = [_fit(series, beam, even)]
     mover = echo[..., None] * fits[0][1]
     before, after = _pairs((series - mover) @ outside, even)
-    if np.linalg.norm(after.T @ before.conj(), 2) > MOST_RIVAL * np.linalg.norm(mover) ** 2:
+    if CLEARLY * np.linalg.norm(after.T @ before.conj(), 2) > np.linalg.norm(mover) ** 2:
         raise CalibrationError(
             "several things move at the reference's range: let only one, along its angle"
         )
     # Most of a slow mover's echo is in each dwell's mean, which helps if the radio holds still.
-    if len(dwells) >= FOLDS and varies < BEYOND_DRIFT * level:
+    if len(dwells) >= FOLDS and varies < DEEPEST_FAULT * level:
         fits.append(_fit(series + (stills - still)[:, None], beam, even, still_direction))
     error, found = min(fits, key=lambda fit: fit[0])
     if error > MOST_ERROR:

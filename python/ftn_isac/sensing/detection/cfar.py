@@ -9,15 +9,12 @@ from scipy import ndimage, optimize
 
 from ...arrays import RealArray
 from ..axes import Axis
+from ..thresholds import CLEARLY
 
 REFERENCE_CELLS = 9
-"""Range cells over which the noise is averaged, at every velocity and at one angle."""
+"""Along one axis, over which the noise or the faults' spectrum is averaged."""
 LEAST_THRESHOLD = 3.0
 """The Euler characteristic counts peaks only at high levels, so no lower one is used."""
-LEAST_MEDIAN_CELLS = 12
-"""With fewer velocity cells, a target's own sidelobes would set their median."""
-MEDIAN_DEVIATIONS = 3.0
-"""A median that is less far above the mean may be chance, and using it would cost sensitivity."""
 EVEN_NOISE = 1.5
 """Of the noise map's lowest fifth. The receiver's own noise stays under this at every angle."""
 
@@ -53,10 +50,10 @@ def floored(noise: float, own: RealArray, velocities: Axis) -> float:
     relative deviation over N cells is 1 / (ln 2 sqrt(N)).
     """
     cells = (velocities.high - velocities.low) / velocities.cell
-    if cells < LEAST_MEDIAN_CELLS:
+    if cells < REFERENCE_CELLS:  # A target's own sidelobes would set the median.
         return float(noise)
     level = float(np.median(own)) / np.log(2)
-    clearly = 1 + MEDIAN_DEVIATIONS / (np.log(2) * np.sqrt(cells))
+    clearly = 1 + np.sqrt(CLEARLY / cells) / np.log(2)
     return float(level if level > clearly * noise else noise)
 
 

@@ -13,33 +13,23 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import RealArray, listed
+from ...arrays import ComplexArray, RealArray, listed
 from ..body import GATE, SWING_MPS
+from ..thresholds import RESOLVED
 from . import cfar
 from .dwell import SINGLE, Dwell, Signature
 from .filter_bank import FilterBank, highest_near
 from .fitting import Fit, fit_near
-from .grouping import DYNAMIC_RANGE, NEAR, SAME_PLACE, cells_apart, is_part
+from .grouping import DYNAMIC_RANGE, cells_apart, is_part
 from .nulls import NullEstimator, Nulls
-from .peaks import INTERPOLATION_SLACK, SCALLOPING, Cell, aliases, peaks
+from .peaks import SCALLOPING, Cell, aliases, peaks
 from .still_echoes import CREEPING, is_mover, still_parts
 
-MOST_FITS, MOST_LIMBS = 24, 48
-"""Bound a dwell's work, since each new target refits the others. Limbs are fitted only once."""
-STILL_THERE = 0.5
-"""A peak that has kept less of its power was a sidelobe of what has since been subtracted."""
-STALE = 3
-"""After so many such peaks, a new cube is cheaper than trying the rest."""
-LIKE_A_FAULT = 0.5
-"""An echo with more of its energy in the nulls' directions looks like the faults."""
-FEW_TARGETS = 4
-"""Up to this many are cheap enough to refit twice."""
-STANDS_OUT = 1.5
-"""A range with this much more power than the median one is searched before the whole cube."""
+MOST_FITS = 24
+"""It bounds a dwell's work, since each new target refits the others. Limbs are fitted only once,
+and may be twice as many."""
 PROFILE_SNAPSHOTS = 16
-"""So many snapshots are enough to show such a range."""
-WHOLE_CELLS = slice(None, None, 2)
-"""The ranges of the grid that are a cell apart."""
+"""So many snapshots are enough to show the strongest range."""
 UNEVEN = 3.0
 """A target's own noise follows the data sent, so its peaks are higher than white noise's."""
 QUIETEST = 1e-20
@@ -73,14 +63,14 @@ class Clean:
         self._nulls, self._settled = Nulls.none(), True
         while self._search_movers():
             self._relax()
-        self._measure()
+        self._measure_nulls()
         if self._is_nulled():
             self._relax()
-            self._measure()
+            self._measure_nulls()
         while self._search_cube() or self._search_nulls():
             self._relax()
-            self._profile()
-            self._measure()
+            self._measure_noise()
+            self._measure_nulls()
         if self._is_nulled() or not self._settled:
             self._relax()
         fits = sorted(self._bodies + self._limbs, key=lambda fit: -fit.power)
@@ -112,7 +102,7 @@ class Clean:
         cell = self._nearest(fit.place)
         if not stronger or not (added := self._self_noise[cell]):
             return False
-        same_range = any(cells_apart(self._dwell, fit, other)[0] < NEAR for other in stronger)
+        same_range = any(cells_apart(self._dwell, fit, other)[0] < RESOLVED for other in stronger)
         weight = cfar.REFERENCE_CELLS if same_range else UNEVEN
         return bool(fit.power < level * (self._noise_map[cell] + (weight - 1) * added))
 
@@ -124,15 +114,19 @@ class Clean:
             self._noise_map[row, angle], self._rows[row][:, angle], self._dwell.axes[1]
         )
 
-    def _profile(self) -> RealArray:
-        """What is left at each of WHOLE_CELLS. Its median becomes the noise."""
+    def _profile(self, rows: ComplexArray) -> RealArray:
+        """Their power at the ranges of the grid that are a cell apart."""
+        whole_cells = slice(None, None, 2)
+        return self._bank.profile(self._bank.compress(rows, whole_cells), whole_cells)
+
+    def _measure_noise(self) -> RealArray:
+        """The profile of what is left. Its median becomes the noise."""
         snapshots = self._residual.reshape(len(self._dwell.times), -1)
-        some = snapshots[:: max(len(snapshots) // PROFILE_SNAPSHOTS, 1)]
-        profile = self._bank.profile(self._bank.compress(some, WHOLE_CELLS), WHOLE_CELLS)
+        profile = self._profile(snapshots[:: max(len(snapshots) // PROFILE_SNAPSHOTS, 1)])
         self._noise = float(np.median(profile)) + QUIETEST
         return profile
 
-    def _measure(self) -> None:
+    def _measure_nulls(self) -> None:
         stills = still_parts(self._dwell, self._bodies + self._limbs)
         self._nulls = self._null_estimator.nulls(self._residual, self._noise, stills)
 
@@ -141,13 +135,12 @@ class Clean:
 
     def _search_movers(self) -> bool:
         """Take the strongest echo, or the strongest slow one, if it is plainly no fault."""
-        dwell, bank, profile = self._dwell, self._bank, self._profile()
-        if profile.max() > STANDS_OUT * self._noise and self._take_mover(profile, np.inf):
+        dwell = self._dwell
+        if self._take_mover(self._measure_noise(), np.inf):
             return True
         # What MTI leaves of a slow target is a ramp in time, and may be too little to stand out.
         ramp = dwell.ramp.astype(SINGLE) @ self._residual.reshape(len(dwell.ramp), -1)
-        profile = bank.profile(bank.compress(ramp, WHOLE_CELLS), WHOLE_CELLS)
-        return self._take_mover(profile, dwell.cells[1])
+        return self._take_mover(self._profile(ramp), dwell.cells[1])
 
     def _take_mover(self, profile: RealArray, fastest: float) -> bool:
         """Try the highest peak at a profile's highest range, which spares a whole cube."""
@@ -173,7 +166,7 @@ class Clean:
         return False
 
     def _search_cube(self) -> bool:
-        """Take every peak that passes CFAR; whether there was one."""
+        """Take the peaks that pass CFAR, until one has gone stale; whether there was one."""
         self._samples = samples = self._bank.compress(self._residual)
         summary = self._bank.summary(samples, self._nulls)
         self._noise_map = cfar.noise_map(summary.means) + QUIETEST
@@ -186,14 +179,16 @@ class Clean:
             return False
         power = self._bank.power(samples[rows], self._nulls, rows)
         self._rows.update(zip(listed(rows), power, strict=True))
-        taken, misses = False, 0
-        for (index, velocity, angle), height in peaks(power, least[rows]):
+        taken = False
+        for (index, velocity, angle), height in peaks(power, least[rows])[: 2 * MOST_FITS]:
             noise = self._cell_noise(rows[index], angle)
-            if height > INTERPOLATION_SLACK * self._least * noise:
-                place = self._place((rows[index], velocity, angle))
-                took = self._take(place, noise, STILL_THERE * power[index, velocity, angle])
-                taken, misses = taken or took, misses + (not took)
-            if taken and misses >= STALE:
+            if height <= self._least * noise:
+                continue
+            # One that has lost half its power was a sidelobe of what has since been subtracted.
+            place = self._place((rows[index], velocity, angle))
+            if self._take(place, noise, power[index, velocity, angle] / 2):
+                taken = True
+            elif taken:
                 break
         return taken
 
@@ -214,7 +209,7 @@ class Clean:
         if tuple(place) in self._faults or not (fit := self._fit_peak(place, noise, least)):
             return False
         fit = self._best_nearby(fit)
-        if self._may_be_a_fault(fit) or self._may_be_drift(fit, noise):
+        if self._may_be_drift(fit, noise):
             self._faults.add(tuple(place))
             return False
         fit = self._unambiguous(fit, noise)
@@ -241,15 +236,7 @@ class Clean:
 
     def _keep(self, fit: Fit, noise: float) -> None:
         limb = any(is_part(self._dwell, fit, body, noise) for body in self._bodies)
-        (self._limbs if limb and len(self._limbs) < MOST_LIMBS else self._bodies).append(fit)
-
-    def _may_be_a_fault(self, fit: Fit) -> bool:
-        """Whether it is what the faults made a target's fit leave behind."""
-        dwell = self._dwell
-        if not self._nulls.depths.size:
-            return False
-        beside = any(cells_apart(dwell, fit, one)[:2].max() < SAME_PLACE for one in self._bodies)
-        return beside and self._nulls.share_of(fit.signature) > LIKE_A_FAULT
+        (self._limbs if limb and len(self._limbs) < 2 * MOST_FITS else self._bodies).append(fit)
 
     def _may_be_drift(self, fit: Fit, noise: float) -> bool:
         """Whether a creeping fit needs anything that drift could give.
@@ -272,7 +259,7 @@ class Clean:
             apart = np.abs(fit.place - body.place)
             if apart[0] < self._dwell.cells[0] and apart[1] < SWING_MPS:
                 there = self._fit(np.where([False, True, False], fit.place, body.place), np.inf)
-                as_well = there.power > max(fit.power - GATE / 2 * noise, STILL_THERE * fit.power)
+                as_well = there.power > max(fit.power - GATE / 2 * noise, fit.power / 2)
                 if as_well and is_part(self._dwell, there, body, noise):
                     return there
         return fit
@@ -285,11 +272,11 @@ class Clean:
         return fit_near(self._dwell, self._residual, self._nulls, misfit, place, least, known)
 
     def _relax(self) -> None:
-        """Fit each target again with all the others subtracted, until none moves."""
+        """Fit each target again with all the others subtracted; twice, if any moves."""
         fits = self._bodies
         if len(fits) + len(self._limbs) == 1 and not self._is_nulled():
             return
-        for _ in range(2 if len(fits) <= FEW_TARGETS else 1):
+        for _ in range(2):
             self._settled = True
             for index, fit in enumerate(fits):
                 fit.add_to(self._residual, 1)

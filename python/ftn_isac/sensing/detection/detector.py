@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import RealArray
+from ..thresholds import FLANK, RESOLVED
 from . import cfar
 from .clean import Clean
 from .dwell import Dwell
@@ -17,10 +18,6 @@ THRESHOLD_SNR = 4.0
 """Weak targets stray by 1 + this / SNR times the bound, and those that pass look too strong."""
 MODEL_ERROR = 1e-4
 """In cells: what the snapshots and the point target's model leave at any SNR."""
-COUPLED = 2.0
-"""In cells: a target that is closer on every axis makes another's fit less sure."""
-FARTHEST_PULL = 0.3
-"""In cells: how far a scatterer of equal strength can pull a fit, from its main lobe's flank."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ def _covariance(dwell: Dwell, target: Target, bodies: list[Fit], noise: float) -
     """
     body = target.body
     near = [
-        one for one in bodies if one is not body and cells_apart(dwell, one, body).max() < COUPLED
+        one for one in bodies if one is not body and cells_apart(dwell, one, body).max() < RESOLVED
     ]
     covariance = bound(dwell, body.curvature, noise)
     if near:
@@ -60,7 +57,7 @@ def _covariance(dwell: Dwell, target: Target, bodies: list[Fit], noise: float) -
     for part in target.parts:
         apart = cells_apart(dwell, part, body)
         sidelobe = np.prod(1 / np.maximum(apart, 1) ** 2)
-        variances += part.power / body.power * sidelobe * np.minimum(apart, FARTHEST_PULL) ** 2
+        variances += part.power / body.power * sidelobe * np.minimum(apart, FLANK) ** 2
     return covariance * (1 + THRESHOLD_SNR * noise / body.power) + np.diag(
         variances * dwell.cells**2
     )

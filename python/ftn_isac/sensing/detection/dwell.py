@@ -18,12 +18,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from ...arrays import ComplexArray, RealArray
 from ...native import kernel
 from ..axes import axes_of, phasor_table
-from ..estimation.least_squares import RIDGE, LeastSquaresEstimator, TrmSnapshot
-from ..geometry import LIGHT, Geometry, distances
+from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
+from ..geometry import Geometry, distances
+from ..thresholds import SINGLE_ROUNDING
 
 SINGLE = np.complex64
 
@@ -99,7 +101,7 @@ class Dwell:
             np.ones(link.n_tx, complex),
         )
         self.wavenumber = 2 * np.pi / geometry.wavelength
-        self._per_metre = geometry.sample_rate / LIGHT
+        self._per_metre = geometry.sample_rate / speed_of_light
         self.time = float(times.mean())
         self.times = times - self.time
         self.ramp = self.times / (np.linalg.norm(self.times) + 1e-100)
@@ -108,7 +110,7 @@ class Dwell:
         # Weighting by what was sent makes the matching right for any waveform, white or not.
         self.gram = estimator.gram(_mean([snapshot.lags for snapshot in snapshots]))
         self.gram *= 1 / (self.gram.diagonal().real.mean() + 1e-100)
-        self.gram[np.diag_indices_from(self.gram)] += RIDGE
+        self.gram[np.diag_indices_from(self.gram)] += SINGLE_ROUNDING
         # One block of memory is paged in far faster than several.
         rows, modes = len(times) * link.n_rx, len(self.gram)
         sizes = [rows * modes] * 2 + [len(self.axes[0].grid) * rows * link.n_tx]

@@ -17,23 +17,14 @@ from ...arrays import ComplexArray, IndexArray, RealArray
 from ...native import kernel
 from ..axes import phasor_table
 from ..estimation.least_squares import LeastSquaresEstimator
+from ..thresholds import DOUBLE_ROUNDING, SINGLE_ROUNDING
 from .dwell import SINGLE, Dwell, unit_columns
-from .nulls import LEAST_KEPT, NEGLIGIBLE, Nulls
+from .nulls import NEGLIGIBLE, Nulls
 
 TAPER = 8.0
 """Kaiser's beta for the maps that are shown. Detection uses no taper, which would cost SNR."""
-ELEMENTS_PER_BETA = 3
-"""A small aperture cannot spare its ends, so beta is at most its elements over this."""
-TAPER_OVERHANG = 1.05
-"""The taper is this much wider than the aperture, so that the end elements still count."""
 MISMATCHED_LOADING = 0.02
 """Diagonal loading of the mismatched filter: it bounds the gain where little was sent."""
-WELL_LIT = 5 * MISMATCHED_LOADING
-"""If every eigenvalue of G is above this share of their mean, no gain needs a bound."""
-LEAST_ENERGY = 1e-9
-"""Keeps a direction in which nothing was sent finite, as a share of the strongest one's energy."""
-MIRRORED = 1e-6
-"""In radians at the highest velocity: times that are so nearly symmetric count as symmetric."""
 SAMPLED_CELLS = 1 << 15
 """Their median gives the noise to within 0.04 dB."""
 FINER = 10, 4
@@ -160,7 +151,7 @@ class FilterBank:
             energies=energy.astype(np.float32),
             overlaps=overlaps,
             nulls=np.ascontiguousarray(rows, np.float32),
-            least_share=LEAST_KEPT,
+            least_share=SINGLE_ROUNDING,
             step=step,
             kept=sample,
             range_velocity=maps[0],
@@ -186,7 +177,7 @@ class FilterBank:
         energy = (per_range.reshape(len(replicas), -1) @ pairs.reshape(n_tx**2, -1)).real
         weights = np.sum(np.abs(steering[..., 0]) ** 2, axis=0)
         self._channel_energy = np.einsum("rnn,n->r", per_range, weights).real
-        return np.maximum(energy, 0) + LEAST_ENERGY * energy.max()
+        return np.maximum(energy, 0) + DOUBLE_ROUNDING * energy.max()
 
 
 def highest_near(dwell: Dwell, matched: ComplexArray, nulls: Nulls, place: RealArray) -> RealArray:
@@ -206,11 +197,11 @@ def shown_power(dwell: Dwell) -> Summary:
     """The cube behind the maps: tapered, and through a mismatched filter.
 
     That is (G + loading)^-1 G h, which undoes the waveform's sidelobes as far as its spectrum lets.
-    Without loading it is just h.
+    Where every eigenvalue of G is five times the loading, none is needed, and it is just h.
     """
     gram, bank = dwell.single_gram, FilterBank(dwell, tapered=True)
     data: ComplexArray = dwell.modes
-    lowered = _loaded(gram, -WELL_LIT).T
+    lowered = _loaded(gram, -5 * MISMATCHED_LOADING).T
     _, is_indefinite = linalg.lapack.cpotrf(lowered, clean=False, overwrite_a=True)
     if is_indefinite:
         inverse = linalg.inv(_loaded(gram, MISMATCHED_LOADING).T)
@@ -242,7 +233,7 @@ def _doppler_tables(dwell: Dwell, tapered: bool) -> RealArray:
     vectors = dwell.grid_vectors - dwell.remove_static * dwell.grid_vectors.mean(axis=0)
     vectors = unit_columns(vectors * _kaiser(times, np.abs(times).max(), tapered)[:, None])
     skew = 2 * dwell.wavenumber * axis.high * np.abs(times + times[::-1]).max()
-    return _tables(vectors, folded=skew < MIRRORED)
+    return _tables(vectors, folded=skew < SINGLE_ROUNDING)
 
 
 def _tables(vectors: ComplexArray, folded: bool) -> RealArray:
@@ -259,7 +250,11 @@ def _tables(vectors: ComplexArray, folded: bool) -> RealArray:
 
 
 def _kaiser(places: RealArray, half_width: float, tapered: bool) -> RealArray:
-    """I0(beta sqrt(1 - (x / w)^2)) at places x that may be uneven; ones if not tapered."""
-    beta = min(TAPER, places.size / ELEMENTS_PER_BETA) * tapered
-    inside = np.maximum(1 - (places / (TAPER_OVERHANG * half_width + 1e-300)) ** 2, 0)
+    """I0(beta sqrt(1 - (x / w)^2)) at places x that may be uneven; ones if not tapered.
+
+    A small aperture cannot spare its ends. So beta is at most a third of its elements, and w lies
+    a little beyond the last.
+    """
+    beta = min(TAPER, places.size / 3) * tapered
+    inside = np.maximum(1 - (places / (1.05 * half_width + 1e-300)) ** 2, 0)
     return special.i0(beta * np.sqrt(inside))

@@ -11,15 +11,14 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import ComplexArray, RealArray
+from ..thresholds import DOUBLE_ROUNDING, FLANK, SINGLE_ROUNDING
 from .dwell import SINGLE, Dwell, Signature
-from .nulls import LEAST_KEPT, Nulls
+from .nulls import Nulls
 
-LONGEST_MOVE = 0.3
-"""In cells: the linear model describes the main lobe only near its point."""
 MOST_MOVES = 8
 """Enough to reach a main lobe's top from its foot."""
-SETTLED_NOISE, SETTLED_SHARE = 0.003, 1e-9
-"""A fit ends when a move would gain under these shares of the noise's power or of its own."""
+SETTLED = 0.003
+"""A fit ends when a move would gain under this share of the noise's power."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def fit_near(
     for _ in range(MOST_MOVES):
         signature = signature or dwell.signature(place)
         match, products = signature.match(matched), signature.products(signature)
-        least_energy = LEAST_KEPT * products[0, 0].real + 1e-100
+        least_energy = SINGLE_ROUNDING * products[0, 0].real + 1e-100
         lost_match, lost_products = nulls.removed(signature, place[1], series)
         match, products = match - lost_match, products - lost_products
         energy = max(products[0, 0].real, least_energy)
@@ -80,12 +79,12 @@ def fit_near(
         gradient = (amplitude.conjugate() * (match[1:] - amplitude * along)).real
         # An axis is held at its end if the fit pulls beyond it.
         free = np.where(gradient > 0, place < high, place > low) * dwell.cells
-        damping = (LEAST_KEPT * fit.power + 1e-100) * np.eye(3)
+        damping = (SINGLE_ROUNDING * fit.power + 1e-100) * np.eye(3)
         cells = np.linalg.solve(curvature * np.outer(free, free) + damping, gradient * free)
         gain = cells @ (gradient * free)
-        if fit.power < least or gain <= max(SETTLED_NOISE * noise, SETTLED_SHARE * fit.power):
+        if fit.power < least or gain <= max(SETTLED * noise, DOUBLE_ROUNDING * fit.power):
             break
-        cells /= max(np.abs(cells).max() / LONGEST_MOVE, 1)
+        cells /= max(np.abs(cells).max() / FLANK, 1)
         place, signature = np.clip(place + cells * dwell.cells, low, high), None
     return fit
 

@@ -18,18 +18,16 @@ from ...arrays import ComplexArray, RealArray
 from ..axes import axes_of
 from ..estimation.least_squares import LeastSquaresEstimator, TrmSnapshot
 from ..geometry import Geometry
+from ..thresholds import DOUBLE_ROUNDING
 
 MOST_SNAPSHOTS = 128
 """IAA's work grows with their cube, so a longer dwell is cut into parts, whose spectra add."""
-POINTS_PER_CELL, MOST_POINTS = 12, 513
+POINTS_PER_CELL = 12
 ITERATIONS = 8
-"""The estimate hardly changes after these."""
-FINE_SNAPSHOTS, FINE_ITERATIONS = 64, 3
-"""With more snapshots a cell is already fine, and iterations only have the sidelobes to remove."""
+"""The estimate hardly changes after these. A long dwell's cells are fine already, so it takes
+fewer, which only have the sidelobes to remove."""
 CHANNELS = 8
 """The strongest combinations of range cell and antennas are used; the rest would add only noise."""
-LOADING = 1e-9
-"""Of the covariance's diagonal, since taking the mean out leaves it singular."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def doppler_spectrum(
     """
     link, times = estimator.link, np.array([snapshot.time for snapshot in snapshots])
     axis = axes_of(link, geometry, estimator.taps, times - times.mean())[1]
-    points = min(2 * round(POINTS_PER_CELL * axis.high / axis.cell) + 3, MOST_POINTS)
+    points = min(2 * round(POINTS_PER_CELL * axis.high / axis.cell) + 3, 4 * MOST_SNAPSHOTS + 1)
     velocities, power = np.linspace(axis.low, axis.high, points), np.zeros(points)
     for part in np.array_split(np.arange(len(times)), -(-len(times) // MOST_SNAPSHOTS)):
         modes = np.array([snapshots[index].modes for index in part])
@@ -71,7 +69,7 @@ def doppler_spectrum(
             cells, vectors = cells - cells.mean(axis=0), vectors - vectors.mean(axis=0)
         # Nothing is left of velocity 0, which then takes the mean of its neighbours.
         sizes = np.linalg.norm(vectors, axis=0)
-        if (seen := sizes > 1e-9).any():
+        if (seen := sizes > DOUBLE_ROUNDING).any():
             found = _iaa(_strongest(cells), vectors[:, seen] / sizes[seen])
             power += np.interp(velocities, velocities[seen], found)
     power_db: RealArray = 10.0 * np.log10((power + 1e-300) / (float(np.median(power)) + 1e-300))
@@ -93,9 +91,10 @@ def _iaa(data: ComplexArray, vectors: ComplexArray) -> RealArray:
     """
     data = data / (scale := np.linalg.norm(data) + 1e-150)
     power = np.linalg.norm(vectors.conj().T @ data, axis=1) ** 2
-    for _ in range(FINE_ITERATIONS if len(data) > FINE_SNAPSHOTS else ITERATIONS):
+    for _ in range(ITERATIONS if 2 * len(data) <= MOST_SNAPSHOTS else ITERATIONS // 2 - 1):
         covariance = (vectors * power) @ vectors.conj().T
-        covariance += (LOADING * covariance[0, 0].real + 1e-100) * np.eye(len(data))
+        # Taking the mean out has left it singular.
+        covariance += (DOUBLE_ROUNDING * covariance[0, 0].real + 1e-100) * np.eye(len(data))
         root = linalg.cholesky(covariance, lower=True, check_finite=False)
         white, seen = (
             linalg.solve_triangular(root, each, lower=True, check_finite=False)

@@ -21,26 +21,16 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import ComplexArray, RealArray
+from ..thresholds import CLEARLY, DOUBLE_ROUNDING
+from .cfar import REFERENCE_CELLS
 from .dwell import SINGLE, Dwell, Signature, unit_columns
 
 MARGIN = 4.0
 """The ratio q is taken this much higher than measured, since a periodogram is so uncertain."""
 NOISE_PEAKS = 2.0
 """Noise alone seldom gives this much of its power at both v and -v, so that much is no fault."""
-SMOOTHING_CELLS = 9
-"""Velocity cells over which the faults' spectrum is averaged."""
-ONE_SIDED = 10.0
-"""A tone this much stronger than its mirror image is a target's, and no fault."""
-LEAST_TONE = 20.0
-"""A tone's power over the noise's, below which its sidelobes do not matter."""
-MOST_TONES = 3
-"""That are set aside at once; CLEAN takes the strongest out before the next measurement."""
-LEAST_KEPT = 1e-5
-"""The share of an echo's energy that nulls are taken to leave at least, for single precision."""
 NEGLIGIBLE = 0.01
 """A null that changes an output by less than this share of the noise's power is left out."""
-INDEPENDENT = 1e-9
-"""Directions with less than this share of the strongest one's energy repeat the others."""
 
 
 @dataclass(frozen=True)
@@ -78,13 +68,6 @@ class Nulls:
     def series(self, matched: ComplexArray) -> ComplexArray:
         """u^H G h, (snapshots, nulls)."""
         return along(self.directions, matched)
-
-    def share_of(self, signature: Signature) -> float:
-        """sum of |u^H G s|^2 / (s^H G s): how much of an echo's energy lies in these directions."""
-        echo = signature.outer @ signature.mixes[0] @ signature.weighted
-        return float(
-            np.sum(np.abs(self.series(echo)) ** 2) / signature.products(signature)[0, 0].real
-        )
 
     def matter_to(self, signature: Signature, velocity: float) -> bool:
         """Whether the faults at this velocity add to the noise in this echo's fit.
@@ -148,7 +131,7 @@ def chain_directions(dwell: Dwell, stills: list[ComplexArray]) -> tuple[ComplexA
         chains[n_rx + n, :, :, n], weighted[n_rx + n] = echoes[:, :, n], by_tx[n]
     chains, weighted = (each.reshape(count * (n_rx + n_tx), -1) for each in (chains, weighted))
     energies, vectors = np.linalg.eigh(chains.conj() @ weighted.T)
-    kept = energies > INDEPENDENT * energies[-1] + 1e-100
+    kept = energies > DOUBLE_ROUNDING * energies[-1] + 1e-100
     orthonormal = (vectors[:, kept] / np.sqrt(energies[kept])).T
     return orthonormal @ chains, orthonormal @ weighted
 
@@ -202,7 +185,7 @@ class NullEstimator:
         mean = series.mean(axis=0)
         principal = _principal(series - mean, weighted.conj() @ stills[0].ravel())
         series = (series - mean) @ principal.conj()
-        ratios = self._interference(self._without_targets(series / np.sqrt(noise)))
+        ratios = self._interference(self._without_target(series / np.sqrt(noise)))
         # A fit takes some of the faults with it, so the two main nulls never get shallower.
         main = len(ratios[:2])
         ratios[:main] = self._highest[:main] = np.maximum(ratios[:main], self._highest[:main])
@@ -240,29 +223,28 @@ class NullEstimator:
         lines = ndimage.maximum_filter1d(symmetric, 3, mode="wrap")
         # A target's fit takes the faults at its own velocity with it, but not their mirror image.
         lines = np.maximum(lines, power[:, ::-1] / 2)
-        floor = ndimage.uniform_filter1d(symmetric, 2 * SMOOTHING_CELLS + 1, mode="wrap")
+        floor = ndimage.uniform_filter1d(symmetric, 2 * REFERENCE_CELLS + 1, mode="wrap")
         return MARGIN * np.maximum(np.maximum(lines, floor) - NOISE_PEAKS, 0)
 
-    def _without_targets(self, series: ComplexArray) -> ComplexArray:
-        """Less the one-sided tones, by matching pursuit; (snapshots, directions) in and out.
+    def _without_target(self, series: ComplexArray) -> ComplexArray:
+        """Less the strongest one-sided tone; (snapshots, directions) in and out.
 
-        A slow target's sidelobes would be taken for faults.
+        A slow target's sidelobes would be taken for faults. CLEAN takes that target out before
+        the next measurement.
         """
-        for _ in range(MOST_TONES):
-            spectra = series.T @ self._filters
-            # The amplitudes of a joint fit at v and -v, but for a common factor.
-            apart = np.abs(spectra - self._mirror_overlaps * spectra[:, ::-1]) ** 2
-            power = np.abs(spectra) ** 2
-            power *= (apart > ONE_SIDED * apart[:, ::-1]) & (power > LEAST_TONE)
-            if not power.any():
-                break
-            peak = power.sum(axis=0).argmax()
-            holders, velocity = power[:, peak] > 0, self._grid[peak]
-            for reach in (1 / 2, 1 / 8, 1 / 32):  # In cells: a search that closes in.
-                trials = velocity + reach * self._dwell.axes[1].cell * np.linspace(-1, 1, 9)
-                outputs = series[:, holders].T @ self._probes(trials).conj()
-                velocity = trials[np.linalg.norm(outputs, axis=0).argmax()]
-            tone, probe = (make(np.array([velocity])) for make in (self._dwell.tones, self._probes))
-            amplitudes = probe.conj().T @ series / (np.vdot(probe, tone) + 1e-9)
-            series = series - tone @ amplitudes * holders
-        return series
+        spectra = series.T @ self._filters
+        # The amplitudes of a joint fit at v and -v, but for a common factor.
+        apart = np.abs(spectra - self._mirror_overlaps * spectra[:, ::-1]) ** 2
+        power = np.abs(spectra) ** 2
+        power *= (apart > CLEARLY * apart[:, ::-1]) & (power > CLEARLY * NOISE_PEAKS)
+        if not power.any():
+            return series
+        peak = power.sum(axis=0).argmax()
+        holders, velocity = power[:, peak] > 0, self._grid[peak]
+        for reach in (1 / 2, 1 / 8, 1 / 32):  # In cells: a search that closes in.
+            trials = velocity + reach * self._dwell.axes[1].cell * np.linspace(-1, 1, 9)
+            outputs = series[:, holders].T @ self._probes(trials).conj()
+            velocity = trials[np.linalg.norm(outputs, axis=0).argmax()]
+        tone, probe = (make(np.array([velocity])) for make in (self._dwell.tones, self._probes))
+        amplitudes = probe.conj().T @ series / (np.vdot(probe, tone) + DOUBLE_ROUNDING)
+        return series - tone @ amplitudes * holders

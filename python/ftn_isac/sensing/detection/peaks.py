@@ -9,12 +9,8 @@ import numpy as np
 from ...arrays import RealArray
 from .dwell import Dwell
 
-MOST_TRIALS = 40
-"""Peaks of one cube that are fitted."""
 SCALLOPING = 0.55
 """The least share of a peak's power that the nearest point of the grid has."""
-INTERPOLATION_SLACK = 0.9
-"""A peak's height is only interpolated, so it is tried from this share of the threshold."""
 
 Cell = tuple[int, ...]
 
@@ -29,7 +25,7 @@ def aliases(dwell: Dwell, place: list[float]) -> RealArray:
 
 
 def peaks(power: RealArray, least: RealArray) -> list[tuple[Cell, float]]:
-    """The highest local maxima near a level, (range, angle), and their heights between the points.
+    """Local maxima over a level, (range, angle), and their heights between points; highest first.
 
     A parabola through log heights that lie p and q under a peak tops it by (p - q)^2 / (8 (p + q)).
     """
@@ -44,6 +40,5 @@ def peaks(power: RealArray, least: RealArray) -> list[tuple[Cell, float]]:
         tops &= (below >= 0) & (above >= 0)
         gains += (below - above) ** 2 / (8 * np.maximum(below + above, 1e-9))
     heights = heights * np.exp(np.minimum(gains, -np.log(SCALLOPING)))
-    heights *= tops & (heights > INTERPOLATION_SLACK * least[cells[:, 0], cells[:, 2]])
-    order = np.argsort(-heights)[:MOST_TRIALS]
-    return [(tuple(cells[i]), heights[i]) for i in order if heights[i]]
+    heights *= tops & (heights > least[cells[:, 0], cells[:, 2]])
+    return [(tuple(cells[i]), heights[i]) for i in np.argsort(-heights) if heights[i]]

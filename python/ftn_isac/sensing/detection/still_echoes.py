@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import ComplexArray
+from ..thresholds import CLEARLY, DEEPEST_DROOP, DEEPEST_FAULT
 from .dwell import Dwell
 from .fitting import Fit
 from .nulls import along, chain_directions
@@ -20,19 +21,9 @@ from .nulls import along, chain_directions
 CREEPING = 0.4
 """In velocity cells: MTI leaves too little of a slower target to tell what it adds to the mean."""
 LEAST_SHARE = 1e-4
-"""Of the mean's energy. Where MTI leaves less of a creeping target, it is little of that mean."""
-DEEPEST_FAULT = 0.2
-"""No radio's gain varies so much at one Doppler shift: it is 11 degrees RMS."""
-DEEPEST_DROOP = 0.015
-"""In radians RMS: a phase that drifts evenly by 3 degrees within a dwell."""
+"""Of a still echo's energy. Less may be only the error of a fit."""
 OVER_THE_REST = 5.0
 """Faults move one still echo at most this many times as deeply as the others."""
-OVER_THE_JITTER = 10.0
-"""Phase noise seldom makes a ramp that is so much larger than its own departure from one."""
-CHANCE = 10.0
-"""In powers of the noise: how far a measured drift's energy may be off."""
-LEAST_REST = 1e-3
-"""Less than this share of a still echo may be only the error of the fit that took it out."""
 
 
 def still_parts(dwell: Dwell, fits: Sequence[Fit]) -> list[ComplexArray]:
@@ -68,14 +59,14 @@ def is_mover(
     rest = _without(dwell, still, [fit.signature.shape, *unknown])
     # A mean holds the noise of one snapshot in each of its entries, and that cannot drift.
     energy = len(dwell.times) * np.vdot(rest, dwell.weigh(rest)).real - 2 * rest.size * noise
-    if energy > LEAST_REST * here:
+    if energy > LEAST_SHARE * here:
         directions = chain_directions(dwell, [rest])[0]
         tone = dwell.tones(fit.place[1:2])[:, 0]
         drift = np.linalg.norm(tone.conj() @ along(directions, matched)) ** 2
         allowed = energy * fit.power / here / OVER_THE_REST**2
-        if drift + CHANCE * noise < allowed:
+        if drift + CLEARLY * noise < allowed:
             return True
-        if drift - (len(directions) + CHANCE) * noise > allowed:
+        if drift - (len(directions) + CLEARLY) * noise > allowed:
             return False
     return _turns_evenly(dwell, fit, matched, noise)
 
@@ -118,4 +109,4 @@ def _turns_evenly(dwell: Dwell, fit: Fit, matched: ComplexArray, noise: float) -
     phases = ((moving + left - left.mean()) / mean).imag
     ramp = abs(phases @ dwell.ramp) / np.sqrt(count)
     jitter = np.var(phases) - ramp**2 - noise * energy / abs(mean) ** 2 / 2
-    return bool(ramp > DEEPEST_DROOP + OVER_THE_JITTER * np.sqrt(max(jitter, 0)))
+    return bool(ramp > DEEPEST_DROOP + CLEARLY * np.sqrt(max(jitter, 0)))

@@ -19,16 +19,13 @@ from ...link import Link
 from ...native import kernel
 from ...phy.delay import REACH
 from ...phy.pulse import pulse_taps
+from ..thresholds import SINGLE_ROUNDING
 
 WEAKEST_MODE = 1e-5
 """Modes with less of a white block's power are left out; what they leave is about -80 dB."""
 FAINT_SHARE = 1e-3
 """The weakest modes that together hold this share of an echo, 0.004 dB, are faint. Leakage needs
 them to be estimated, but detection does not, and saves a third of its work."""
-RIDGE = 1e-6
-"""Diagonal loading of X^H X, as a share of its diagonal: a waveform may leave modes empty."""
-BAND_EDGE = 1e-6
-"""Bins with less than this share of the strongest bin's power are outside the band."""
 FFT_STEP = 64
 """FFTW is fastest at lengths with many factors of two."""
 MAX_UNKNOWNS = 2048
@@ -77,7 +74,7 @@ class LeastSquaresEstimator:
         self._to_modes = (self._basis * values[kept]).astype(complex)
         self.faint = int(np.searchsorted(np.cumsum(values[kept]), FAINT_SHARE * values.sum()))
         self._strong_basis = np.ascontiguousarray(self._basis[:, self.faint :])
-        band = spectrum > BAND_EDGE * spectrum.max()
+        band = spectrum > SINGLE_ROUNDING * spectrum.max()
         self.frequencies, self.spectrum = (
             2 * np.pi * fft.fftfreq(len(spectrum))[band],
             spectrum[band],
@@ -171,7 +168,7 @@ class LeastSquaresEstimator:
             block_samples=link.block_samples,
             fft_size=self._size,
             reach=REACH,
-            ridge=RIDGE,
+            ridge=SINGLE_ROUNDING,  # A waveform may leave modes empty.
             taps=taps,
             lags=lags,
             isa=isa,
