@@ -17,19 +17,17 @@ from support.room import (
 )
 
 
+def walker(rng, width, side):
+    """In one half of the room, along it or at a slant."""
+    ends = side * rng.uniform(0.4, width / 2 - 0.6, 2) + 1j * rng.uniform([2.2, 6], [3, 7])
+    return Walking(*ends, *rng.uniform([0.7, 0, 0.6], [1.4, 8, 1.2]), rng.choice([0.98, 1]))
+
+
 def walkers(timing, count, seed):
     """Identities; the share of dwells in which all are followed; and that with a track too many."""
-    rng = np.random.default_rng([seed, count])
+    rng = np.random.default_rng([seed, count, 1])
     width, depth = rng.uniform(4.5, 8), rng.uniform(8, 12)
-    sides = rng.uniform(0.6, width / 2 - 0.7, count) * [1, -1][:count]
-    people = [
-        Walking(
-            x * rng.uniform(0.4, 1) + 1j * rng.uniform(2.2, 3),
-            x + 1j * rng.uniform(6, 7),
-            *rng.uniform([0.7, 0, 0.6], [1.4, 8, 1.2]),
-        )
-        for x in sides
-    ]
+    people = [walker(rng, width, side) for side in (1, -1)[:count]]
     seen = tracked(
         Room(people, [PLASTER, CONCRETE][seed % 2], seed, width, depth).dwells(timing, 20)
     )
@@ -47,7 +45,7 @@ def breathing_of_nobody(seed):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     with Pool() as pool:
-        for timing, rooms in (("bursts", 12), ("stream", 4)):
+        for timing, rooms in (("bursts", 24), ("stream", 6)):
             for count in (1, 2):
                 rows = np.array(pool.starmap(walkers, [(timing, count, n) for n in range(rooms)]))
                 print(timing, count, "walkers:", rows.round(2).tolist(), flush=True)

@@ -16,13 +16,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import RealArray
-from ..body import REACH_M
+from ..body import REACH_M, SWING_MPS
 
 NEAREST_M = 1.0
 """Rates of angle are reckoned from no nearer than this, since at range 0 they have no bound."""
-CROSSING_MPS = 3.0
-"""A new target's rms speed across the beam; its radial speed adds, up to the usual one."""
-ALONG, ACROSS = (1.25, 3.0), (0.4, 1.5)
+ALONG, ACROSS = (1.25, 2.0), (0.4, 1.5)
 """A person's rms speed in m/s, and how many seconds it is kept, along the beam and across it."""
 USUAL_SPEED_MPS = 10.0
 """A new target's folds have the prior exp(-speed / this): the slowest wins until ranges tell."""
@@ -86,15 +84,20 @@ class GaussianSum:
     def first(cls, unfolded: RealArray, noise: RealArray) -> GaussianSum:
         """One-point initiation, from a detection in each fold, (folds, 3), and its covariance.
 
-        The rate of angle starts at 0, and a fold has the weight exp(-speed / USUAL_SPEED_MPS).
+        A fold has the weight exp(-speed / USUAL_SPEED_MPS). The speed across the beam starts at 0,
+        and may be a walker's fastest; the radial speed adds to that, up to the usual one.
         """
         speeds = np.abs(unfolded[:, 1])
         covariances = np.zeros((len(unfolded), 4, 4))
         covariances[:, :3, :3] = noise
         arm = max(unfolded[0, 0], NEAREST_M)
-        covariances[:, 3, 3] = (CROSSING_MPS**2 + speeds.clip(0, USUAL_SPEED_MPS) ** 2) / arm**2
+        covariances[:, 3, 3] = (SWING_MPS**2 + speeds.clip(0, USUAL_SPEED_MPS) ** 2) / arm**2
         weights = np.exp((speeds.min() - speeds) / USUAL_SPEED_MPS)
         return cls._of_likeliest(weights, np.pad(unfolded, ((0, 0), (0, 1))), covariances)
+
+    def likeliest(self) -> GaussianSum:
+        """That term alone."""
+        return GaussianSum(np.ones(1), self.means[:1], self.covariances[:1])
 
     def mean_square_error(self) -> RealArray:
         """Of the likeliest term's mean m_0: sum of w (P + (m - m_0) (m - m_0)^T), (4, 4).

@@ -20,8 +20,8 @@ SURPRISE = 9.0
 """-2 ln of the chance, 1%, that an echo comes from beyond the extent that is known."""
 FADING_DB = 4.5
 """The deviation of a fading echo's level: Rayleigh's, but for the fades that are not detected."""
-LEARNING = 0.2
-"""The weight of a new dwell in a track's extent. Its level follows twice as fast."""
+LEARNING = 0.1
+"""The weight of a new dwell in a track's extent. Its level follows three times as fast."""
 BODY = np.array([0.8, 0.55, 0.35, 0.04])
 """The rms error of a person's detections: in range, in velocity, across the beam in m, and in
 radians. Parts that the radar does not resolve interfere, which puts a fit beyond the body."""
@@ -71,6 +71,7 @@ class TrackState:
         hits: In how many dwells it has had one.
         misses: In all until it has had enough hits; then in a row.
         odds: The log of those that it is a target of its own, and no echo or part of another.
+        doubted: Whether it has ever looked like a person's, so that only its odds confirm it.
         id: 0 while it is not confirmed.
     """
 
@@ -83,6 +84,7 @@ class TrackState:
     hits: int = 1
     misses: int = 0
     odds: float = 0.0
+    doubted: bool = False
     id: int = 0
     _on_foot: GaussianSum = field(init=False)
 
@@ -113,15 +115,23 @@ class TrackState:
         """Whether it is slow, and has shown an extent."""
         return self.may_walk and bool(np.any(50 * self.extent.diagonal() > self._body()))
 
+    def take_for_a_person(self) -> None:
+        """What is slow and beside a person is another, or an echo, and not fast and aliased."""
+        self.estimate = self.estimate.likeliest().on_foot(self._body())
+        self.extent = self.extent + np.diag(self._body())
+
     def predict(self, step_s: float, density: float) -> None:
-        """A person walks, and anything else goes straight, under white acceleration."""
-        before, self.coasts = self.estimate, True
+        """A person walks, and anything else goes straight, under white acceleration.
+
+        What is slow may yet be a person, who would have walked on from where it was last seen.
+        """
+        before, was_missed, self.coasts = self.estimate, self.coasts, True
         if self.is_person:
             self.estimate = self._on_foot = before.walked(step_s)
             return
-        self.estimate = self._on_foot = before.predicted(step_s, density)
-        if self.may_walk:
-            self._on_foot = before.on_foot(self._body()).walked(step_s)
+        self.estimate = before.predicted(step_s, density)
+        on_foot = self._on_foot if was_missed else before.on_foot(self._body())
+        self._on_foot = on_foot.walked(step_s) if self.may_walk or was_missed else self.estimate
 
     def hypotheses(self) -> list[Hypothesis]:
         """The detection lies within the known extent, or it does not.
@@ -157,20 +167,23 @@ class TrackState:
     def update(self, points: Points, hypothesis: Hypothesis, time_s: float) -> None:
         """Take its detections of one dwell, the strongest first.
 
-        The filter takes their centroid, with the noise R + X. X then moves towards their scatter
-        plus E[e e^T | innovation], as in the variational update of Orguner (2012).
+        The filter takes their centroid, with the noise R + X. Where a person's parts cancel, the
+        echo is weak and seems to come from far off (glint), so X counts inversely with its power.
+        X then moves towards their scatter plus E[e e^T | innovation], as in Orguner (2012).
         """
         unfolded, noise, scatter = _centroid(points)
         centre, extent, _ = hypothesis
+        fade_db = np.clip(self.snr_db - points.snr_db[0], -1.5 * FADING_DB, 2 * FADING_DB)
+        glint = 10 ** (fade_db / 10) if self.is_person else 1.0
         errors = unfolded - centre.means[0, :3]
         gain = extent @ np.linalg.inv(centre.covariances[0, :3, :3] + noise + extent)
         offset = gain @ errors[np.abs(errors[:, 1]).argmin()]
         shown = scatter + np.outer(offset, offset) + extent - gain @ extent
-        self.estimate = centre.updated(unfolded, noise + extent + scatter)
+        self.estimate = centre.updated(unfolded, noise + glint * extent + scatter)
         extent = self.extent + LEARNING * (shown - self.extent)
         kept = np.sqrt(np.minimum(1.5 * self._body() / (extent.diagonal() + 1e-300), 1))
         self.extent, self.hits = extent * np.outer(kept, kept), self.hits + 1
-        self.snr_db += max(2 * LEARNING, 1 / self.hits) * (points.snr_db[0] - self.snr_db)
+        self.snr_db += max(3 * LEARNING, 1 / self.hits) * (points.snr_db[0] - self.snr_db)
         self.velocity, self.seen_s, self.coasts = _slowest(unfolded), time_s, False
 
     def _body(self) -> RealArray:

@@ -18,7 +18,9 @@ from scipy import optimize
 
 from ... import checks
 from ...arrays import RealArray
+from ..body import ROOM_M
 from ..detection.detector import Detection
+from ..geometry import MAX_ANGLES
 from . import ghosts
 from .track_filter import folds
 from .track_state import Points, TrackState, with_strongest
@@ -27,8 +29,6 @@ TENTATIVE_MISSES = 2
 """A track that misses more dwells than this before it is confirmed ends: 3 of 5, by default."""
 LONGEST_GAP_S = 30.0
 """After this long unseen, a target could be anywhere, and its gate would take any detection."""
-MOST_TRACKS = 64
-"""Tentative ones included. It bounds the work, and a base station takes no more angles."""
 MOST_DETECTIONS = 256
 """In a dwell; the radar gives far fewer."""
 PAUSE = 3.0
@@ -89,6 +89,10 @@ def _points(detections: Iterable[Detection], shifts: RealArray) -> Points:
         raise ValueError(f"a dwell has {len(found)} detections: give at most {MOST_DETECTIONS}")
     places, noise, snr_db = (np.array([one[part] for one in found]) for part in range(3))
     return Points(places.reshape(-1, 1, 3) + shifts, noise.reshape(-1, 3, 3), snr_db)
+
+
+def _share_a_room(target: TrackState, other: TrackState) -> bool:
+    return other.is_person and abs(target.place[0] - other.place[0]) < ROOM_M
 
 
 class Tracker:
@@ -210,19 +214,21 @@ class Tracker:
         return target.misses <= self._coast_dwells or self._time_s - target.seen_s <= coast_s
 
     def _begin(self, points: Points) -> None:
-        """A tentative track for each body, the strongest first."""
-        while len(points) and len(self._targets) < MOST_TRACKS:
+        """A tentative track for each body, the strongest first, up to as many as a focus takes."""
+        while len(points) and len(self._targets) < MAX_ANGLES:
             own = with_strongest(points, 0, np.zeros((3, 3)))
-            self._targets.append(TrackState.first(points[own], self._time_s))
+            target = TrackState.first(points[own], self._time_s)
+            if target.may_walk and any(_share_a_room(target, one) for one in self._targets):
+                target.take_for_a_person()
+            self._targets.append(target)
             points = points[~own]
 
     def _confirm(self, step_s: float) -> None:
         """Give ids, and take that of a track that has turned out to be another's ghost."""
         for target in self._targets:
             is_own = ghosts.weigh(target, self._targets, step_s)
-            ready = target.hits >= self._confirm_hits and not target.coasts
-            if is_own and ready and not target.id:
+            if not is_own:
+                target.id = 0
+            elif not (target.id or target.coasts) and target.hits >= self._confirm_hits:
                 self._last_id += 1
                 target.id = self._last_id
-            elif target.odds <= -ghosts.SURE:
-                target.id = 0
