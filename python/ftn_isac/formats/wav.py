@@ -1,7 +1,7 @@
 """Reads IQ samples from a WAV file: I on the left and Q on the right, a pair for each channel.
 
 Python's wave module takes no floating point, and SciPy's reader cannot leave 24-bit samples or a
-file that was cut short on disk.
+file that was cut short on disk. libsndfile finds no samples in a file that was never closed.
 """
 
 from __future__ import annotations

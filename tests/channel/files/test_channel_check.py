@@ -19,6 +19,12 @@ WITHOUT_DC = response(np.r_[-36:0, 1:37] * SPACING, delays=DELAYS + 6e-7)
         ({"H": H * (abs(HERTZ) > 2e6), "f": HERTZ}, {}, "holds only noise or nothing"),
         ({"H": H * [[1], [1], [0], [1]], "f": HERTZ}, {}, "from transmit antenna 2"),
         ({"H": H[:, [0, 0, 1, 1]], "f": HERTZ}, {}, "transmit antennas have the same values"),
+        ({"H": H * [[1], [1e-4], [1], [1]], "f": HERTZ}, {}, "from transmit antenna 1"),
+        ({"H": H * [[1], [1], [1], [0]] + NOISE, "f": HERTZ}, {}, "antenna 3 has only noise"),
+        ({"a": 20 * np.log10(abs(GAINS) / 9), "tau": DELAYS}, {}, "powers or a real part"),
+        ({"h": abs(NOISE[..., :6]) ** 2}, {}, "powers or a real part"),
+        ({"R": GAINS @ GAINS.conj().swapaxes(1, 2)}, {}, "as covariances are"),
+        ({"h": gaussian(np.random.default_rng(1), 3, 4, 100)}, {}, "not draws or samples"),
         ({"pdp": np.arange(12.0).reshape(3, 4)}, {}, "if it holds a table"),
         (
             {"H": WITHOUT_DC},

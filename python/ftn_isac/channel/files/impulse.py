@@ -10,7 +10,7 @@ from ...phy.delay import REACH, longest_channel, occupied_band, path_taps
 from ...phy.taps import MAX_GAIN, spread_taps, tap_step
 from . import names
 from .clues import LONGEST_DELAY_S
-from .containers.stored import Refusal
+from .containers.stored import Refusal, not_finite
 from .layout import Layout, Snapshot
 from .quantities import Quantity, stored_bandwidth, stored_rate
 from .tools import DEEPMIMO, SIONNA
@@ -28,19 +28,20 @@ def impulse_taps(
     """The taps (users, n_tx, taps), and their rate in Hz if that is known."""
     gains, delays = snapshot.values, snapshot.scale
     if delays is not None:
-        return _of_paths(link, layout, gains, delays)
-    if layout.filters is not None:
+        gains, delays = _without_padding(layout, gains, delays)
+    elif layout.filters is not None:
         if layout.filters.ndim != 2 or not np.all(np.abs(layout.filters) < MAX_GAIN):
             raise Refusal("its path filters are not a finite matrix: correct them")
         gains = gains @ layout.filters.T.astype(complex)
     if np.isnan(gains).any():
         raise Refusal("its taps hold NaN: correct them, or give `domain='response'`")
+    if delays is not None:
+        return _of_paths(link, layout, gains, delays)
     count = int(np.flatnonzero(gains.any(axis=(0, 1))).max(initial=0)) + 1
     if count == 1:
         return gains[..., :1], layout.options.sample_rate
-    step, rate = _spacing(
-        link, layout, is_sampled=layout.tool == SIONNA or layout.filters is not None
-    )
+    is_sampled = layout.tool == SIONNA or layout.filters is not None
+    step, rate = _spacing(link, layout, is_sampled)
     if step != int(step):
         return _delayed(link, gains[..., :count], np.arange(count) * step), rate
     length = (count - 1) * int(step) + 1
@@ -65,10 +66,8 @@ def _spacing(link: Link, layout: Layout, is_sampled: bool) -> tuple[float, float
         step = tap_step(link, options.tap_spacing)
         contents.note(f"taps lie one {options.tap_spacing} apart, as given")
         rate = options.sample_rate or (stored.value * step if stored else None)
-        if stored and rate and np.isclose(rate, stored.value * step):
-            contents.used.add(stored.name)
-        elif stored:
-            contents.used.add(stored.name)
+        contents.used.update([stored.name] if stored else [])
+        if stored and not (rate and np.isclose(rate, stored.value * step)):
             contents.warn(
                 f"`tap_spacing` overrides {stored.name!r}, {stored.value:g} Hz: leave it out, "
                 "and the taps are resampled from that rate"
@@ -110,11 +109,8 @@ def _of_paths(
     link: Link, layout: Layout, gains: ComplexArray, delays: RealArray
 ) -> tuple[ComplexArray, float | None]:
     contents, name = layout.contents, str(layout.scale_name)
-    gains, delays = _without_padding(layout, gains, delays)
-    if np.isnan(gains).any():
-        raise Refusal("its taps hold NaN: correct them, or give `domain='response'`")
     if not np.all(np.abs(delays) < 1e18):
-        raise Refusal(f"{name!r} is not real and finite: correct it or leave it out")
+        raise not_finite(name)
     span, rate = float(np.ptp(delays)), layout.options.sample_rate
     unit = names.unit(name, names.DELAY_UNITS) or (1.0 if 0 < span < LONGEST_DELAY_S else None)
     if unit is None:
@@ -159,9 +155,7 @@ def _without_padding(
     silent = (gains == 0) | (np.isnan(gains) & (absent | (delays <= 0)))
     if lost := np.count_nonzero(absent & ~silent):
         if not np.all(marked[absent & ~silent]):
-            raise Refusal(
-                f"{layout.scale_name!r} is not real and finite: correct it or leave it out"
-            )
+            raise not_finite(layout.scale_name)
         layout.contents.warn(f"{lost} gains are left out, since their delay of -1 marks no path")
     padding, first = absent | silent, delays[0, 0]
     if not absent.any() and np.all(delays == first) and np.all(np.diff(first) > 0):

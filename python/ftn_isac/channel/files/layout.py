@@ -9,20 +9,9 @@ import numpy as np
 from ...arrays import ComplexArray, MaskArray, NumberArray, RealArray
 from ...phy.taps import MAX_GAIN
 from . import names
-from .axes import (
-    ALONG,
-    EITHER,
-    Axes,
-    Order,
-    advice,
-    antennas,
-    length,
-    one_snapshot,
-    placed,
-    placements,
-)
+from .axes import ALONG, EITHER, Axes, Order, advice, length, one_snapshot, placed, placements
 from .clues import Clues, find_clues
-from .containers.stored import Contents, Refusal
+from .containers.stored import Contents, Refusal, not_finite
 from .names import Along
 from .options import Options
 from .ordering import find_order
@@ -104,14 +93,12 @@ class Layout:
     def _check_antennas(self, users: int, n_tx: int) -> None:
         wanted, radar = self.options.pairs, self.options.radar
         noun, field = ("receive antennas", "n_rx") if radar else ("users", "n_users")
-        short = [f"`{field}={users}`"] * (users < wanted[0]) + [f"`n_tx={n_tx}`"] * (
-            n_tx < wanted[1]
-        )
-        if not short:
+        counts = zip((field, "n_tx"), (users, n_tx), wanted, strict=True)
+        if not (short := [f"`{name}={has}`" for name, has, needs in counts if has < needs]):
             return
-        remedy = f"give {' and '.join(short)}, or `axes` if its axes lie otherwise"
-        if self.contents.format == "Touchstone":
-            remedy = f"give {' and '.join(short)}, or other `ports`"
+        has_ports = self.contents.format == "Touchstone"
+        otherwise = "other `ports`" if has_ports else "`axes` if its axes lie otherwise"
+        remedy = f"give {' and '.join(short)}, or {otherwise}"
         if self.filled is not None and self.snapshots > 1:
             remedy += f", or another `snapshot`, since its cells differ in size{self._fuller()}"
         raise TooFewAntennas(
@@ -154,7 +141,6 @@ def find_layout(contents: Contents, options: Options) -> Layout:
         layout = _with_leading_delays(layout, clues, at) or layout
     if layout.scale is None and layout.filters is None:
         _refuse_scales_that_do_not_fit(layout, clues, shape[at])
-    _warn_of_antennas(layout)
     return layout
 
 
@@ -220,7 +206,7 @@ def _scale(clues: Clues, order: Order, name: str) -> RealArray:
 def _real(contents: Contents, name: str) -> RealArray:
     values = contents.read(name)
     if np.any(values.imag):
-        raise Refusal(f"{name!r} is not real and finite: correct it or leave it out")
+        raise not_finite(name)
     return values.real.astype(float)
 
 
@@ -251,19 +237,3 @@ def _refuse_scales_that_do_not_fit(layout: Layout, clues: Clues, count: int) -> 
         if not is_per_link and not names.has(name, names.CARRIER_WORDS):
             cause = f"{name!r} does not match the channel's {count} taps or tones"
             raise layout.contents.unclear(cause, "correct that array, `axes` or `domain`")
-
-
-def _warn_of_antennas(layout: Layout) -> None:
-    shape, axes = layout.values.shape, layout.axes
-    users, each = length(shape, axes, "user"), length(shape, axes, "rx")
-    if users > 1 and each > 1 and not layout.options.radar:
-        layout.contents.warn(
-            f"its {users} receivers have {each} antennas each, and the link's users have one: "
-            "the first antenna of every receiver is taken before any second one"
-        )
-    stations = [size for size, axis in zip(shape, axes, strict=True) if axis == "tx" and size > 1]
-    if layout.tool and len(stations) > 1 and layout.options.pairs[1] > stations[-1]:
-        layout.contents.warn(
-            f"the {antennas(shape, axes)[1]} antennas of its {stations[0]} transmitters are taken "
-            "for one array"
-        )

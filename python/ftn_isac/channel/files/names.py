@@ -91,10 +91,8 @@ def scale_kind(name: str) -> Along | None:
 
 def is_tone_numbers(name: str) -> bool:
     """OFDM_sampling is DeepMIMO's list of the tones that it kept."""
-    numbers = has(name, TONE_NUMBERS) and not has(
-        name, {"freq", "freqs", "frequency", "frequencies"}
-    )
-    return numbers or stem(name) == "ofdmsampling"
+    is_hertz = has(name, {"freq", "freqs", "frequency", "frequencies"})
+    return (has(name, TONE_NUMBERS) and not is_hertz) or stem(name) == "ofdmsampling"
 
 
 def is_time(name: str) -> bool:

@@ -9,7 +9,7 @@ from itertools import permutations
 import numpy as np
 
 from . import names
-from .axes import ALONG, EITHER, Axes, Order, advice, spread
+from .axes import ALONG, AXES, EITHER, Axes, Order, advice, spread
 from .clues import Clues
 from .containers.stored import Refusal
 from .tools import tool_order
@@ -53,9 +53,7 @@ def _order(clues: Clues) -> Order:
         return order
     if order := _shown_order(clues):
         return replace(order, is_stated=_is_our_own(clues, order.axes))
-    remedy = (
-        f"give `axes` with {len(clues.shape)} of snapshot,user,rx,tx,tap,tone,part in their order"
-    )
+    remedy = f"give `axes` with {len(clues.shape)} of {','.join(AXES)} in their order"
     raise clues.contents.unclear(f"the axis order of {clues.name!r} is unclear", remedy)
 
 
@@ -98,21 +96,18 @@ def _of_few_axes(clues: Clues) -> Order | None:
     shape, scales = clues.shape, clues.delays | clues.frequencies
     if len(shape) < 2:
         return None
-    exact = shape[:2] == clues.options.pairs
+    if shape[:2] == clues.options.pairs:
+        return Order(USUAL)
     if len(shape) == 2:
         is_flat = not scales and clues.options.along != "tone" and max(shape) <= USUAL_ANTENNAS
-        if exact or (is_flat and min(clues.options.pairs) > 1):
-            return Order(USUAL)
-        return None
+        return Order(USUAL) if is_flat and min(clues.options.pairs) > 1 else None
     if shape[2] > 1 and clues.is_labelled(USUAL):
         return Order(USUAL)
-    if any(np.prod(scale) in shape[:2] for scale in scales.values()) and not exact:
+    if any(np.prod(scale) in shape[:2] for scale in scales.values()):
         return None
-    if not exact and shape[0] in clues.times and shape[0] > 1:
+    if shape[0] in clues.times and shape[0] > 1:
         return Order(FLAT_DRAWS) if clues.along != "tone" and not scales else None
     longest = shape[2] if clues.options.along == "tone" else max(shape[2], USUAL_ANTENNAS)
-    if exact:
-        return Order(USUAL)
     if max(shape[:2]) > longest:
         return None
     if clues.along == "tone" or not (clues.has_enough(FLAT_DRAWS) and clues.has_enough(USUAL)):
@@ -135,10 +130,8 @@ def _of_four_axes(clues: Clues) -> Order | None:
         for axes in (SNAPSHOTS_FIRST, SNAPSHOTS_LAST, MATLAB_PATHS)
         if shape[axes.index(EITHER)] > 1 and clues.is_labelled(axes)
     ]
-    labelled = [
-        axes for axes in labelled if shape[axes.index("snapshot")] in clues.times
-    ] or labelled
-    if not labelled:
+    timed = [axes for axes in labelled if shape[axes.index("snapshot")] in clues.times]
+    if not (labelled := timed or labelled):
         is_response = clues.along == "tone" and clues.has_exactly(SNAPSHOTS_FIRST)
         is_shown = shape[0] in clues.times - set(shape[1:]) or is_response
         is_long = clues.along != "tone" or shape[3] > max(shape[1:3])

@@ -11,7 +11,7 @@ from ...link import Link
 from ...phy.delay import occupied_band
 from . import names, wifi
 from .clues import MIN_TONES
-from .containers.stored import Refusal
+from .containers.stored import Refusal, not_finite
 from .layout import Layout, Snapshot
 from .likelihood import DECISIVE, channel_costs, some_rows
 from .quantities import stored_carrier, stored_rate, stored_spacing
@@ -90,7 +90,7 @@ def _labelled(
     contents, options, name = layout.contents, layout.options, str(layout.scale_name)
     positions = scale[0, 0]
     if not np.all(np.abs(scale) < 1e18):
-        raise Refusal(f"{name!r} is not real and finite: correct it or leave it out")
+        raise not_finite(name)
     if np.any(scale != positions):
         raise Refusal(f"{name!r} differs between antenna pairs: save all on the same tones")
     unit = names.unit(name, names.HERTZ) or (None if names.is_tone_numbers(name) else 1.0)
@@ -203,9 +203,8 @@ def _in_band(
         text = "the link's band fills the measured band" + (f", at {rate:g} Hz" if rate else "")
         if stored := stored_rate(layout):
             contents.used.add(stored.name)
-            contents.warn(
-                f"{text}: give `sample_rate={stored.value:g}` for that of {stored.name!r}"
-            )
+            advice = f"give `sample_rate={stored.value:g}` for that of {stored.name!r}"
+            contents.warn(f"{text}: {advice}")
         else:
             contents.note(text)
         return slice(None), ((positions - low) / (high - low) - 0.5) * band, rate

@@ -1,7 +1,7 @@
 """The variables of a MATLAB v5 file (save -v6 and -v7).
 
-scipy.io.loadmat allocates whatever size a file declares, so the few elements that can hold a
-channel are parsed here, with every length checked.
+scipy.io.loadmat allocates whatever size a file declares, and one wrong byte in 30 crashes it. So
+the few elements that can hold a channel are parsed here, with every length checked.
 """
 
 from __future__ import annotations
@@ -19,18 +19,8 @@ from .stored import MAX_BYTES, Listing, Refusal, Stored, check_count
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
-DTYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+DTYPES |= {7: "f4", 9: "f8"}
 CELL_CLASS, STRUCT_CLASS, TEXT_CLASS, OPAQUE_CLASS = 1, 2, 4, 17
 NUMERIC_CLASSES = range(6, 16)
 COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200

@@ -26,6 +26,10 @@ class Refusal(ValueError):
     """A file that is not read, for a reason that the message gives with its remedy."""
 
 
+def not_finite(name: str | None) -> Refusal:
+    return Refusal(f"{name!r} is not real and finite: correct it or leave it out")
+
+
 @dataclass(frozen=True)
 class Stored:
     """A numeric array in a file.

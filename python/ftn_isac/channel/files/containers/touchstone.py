@@ -68,9 +68,7 @@ def touchstone_contents(path: Path, ports: Ports | None, pairs: tuple[int, int])
     transmit, receive = ports or ([1], [2])
     if max(*transmit, *receive) > count:
         raise Refusal(f"it has {count} ports: give `ports` from 1 to {count}")
-    response = matrices[:, np.array(receive)[:, None] - 1, np.array(transmit) - 1].transpose(
-        1, 2, 0
-    )
+    response = np.moveaxis(matrices, 0, 2)[np.array(receive)[:, None] - 1, np.array(transmit) - 1]
     arrays = {
         "S": Stored(response.shape, lambda: response, is_complex=True),
         "freq_hz": Stored(hertz.shape, lambda: hertz),
