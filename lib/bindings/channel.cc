@@ -153,7 +153,10 @@ void bind_channel(py::module_& m)
     using namespace channel;
     py::class_<medium>(m, "Medium", py::module_local())
         .def(py::init(&make))
-        .def("retune", [](medium& self, const py::object& tx, const py::list& rx) { self.retune(transmitter_of(tx), receivers_of(rx)); })
+        .def("retune",
+             [](medium& self, const py::object& tx, const py::list& rx) {
+                 self.retune(transmitter_of(tx), receivers_of(rx));
+             })
         .def("lengths", &medium::lengths)
         .def("send", &send);
     m.def("white_noise", &fill_with_noise);

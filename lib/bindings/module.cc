@@ -24,7 +24,10 @@ PYBIND11_MODULE(_kernel, m)
     m.doc() = "The hot loops of ftn_isac. They are private: use the package's Python interface.";
     const int best = static_cast<int>(best_instruction_set());
     m.def("instruction_set", [best] { return isa_names[best]; }, "The widest that runs here, which `auto` stands for.");
-    m.def("instruction_sets", [best] { return std::vector(isa_names.begin(), isa_names.begin() + best + 1); }, "All that run here.");
+    m.def(
+        "instruction_sets",
+        [best] { return std::vector(isa_names.begin(), isa_names.begin() + best + 1); },
+        "All that run here.");
     m.def("memory_at", [](const py::capsule& address, py::ssize_t bytes) {
         return py::memoryview::from_memory(address.get_pointer(), bytes);
     });

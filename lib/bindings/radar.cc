@@ -26,7 +26,8 @@ void snapshots_of(const buffers& signals_,
     require(count >= 1 && edges[0] >= 0 && std::is_sorted(edges.begin(), edges.end()) && block_samples >= 1 &&
                 fft_size - order >= block_samples && reach >= 0 && reach < order,
             "the sizes do not fit each other", "take them all from one link");
-    const auto signals = arrays<sample>("the signal", signals_, n_tx + n_rx, { py::ssize_t(edges.back()) * block_samples });
+    const auto signals =
+        arrays<sample>("the signal", signals_, n_tx + n_rx, { py::ssize_t(edges.back()) * block_samples });
     const snapshot_sizes sizes{ n_tx, n_rx, block_samples, order, reach, fft_size };
     const instruction_set isa = isa_named(isa_name);
     const py::gil_scoped_release unlocked;

@@ -24,7 +24,9 @@ interference make_interference(const py::buffer& frequencies_, const py::buffer&
 {
     const auto frequencies = copied<numbers>("frequencies", frequencies_, { any });
     require(fitted > 0 && first >= 0 && first < most_samples, "fitted or first is out of range");
-    return { frequencies, copied<phasors>("amplitudes", amplitudes, { length_of(frequencies) }), deviation, fitted, first, image };
+    return { frequencies, copied<phasors>("amplitudes", amplitudes, { length_of(frequencies) }),
+             deviation,   fitted,
+             first,       image };
 }
 
 filter_tables make_filter(int sps, int block_samples, int first_peak, const py::buffer& matched, const py::buffer& beside,
@@ -39,11 +41,17 @@ filter_tables make_filter(int sps, int block_samples, int first_peak, const py::
              copied<samples>("beside", beside, { period }), scale };
 }
 
-sample_clock clock_of(const py::handle& given) { return { field<double>(given, "offset"), field<double>(given, "deviation") }; }
+sample_clock clock_of(const py::handle& given)
+{
+    return { field<double>(given, "offset"), field<double>(given, "deviation") };
+}
 
 prior prior_of(const py::handle& given)
 {
-    return { field<double>(given, "delay"), field<double>(given, "cfo"), field<double>(given, "cfo_deviation"), clock_of(given.attr("clock")) };
+    return { field<double>(given, "delay"),
+             field<double>(given, "cfo"),
+             field<double>(given, "cfo_deviation"),
+             clock_of(given.attr("clock")) };
 }
 
 auto make_demodulator(int count, int blocks_at, double training_middle, double boost, const filter_tables& whole,
@@ -80,15 +88,26 @@ soft_frame demodulate(demodulator& self, const py::buffer& rx_, const interferen
 }
 
 //! `known` is a Prior too. `out` is filled.
-aligned_frame align(const py::buffer& rx_, const interference& others, const py::object& known_, const py::buffer& pilot, complex gain,
-                    const std::vector<int>& blocks_at, const std::vector<int>& pilots_at, double training_middle, const py::buffer& out_)
+aligned_frame align(const py::buffer& rx_,
+                    const interference& others,
+                    const py::object& known_,
+                    const py::buffer& pilot,
+                    complex gain,
+                    const std::vector<int>& blocks_at,
+                    const std::vector<int>& pilots_at,
+                    double training_middle,
+                    const py::buffer& out_)
 {
     const array<sample> rx("rx", rx_, { any }), out("out", out_, { length_of(blocks_at), any }, true);
-    const auto rises = [&](const std::vector<int>& at) { return !at.empty() && at[0] >= 0 && std::is_sorted(at.begin(), at.end()) && at.back() < rx.size(0); };
+    const auto rises = [&](const std::vector<int>& at) {
+        return !at.empty() && at[0] >= 0 && std::is_sorted(at.begin(), at.end()) && at.back() < rx.size(0);
+    };
     require(rx.size(0) < most_samples && rises(blocks_at) && rises(pilots_at) && blocks_at.back() < pilots_at.back() &&
                 training_middle < 0 && training_middle > -most_samples,
             "the frame's sizes are out of range");
-    const piloted_frame in{ rx.data(), rx.size(0), field<double>(known_, "noise_var"), others, prior_of(known_), copied<samples>("pilot", pilot, { any }), gain };
+    const piloted_frame in{ rx.data(), rx.size(0),       field<double>(known_, "noise_var"),
+                            others,    prior_of(known_), copied<samples>("pilot", pilot, { any }),
+                            gain };
     require(in.noise_var > 0 && std::abs(in.known.delay) < most_samples && std::abs(in.known.cfo) <= 2 * pi &&
                 std::abs(in.known.clock.offset) <= 1 && in.known.clock.deviation > 0 && in.known.clock.deviation < 1e-2,
             "the prior is out of range");
@@ -109,10 +128,11 @@ void bind_stages(py::module_ m)
         require_alike(errors, slopes, variances);
         return stages::timing_errors(errors, slopes, variances, sps);
     });
-    m.def("delay_tracker", [](const py::object& clock, const numbers& times, const numbers& delays, const numbers& weights) {
-        require_alike(times, delays, weights);
-        return stages::delay_tracker(clock_of(clock), times, delays, weights);
-    });
+    m.def("delay_tracker",
+          [](const py::object& clock, const numbers& times, const numbers& delays, const numbers& weights) {
+              require_alike(times, delays, weights);
+              return stages::delay_tracker(clock_of(clock), times, delays, weights);
+          });
     m.def("residual_cfo", [](const phasors& pilots, const numbers& times, double deviation) {
         require_alike(pilots, times);
         const auto in_range = [&](double time) { return time >= times[0] && time <= times.back(); };
@@ -129,7 +149,8 @@ void bind_stages(py::module_ m)
         require_alike(errors);
         return stages::pilot_variances(errors);
     });
-    m.def("short_bursts", [](const py::buffer& beside) { return stages::short_bursts(copied<samples>("beside", beside, { any })); });
+    m.def("short_bursts",
+          [](const py::buffer& beside) { return stages::short_bursts(copied<samples>("beside", beside, { any })); });
     m.def("block_gains", [](const numbers& pilots, const numbers& variances, int count) {
         require_alike(pilots, variances);
         require(count > 0 && count <= length_of(pilots), "count is out of range");
@@ -164,9 +185,25 @@ void bind_receiver_blocks(py::module_& m)
         .def_property_readonly("clock_offset", [](const soft_frame& self) { return self.clock.offset; })
         .def_property_readonly("clock_deviation", [](const soft_frame& self) { return self.clock.deviation; });
     py::class_<demodulator>(m, "BlockDemodulator")
-        .def(py::init(&make_demodulator), "blocks"_a, "blocks_at"_a, "training_middle"_a, "pilot_boost"_a, "whole"_a, "pieces"_a)
-        .def("run", &demodulate, "rx"_a, "interference"_a, "prior"_a, "pilot_points"_a, "width"_a, "scrambler"_a,
-             "soft_bits"_a, "symbols"_a, "gains"_a, "noise_vars"_a);
+        .def(py::init(&make_demodulator),
+             "blocks"_a,
+             "blocks_at"_a,
+             "training_middle"_a,
+             "pilot_boost"_a,
+             "whole"_a,
+             "pieces"_a)
+        .def("run",
+             &demodulate,
+             "rx"_a,
+             "interference"_a,
+             "prior"_a,
+             "pilot_points"_a,
+             "width"_a,
+             "scrambler"_a,
+             "soft_bits"_a,
+             "symbols"_a,
+             "gains"_a,
+             "noise_vars"_a);
     py::class_<aligned_frame>(m, "Aligned")
         .def_readonly("whole_blocks", &aligned_frame::whole_blocks)
         .def_property_readonly("clock_offset", [](const aligned_frame& self) { return self.clock.offset; })

@@ -199,8 +199,11 @@ struct frame_head {
     }
 };
 
-std::optional<frame_head>
-acquire(const acquisition& self, const sample_buffer& stream, sample_index window_at, double cfo, const header_stage* headers)
+std::optional<frame_head> acquire(const acquisition& self,
+                                  const sample_buffer& stream,
+                                  sample_index window_at,
+                                  double cfo,
+                                  const header_stage* headers)
 {
     require_index(window_at);
     require(std::abs(cfo) <= pi, "cfo is out of range");

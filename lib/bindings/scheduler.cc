@@ -9,7 +9,11 @@
 namespace gr::ftn_isac::scheduler {
 namespace {
 
-void filters_of(const numbers& leads_s, const numbers& errors, const numbers& dopplers_hz, const numbers& unmodelled, const py::buffer& out_)
+void filters_of(const numbers& leads_s,
+                const numbers& errors,
+                const numbers& dopplers_hz,
+                const numbers& unmodelled,
+                const py::buffer& out_)
 {
     const py::ssize_t count = 2 * dopplers_hz.size() * unmodelled.size(), reports = leads_s.size();
     const array<double> out("out", out_, { count, reports }, true);
@@ -17,7 +21,8 @@ void filters_of(const numbers& leads_s, const numbers& errors, const numbers& do
     wiener_filters(leads_s, errors, dopplers_hz, unmodelled, out.data());
 }
 
-aligned_reports make_reports(int antennas, int kept, const py::buffer& omega_, const py::buffer& to_response_, const py::buffer& to_taps_)
+aligned_reports make_reports(
+    int antennas, int kept, const py::buffer& omega_, const py::buffer& to_response_, const py::buffer& to_taps_)
 {
     const auto omega = copied<numbers>("omega", omega_, { any });
     const py::ssize_t frequencies = omega.size();
@@ -25,7 +30,9 @@ aligned_reports make_reports(int antennas, int kept, const py::buffer& omega_, c
     const py::ssize_t taps = to_response.size() / frequencies;
     if (antennas < 1 || antennas > 64 || kept < 1 || frequencies < 2)
         throw py::value_error("the sizes are outside the kernel's limits: use a valid Link");
-    return { antennas, kept, omega, to_response, copied<aligned_reports::matrix>("to_taps", to_taps_, { frequencies, taps }) };
+    return {
+        antennas, kept, omega, to_response, copied<aligned_reports::matrix>("to_taps", to_taps_, { frequencies, taps })
+    };
 }
 
 double add(aligned_reports& self, const py::buffer& taps)
@@ -33,7 +40,12 @@ double add(aligned_reports& self, const py::buffer& taps)
     return self.add(array<complex>("taps", taps, { self.antennas, self.taps }).data());
 }
 
-std::optional<int> score(const aligned_reports& self, const py::buffer& bank_, int back, double limit, double forgetting, const py::buffer& scores_)
+std::optional<int> score(const aligned_reports& self,
+                         const py::buffer& bank_,
+                         int back,
+                         double limit,
+                         double forgetting,
+                         const py::buffer& scores_)
 {
     const array<double> bank("bank", bank_, { any, any }), scores("scores", scores_, { bank.size(0) }, true);
     if (back < 0 || back > self.size() - bank.size(1))
@@ -41,7 +53,11 @@ std::optional<int> score(const aligned_reports& self, const py::buffer& bank_, i
     return self.score(bank.data(), bank.size(0), bank.size(1), back, limit, forgetting, scores.data());
 }
 
-double combine(const aligned_reports& self, const py::buffer& weights_, double gain, const py::buffer& taps_, const py::buffer& response_)
+double combine(const aligned_reports& self,
+               const py::buffer& weights_,
+               double gain,
+               const py::buffer& taps_,
+               const py::buffer& response_)
 {
     const array<double> weights("weights", weights_, { any });
     const array<complex> taps("taps", taps_, { self.antennas, self.taps }, true);
@@ -51,7 +67,10 @@ double combine(const aligned_reports& self, const py::buffer& weights_, double g
     return self.combine(weights.data(), weights.size(0), gain, taps.data(), response.data());
 }
 
-std::vector<numbers> costs(const std::vector<py::buffer>& given, int most_frequencies, const numbers& loadings, double floor_loading)
+std::vector<numbers> costs(const std::vector<py::buffer>& given,
+                           int most_frequencies,
+                           const numbers& loadings,
+                           double floor_loading)
 {
     if (given.empty() || most_frequencies < 1)
         throw py::value_error("there is no user or no frequency: give at least one of each");
@@ -79,9 +98,13 @@ void goodputs_of(const py::list& schemes_,
         const auto group = field<std::size_t>(given, "group");
         require(group < levels_db.size() && levels_db[group].size() == weights.size(),
                 "a scheme has no noise levels", "give its group one for each weight");
-        schemes.push_back({ group, field<double>(given, "bits_per_symbol"), field<double>(given, "threshold_db"), field<double>(given, "width_db") });
+        schemes.push_back({ group,
+                            field<double>(given, "bits_per_symbol"),
+                            field<double>(given, "threshold_db"),
+                            field<double>(given, "width_db") });
     }
-    best_goodputs(schemes, levels_db, weights, margins_db.data(), margins_db.size(0), penalty, goodputs.data(), choices.data());
+    best_goodputs(
+        schemes, levels_db, weights, margins_db.data(), margins_db.size(0), penalty, goodputs.data(), choices.data());
 }
 
 } // namespace

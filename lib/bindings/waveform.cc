@@ -14,12 +14,19 @@ using buffers = std::vector<py::buffer>;
 
 void require_fit(bool holds) { require(holds, "the sizes do not fit each other", "take them all from one link"); }
 
-void clip_rows(const py::buffer& symbols_, const py::buffer& pulse_, int oversampling, int rounds, float drive, float aim, const py::buffer& out_)
+void clip_rows(const py::buffer& symbols_,
+               const py::buffer& pulse_,
+               int oversampling,
+               int rounds,
+               float drive,
+               float aim,
+               const py::buffer& out_)
 {
     const array<sample> symbols("symbols", symbols_, { any, any }), pulse("pulse", pulse_, { any, any });
     const array<sample> out("out", out_, { symbols.size(0), any }, true);
     const int count = symbols.size(1), samples = out.size(1);
-    require_fit(oversampling >= 1 && count <= pulse.size(1) && py::ssize_t(samples) * oversampling <= py::ssize_t(pulse.items()));
+    require_fit(oversampling >= 1 && count <= pulse.size(1) &&
+                py::ssize_t(samples) * oversampling <= py::ssize_t(pulse.items()));
     const clipping how{ pulse.data(), int(pulse.size(0)), int(pulse.size(1)), oversampling, rounds, drive, aim };
     for (py::ssize_t row = 0; row < symbols.size(0); ++row)
         clip_and_filter(how, symbols.data() + row * count, count, out.data() + row * samples, samples);

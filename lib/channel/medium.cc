@@ -58,7 +58,8 @@ class staged_medium final : public medium
 {
 public:
     staged_medium(const transmitter_settings& tx, const std::vector<receiver_settings>& rx, instruction_set isa)
-        : d_transmitter(tx), d_synthesiser(tx.synthesiser), d_receivers(rx.begin(), rx.end()), d_isa(isa), d_paths(inputs())
+        : d_transmitter(tx), d_synthesiser(tx.synthesiser), d_receivers(rx.begin(), rx.end()), d_isa(isa),
+          d_paths(inputs())
     {
     }
 
@@ -197,7 +198,9 @@ void staged_medium::receive(receiver_stages& rx, span arrived, int count, sample
 
 } // namespace
 
-std::unique_ptr<medium> medium::make(const transmitter_settings& tx, const std::vector<receiver_settings>& rx, instruction_set isa)
+std::unique_ptr<medium> medium::make(const transmitter_settings& tx,
+                                     const std::vector<receiver_settings>& rx,
+                                     instruction_set isa)
 {
     return std::make_unique<staged_medium>(tx, rx, isa);
 }

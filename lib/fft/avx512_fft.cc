@@ -62,7 +62,8 @@ FTN_ISAC_PART void butterfly(eight* x)
 {
     if constexpr (Size > 1) {
         constexpr int half = Size / 2;
-        constexpr float cosines[] = { 1, 0.92387953f, 0.70710678f, 0.38268343f, 0, -0.38268343f, -0.70710678f, -0.92387953f };
+        constexpr float cosines[] = { 1, 0.92387953f,  0.70710678f,  0.38268343f,
+                                      0, -0.38268343f, -0.70710678f, -0.92387953f };
         const eight by_j = eight{ -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1 } * float(Sign);
         eight even[half], odd[half];
 #pragma GCC unroll 8

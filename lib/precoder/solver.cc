@@ -72,7 +72,8 @@ public:
         if (regularises && !feasible)
             return clipped(least_budget, whole);
         found_block found = d_steps.result(feasible);
-        const bool keeps_size = d_regions.pinned && feasible && budget == whole && precise_budget(needed, budget) == budget;
+        const bool keeps_size =
+            d_regions.pinned && feasible && budget == whole && precise_budget(needed, budget) == budget;
         const double spent = d_owner.budget_needed(found.energies, found.peak);
         return scaled(std::move(found), for_radar && !keeps_size ? std::sqrt(whole / spent) : 1, least_budget);
     }
@@ -204,7 +205,8 @@ private:
         double step_size = d_capped ? constants::step_size_under_cap : constants::step_size;
         double clip = from_db(constants::descent_clip_db), best = infinity;
         d_steps.start_descent(budget, ridge, start_offset(), step_size);
-        for (int index = 0, stalls = 0; index < (focused ? d_schedule.most_focus_rounds : d_schedule.most_rounds); ++index) {
+        for (int index = 0, stalls = 0; index < (focused ? d_schedule.most_focus_rounds : d_schedule.most_rounds);
+             ++index) {
             const double cost = d_steps.descend(d_schedule.descent_rounds[std::min(index, last)], step_size, clip);
             const bool stalled = best * (1 - tolerance) < cost;
             if (cost > best || (d_capped && (stalled || cost == infinity)))
@@ -262,7 +264,8 @@ private:
             sent.margin_ratios.push_back(found.margin_ratios[user] * (d_margins[user] * factor));
         for (std::size_t user = 0; user < found.fitted_scales.size(); ++user) {
             sent.fitted_scales.push_back(found.fitted_scales[user] * d_margins[user] * factor);
-            sent.interference.push_back(found.interference[user] * power * square(d_owner.d_gains[user]) / d_owner.d_noise_vars[user]);
+            sent.interference.push_back(found.interference[user] * power * square(d_owner.d_gains[user]) /
+                                        d_owner.d_noise_vars[user]);
         }
         sent.peak = found.peak * power;
         sent.needed = needed * square(d_unit) / constants::safety;

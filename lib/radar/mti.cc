@@ -13,7 +13,8 @@ void mean_of(const std::vector<const complex*>& parts, std::ptrdiff_t count, com
     const double share = 1.0 / std::max<std::size_t>(parts.size(), 1);
     std::fill_n(out, count, 0.0);
     for (const complex* part : parts)
-        for_each_index(2 * count, [=, values = reinterpret_cast<const double*>(part)](auto i) { sums[i] += share * values[i]; });
+        for_each_index(2 * count,
+                       [=, values = reinterpret_cast<const double*>(part)](auto i) { sums[i] += share * values[i]; });
 }
 
 void subtract_mean(const std::vector<const complex*>& snapshots,
@@ -29,7 +30,9 @@ void subtract_mean(const std::vector<const complex*>& snapshots,
             const std::ptrdiff_t first = (pair + 1) * modes - kept_modes;
             const double* from = reinterpret_cast<const double*>(snapshot + first);
             const double* mean = reinterpret_cast<const double*>(removed + first);
-            for_each_index(2 * kept_modes, [=, to = parts_of(out)](auto i) { to[i] = static_cast<float>(scale * (from[i] - mean[i])); });
+            for_each_index(2 * kept_modes, [=, to = parts_of(out)](auto i) {
+                to[i] = static_cast<float>(scale * (from[i] - mean[i]));
+            });
         }
 }
 

@@ -26,7 +26,12 @@ public:
     }
 
     //! The same with `count` nulls, which leave at least this share of the energy.
-    void match(const filter_bank::beam y, float whole, const sample* overlaps, const float* nulls, int count, float least_share)
+    void match(const filter_bank::beam y,
+               float whole,
+               const sample* overlaps,
+               const float* nulls,
+               int count,
+               float least_share)
     {
         float *re = d_rows[0], *im = d_rows[1], *energy = d_rows[2], *out = power();
 #pragma omp simd

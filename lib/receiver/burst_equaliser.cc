@@ -92,7 +92,10 @@ samples taylor(const std::vector<samples>& slopes, int first, double offset, dou
 
 } // namespace
 
-burst_equaliser::burst_equaliser(const channel_estimator& estimator, std::vector<samples> training, double cfo, const reals& pulse)
+burst_equaliser::burst_equaliser(const channel_estimator& estimator,
+                                 std::vector<samples> training,
+                                 double cfo,
+                                 const reals& pulse)
     : d_sps(estimator.sps()), d_middle(estimator.block_samples() / 2.0), d_cfo(cfo)
 {
     const samples undo = wave(-cfo, -d_middle, estimator.block_samples());

@@ -73,7 +73,8 @@ void aligned_reports::prediction_errors(const double* bank, int filters, int ord
     }
 }
 
-std::optional<int> aligned_reports::score(const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const
+std::optional<int> aligned_reports::score(
+    const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const
 {
     constexpr double least_error = 1e-7;
     std::vector<double> errors(filters);
@@ -85,7 +86,8 @@ std::optional<int> aligned_reports::score(const double* bank, int filters, int o
     return static_cast<int>(std::min_element(scores, scores + filters) - scores);
 }
 
-double aligned_reports::combine(const double* weights, int order, double gain, complex* out_taps, complex* out_response) const
+double aligned_reports::combine(
+    const double* weights, int order, double gain, complex* out_taps, complex* out_response) const
 {
     const matrix& newest = d_responses.back();
     matrix change(newest.size());

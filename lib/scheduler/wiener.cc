@@ -36,7 +36,8 @@ void wiener_filters(const numbers& leads_s,
         for (int i = 0; i < size; ++i)
             for (int j = i + 1; j < width; ++j) {
                 const double angle = M_PI * hertz * (leads_s[i] - (j < size ? leads_s[j] : 0));
-                const double rho = model < dopplers_hz.size() ? ::j0(2 * angle) : std::exp(-std::min(angle * angle, 100.0));
+                const double rho =
+                    model < dopplers_hz.size() ? ::j0(2 * angle) : std::exp(-std::min(angle * angle, 100.0));
                 correlations[i * width + j] = rho;
                 if (j < size)
                     correlations[j * width + i] = rho;

@@ -170,7 +170,10 @@ inline walker walker_in(const std::string& text)
 
 //! Three numbers between colons, each in its range.
 template <class Record>
-std::optional<Record> three(const Kwargs& args, const std::string& key, const std::string& form, std::array<range, 3> allowed)
+std::optional<Record> three(const Kwargs& args,
+                            const std::string& key,
+                            const std::string& form,
+                            std::array<range, 3> allowed)
 {
     if (!args.count(key))
         return std::nullopt;
@@ -267,7 +270,8 @@ inline options parse(const Kwargs& args)
 
     if (args.count("walker"))
         given.person = walker_in(args.at("walker"));
-    given.seated = three<sitter>(args, "sitter", "RANGE:ANGLE:BREATHS_PER_MINUTE", { { { 0.5, 1e4 }, { -90, 90 }, { 0, 200 } } });
+    given.seated =
+        three<sitter>(args, "sitter", "RANGE:ANGLE:BREATHS_PER_MINUTE", { { { 0.5, 1e4 }, { -90, 90 }, { 0, 200 } } });
     given.around = three<walls>(args, "walls", "WIDTH:DEPTH:REFLECTION", { { { 1, 1e3 }, { 1, 1e3 }, { 0, 1 } } });
     given.gain_dbi = number(args, "gain_dbi", { -30, 60 }).value_or(given.gain_dbi);
     if (given.around && given.person)

@@ -10,7 +10,8 @@ namespace ftnsim {
 class radar_room : public room
 {
 public:
-    explicit radar_room(const options& given) : d_person(given.person), d_seated(given.seated), d_walls(given.around), d_antennas(from_db(2 * given.gain_dbi))
+    explicit radar_room(const options& given)
+        : d_person(given.person), d_seated(given.seated), d_walls(given.around), d_antennas(from_db(2 * given.gain_dbi))
     {
         std::mt19937 draws(1000 * given.seed);
         const double leakage_db =
@@ -102,10 +103,14 @@ private:
         if (!d_walls)
             return { place };
         const auto mirrored = std::conj(place);
-        return { place, d_walls->width - mirrored, -d_walls->width - mirrored, mirrored + std::complex(0.0, 2 * d_walls->depth) };
+        return { place,
+                 d_walls->width - mirrored,
+                 -d_walls->width - mirrored,
+                 mirrored + std::complex(0.0, 2 * d_walls->depth) };
     }
 
-    //! One path for each pair of ways. The parts share the first one's delays, since a body is far smaller than a range cell.
+    //! One path for each pair of ways. The parts share the first one's delays, since a body is far smaller than a range
+    //! cell.
     void add_body(const std::vector<scatterer>& parts, std::vector<path>& paths, const view& seen) const
     {
         const auto trunks = images(parts[0].place);

@@ -6,6 +6,7 @@
 
 #include "propagation.h"
 
+#include <deque>
 #include <list>
 #include <map>
 #include <memory>
@@ -190,7 +191,9 @@ private:
     void leave_antenna(span row, std::int64_t first, int count) const
     {
         constexpr float isolation = 0.01f;
-        const auto within = [&](double at) { return static_cast<int>(std::clamp<double>(std::round(at - first), 0, count)); };
+        const auto within = [&](double at) {
+            return static_cast<int>(std::clamp<double>(std::round(at - first), 0, count));
+        };
         for (const auto& [from, to] : d_own_bursts)
             scale(row + within(from), isolation, within(to) - within(from));
     }

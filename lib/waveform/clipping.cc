@@ -42,9 +42,10 @@ public:
         d_short.forward(symbols.data(), d_bins.data());
         const float norm = 1.0f / d_long.size();
         for (int at = 0; at < d_long.size(); at += d_how.size)
-            for_each_index(d_how.size, [=, bins = d_bins.data(), pulse = d_how.pulse + at, out = &d_images[at]](std::ptrdiff_t k) {
-                out[k] = bins[k] * pulse[k] * norm;
-            });
+            for_each_index(d_how.size,
+                           [=, bins = d_bins.data(), pulse = d_how.pulse + at, out = &d_images[at]](std::ptrdiff_t k) {
+                               out[k] = bins[k] * pulse[k] * norm;
+                           });
         d_long.inverse(d_images.data(), fine.data());
     }
 
@@ -54,9 +55,10 @@ public:
         std::fill(d_bins.begin(), d_bins.end(), sample{});
         const float norm = 1.0f / d_long.size();
         for (int at = 0; at < d_long.size(); at += d_how.size)
-            for_each_index(d_how.size, [=, bins = d_bins.data(), pulse = d_how.pulse + at, in = &d_images[at]](std::ptrdiff_t k) {
-                bins[k] += in[k] * std::conj(pulse[k]) * norm;
-            });
+            for_each_index(d_how.size,
+                           [=, bins = d_bins.data(), pulse = d_how.pulse + at, in = &d_images[at]](std::ptrdiff_t k) {
+                               bins[k] += in[k] * std::conj(pulse[k]) * norm;
+                           });
         d_short.inverse(d_bins.data(), symbols.data());
     }
 

@@ -27,7 +27,8 @@ void add_dots(const row (&x)[2], row r, int length, complex (&sums)[2][3])
                 const values late{ load_floats<width>(r.re + t + k), load_floats<width>(r.im + t + k) };
 #pragma GCC unroll 2
                 for (int i = 0; i < 2; ++i)
-                    add_conj_product(dots[i][k], { load_floats<width>(x[i].re + t), load_floats<width>(x[i].im + t) }, late);
+                    add_conj_product(
+                        dots[i][k], { load_floats<width>(x[i].re + t), load_floats<width>(x[i].im + t) }, late);
             }
 #pragma GCC unroll 6
         for (int n = 0; n < 6; ++n)

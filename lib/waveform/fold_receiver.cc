@@ -25,17 +25,11 @@ bool all_finite(const sample* samples, std::ptrdiff_t count)
     return sum_of<int>(2 * count, [parts = parts_of(samples)](auto i) { return parts[i] * 0 != 0; }) == 0;
 }
 
-fold_receiver::fold_receiver(std::vector<sample> filter, std::vector<float> gains, int block_samples, bool on_bins, instruction_set isa)
-    : symbols(static_cast<int>(gains.size())),
-      samples(block_samples),
-      d_isa(isa),
-      d_on_bins(on_bins),
-      d_filter(std::move(filter)),
-      d_gains(std::move(gains)),
-      d_long_dft(static_cast<int>(d_filter.size())),
-      d_short_dft(symbols),
-      d_time(d_filter.size()),
-      d_bins(d_filter.size())
+fold_receiver::fold_receiver(
+    std::vector<sample> filter, std::vector<float> gains, int block_samples, bool on_bins, instruction_set isa)
+    : symbols(static_cast<int>(gains.size())), samples(block_samples), d_isa(isa), d_on_bins(on_bins),
+      d_filter(std::move(filter)), d_gains(std::move(gains)), d_long_dft(static_cast<int>(d_filter.size())),
+      d_short_dft(symbols), d_time(d_filter.size()), d_bins(d_filter.size())
 {
 }
 

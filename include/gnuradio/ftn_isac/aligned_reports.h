@@ -38,7 +38,8 @@ public:
     //! The bank is (filters, order): real weights on the reports that end `back` before the newest.
     //! scores = forgetting scores + log(prediction error), for each filter. Returns the best filter;
     //! or none, with the scores as they were, if the first filter's error is over the limit.
-    std::optional<int> score(const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const;
+    std::optional<int> score(
+        const double* bank, int filters, int order, int back, double limit, double forgetting, double* scores) const;
 
     //! The last reports weighted, at the norm `gain` and the newest's sign. Returns the norm that
     //! the weights gave; where that is next to nothing, the newest report stands in.

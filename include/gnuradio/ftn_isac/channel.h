@@ -62,7 +62,9 @@ struct leg {
 class medium
 {
 public:
-    static std::unique_ptr<medium> make(const transmitter_settings&, const std::vector<receiver_settings>&, instruction_set);
+    static std::unique_ptr<medium> make(const transmitter_settings&,
+                                        const std::vector<receiver_settings>&,
+                                        instruction_set);
     virtual ~medium() = default;
 
     //! Other settings from the next sample on. The delays stay, and no sample or carrier phase is lost.

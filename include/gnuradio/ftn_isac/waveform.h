@@ -19,7 +19,8 @@ class fold_receiver
 {
 public:
     //! `filter` has sps aliases of each bin, and `gains` an entry for each decision sample.
-    fold_receiver(std::vector<sample> filter, std::vector<float> gains, int block_samples, bool on_bins, instruction_set isa);
+    fold_receiver(
+        std::vector<sample> filter, std::vector<float> gains, int block_samples, bool on_bins, instruction_set isa);
 
     //! From `samples` of a block to its `symbols` decision samples.
     void receive(const sample* block, sample* out);

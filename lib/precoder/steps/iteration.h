@@ -94,7 +94,8 @@ public:
 
     double regularise(int steps, const std::vector<double>& loadings) override
     {
-        require(d_loaded && steps > 0 && int(loadings.size()) == d_setup.users, "regularise needs load, steps and loadings");
+        require(d_loaded && steps > 0 && int(loadings.size()) == d_setup.users,
+                "regularise needs load, steps and loadings");
         double inverses = 0;
         for (const double loading : loadings)
             inverses += 1 / loading;
@@ -103,7 +104,8 @@ public:
         std::fill(d_a.begin(), d_a.end(), tile{});
         for (int user = 0; user < d_setup.users; ++user)
             for (int at = 0; at < 2 * d_setup.block_len; at += lanes) {
-                const floats heard = load_floats(d_regions.apex()[user] + at) * static_cast<float>(1 / (1 + loadings[user]));
+                const floats heard =
+                    load_floats(d_regions.apex()[user] + at) * static_cast<float>(1 / (1 + loadings[user]));
                 store_floats(heard * static_cast<float>(1 - ridge), d_b[user] + at);
                 store_floats(heard * static_cast<float>(1 + ridge), d_w[user] + at);
             }
@@ -112,10 +114,12 @@ public:
             energy_step(relax, left == 0);
             for (int user = 0; user < d_setup.users && left > 0; ++user) {
                 const auto share = static_cast<float>(ridge / (ridge + loadings[user]));
-                d_regions.project(user, relaxed_samples(relax), [=, b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
-                    store_floats(moved, b + at);
-                    store_floats(moved + 2 * share * (inside - moved), w + at);
-                });
+                d_regions.project(user,
+                                  relaxed_samples(relax),
+                                  [=, b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
+                                      store_floats(moved, b + at);
+                                      store_floats(moved + 2 * share * (inside - moved), w + at);
+                                  });
             }
         }
         d_best.z = d_trial.z;
@@ -240,7 +244,8 @@ public:
         if (white_share > 0) {
             draw_noise(offset);
             const double ratio = row_dot(sent.z, sent.z, 0, 1) / row_dot(d_a, d_a, 0, 1);
-            const auto own = static_cast<float>(std::sqrt(1 - white_share)), added = static_cast<float>(std::sqrt(white_share * ratio));
+            const auto own = static_cast<float>(std::sqrt(1 - white_share)),
+                       added = static_cast<float>(std::sqrt(white_share * ratio));
             for (std::size_t i = 0; i < d_a.size(); ++i)
                 sent.z[i] = sent.z[i] * own + d_a[i] * added;
             level_antennas(sent.z);
@@ -404,10 +409,11 @@ private:
     //! The samples' half: relax b, and reflect it for the next step.
     void advance_samples(float relax)
     {
-        d_regions.project(relaxed_samples(relax), [b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
-            store_floats(moved, b + at);
-            store_floats(2 * inside - moved, w + at);
-        });
+        d_regions.project(relaxed_samples(relax),
+                          [b = d_b[0], w = d_w[0]](int at, const floats& moved, const floats& inside) {
+                              store_floats(moved, b + at);
+                              store_floats(2 * inside - moved, w + at);
+                          });
     }
 
     //! Scale the multipliers, which are b's distance from the regions, and let w mirror b in them.

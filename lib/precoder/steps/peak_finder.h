@@ -167,7 +167,8 @@ private:
             const float *rows = d_powers.data(), *own = rows + phase * d_stride;
             const float* before = phase > 0 ? own - d_stride : rows + (d_sps - 1) * d_stride - 1;
             const float* after = phase + 1 < d_sps ? own + d_stride : rows + 1;
-            add_peaks(phase, marked([=](int at) { return (own[at] > std::max(least, after[at])) & (own[at] >= before[at]); }));
+            add_peaks(phase,
+                      marked([=](int at) { return (own[at] > std::max(least, after[at])) & (own[at] >= before[at]); }));
         }
     }
 

@@ -59,7 +59,9 @@ public:
     void loosen(const rows& samples)
     {
         project([y = samples[0]](int at) { return load_floats(y + at); },
-                [to = d_slack[0]](int at, const floats& given, const floats& inside) { store_floats(inside - given, to + at); });
+                [to = d_slack[0]](int at, const floats& given, const floats& inside) {
+                    store_floats(inside - given, to + at);
+                });
         d_loosened = true;
     }
     bool is_loosened() const { return d_loosened; }
@@ -113,7 +115,9 @@ public:
         const float *y = samples[0], *apex = d_apex[0], *outwards = d_outward[0];
         const int begin = user * d_stride;
         floats matches[2]{}, sizes[2]{}, pins{}; // over all parts, and over the pinned ones
-        const auto if_pinned = [=](int at, const floats& value) { return load_floats(outwards + at) == load_floats(apex + at) ? floats{} : value; };
+        const auto if_pinned = [=](int at, const floats& value) {
+            return load_floats(outwards + at) == load_floats(apex + at) ? floats{ } : value;
+        };
         for (int at = begin; at < begin + d_stride; at += lanes) {
             const floats tip = load_floats(apex + at), match = load_floats(y + at) * tip;
             matches[0] += match, matches[1] += if_pinned(at, match);

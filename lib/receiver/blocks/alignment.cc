@@ -125,7 +125,8 @@ aligned_frame align_blocks(const pilot_layout& layout, const piloted_frame& in, 
             break;
         const double *const time = &pilots.times[before], *const phase = &pilots.phases[before];
         const double turning = (phase[1] - phase[0]) / (time[1] - time[0]);
-        const samples undo = wave(-turning, first - layout.training_middle - time[0], size, in.gain * std::polar(1.0, -phase[0]));
+        const samples undo =
+            wave(-turning, first - layout.training_middle - time[0], size, in.gain * std::polar(1.0, -phase[0]));
         const samples block = product(pilots.at_line(first, size, in.known.delay), undo);
         std::copy(block.begin(), block.end(), out + std::ptrdiff_t(whole++) * size);
     }

@@ -53,9 +53,10 @@ public:
             const double room = (0.5 - (drift < 0 ? whole - shift : shift - whole)) / (std::abs(drift) + negligible);
             end = first + int(std::min<double>(room + 1, d_samples - first));
             d_runs.push_back({ first, end - first, int(whole) });
-            for_each_index(end - first, [to = &d_fractions[2 * first], from = float(shift - whole), by = float(drift)](auto n) {
-                to[2 * n] = to[2 * n + 1] = from + by * float(int(n));
-            });
+            for_each_index(end - first,
+                           [to = &d_fractions[2 * first], from = float(shift - whole), by = float(drift)](auto n) {
+                               to[2 * n] = to[2 * n + 1] = from + by * float(int(n));
+                           });
         }
         d_most_shift = std::abs(drift) * std::max(middle(), d_samples - middle());
         d_derotation = wave(-cfo, 0, d_samples + d_runs.back().shift - d_runs[0].shift + 2 * reach);
@@ -128,11 +129,16 @@ private:
                 const float t = fractions[n];
                 float sum = 0;
                 if constexpr (Degree == 4) {
-                    sum = 91.f / 192 * x[n] - 61.f / 180 * even(1) + 169.f / 1440 * even(2) - 1.f / 60 * even(3) + 7.f / 5760 * even(4);
-                    sum = t * (t * sum - 61.f / 180 * odd(1) + 169.f / 720 * odd(2) - 1.f / 20 * odd(3) + 7.f / 1440 * odd(4));
+                    sum = 91.f / 192 * x[n] - 61.f / 180 * even(1) + 169.f / 1440 * even(2) - 1.f / 60 * even(3) +
+                        7.f / 5760 * even(4);
+                    sum = t *
+                        (t * sum - 61.f / 180 * odd(1) + 169.f / 720 * odd(2) - 1.f / 20 * odd(3) +
+                         7.f / 1440 * odd(4));
                 }
                 if constexpr (Degree >= 2)
-                    sum = t * (sum - 205.f / 144 * x[n] + 0.8f * even(1) - 0.1f * even(2) + 4.f / 315 * even(3) - 1.f / 1120 * even(4));
+                    sum = t *
+                        (sum - 205.f / 144 * x[n] + 0.8f * even(1) - 0.1f * even(2) + 4.f / 315 * even(3) -
+                         1.f / 1120 * even(4));
                 to[n] = x[n] + t * (sum + 0.8f * odd(1) - 0.2f * odd(2) + 4.f / 105 * odd(3) - 1.f / 280 * odd(4));
             });
         for (int at = period; at < d_samples; at += period)

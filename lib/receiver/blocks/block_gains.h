@@ -58,11 +58,12 @@ inline gain_estimates block_gains(const numbers& pilots, const numbers& variance
     const double prior_variance = std::max(mean_chi_square - 1, 0.0) / quantile(precision, 0.5);
     gain_estimates out{ numbers(blocks), std::vector<bool>(blocks) };
     for (int b = 0; b < blocks; ++b) {
-        const double own_share =
-            chi_square[b] > squared(outlier_sigmas) ? 1 : prior_variance * precision[b] / (1 + prior_variance * precision[b]);
+        const double own_share = chi_square[b] > squared(outlier_sigmas)
+            ? 1
+            : prior_variance * precision[b] / (1 + prior_variance * precision[b]);
         out.gains[b] = trend[b] + own_share * (means[b] - trend[b]);
-        const bool unlikely =
-            window_sum(presence_llr, b, detection_pilots / count / 2) < 0 || presence_llr[b] < -squared(outlier_sigmas) / 2;
+        const bool unlikely = window_sum(presence_llr, b, detection_pilots / count / 2) < 0 ||
+            presence_llr[b] < -squared(outlier_sigmas) / 2;
         const bool absent = unlikely && means[b] * std::sqrt(precision[b]) < outlier_sigmas;
         const bool faint = squared(std::max(out.gains[b], 0.0)) * precision[b] / (2 * count) < least_sinr;
         out.lost[b] = absent || faint;

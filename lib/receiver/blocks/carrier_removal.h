@@ -190,14 +190,16 @@ private:
         }
         samples smooth(count), unexpected = means;
         for (int term = 0; term < kept; ++term)
-            for_each_index(count, [to = parts_of(smooth.data()), x = basis[term].data(), by = sample(terms[term])](auto n) {
-                to[2 * n] += by.real() * x[n];
-                to[2 * n + 1] += by.imag() * x[n];
-            });
+            for_each_index(count,
+                           [to = parts_of(smooth.data()), x = basis[term].data(), by = sample(terms[term])](auto n) {
+                               to[2 * n] += by.real() * x[n];
+                               to[2 * n + 1] += by.imag() * x[n];
+                           });
         add_scaled(centred, -1, smooth);
         for (sample& mean : unexpected)
             mean -= sample(expected);
-        if (energy(unexpected) - energy(centred) > cost * (kept + 1) && energy(smooth) <= most_growth * size * size * count)
+        if (energy(unexpected) - energy(centred) > cost * (kept + 1) &&
+            energy(smooth) <= most_growth * size * size * count)
             return { std::move(smooth), offset };
         return { samples(expected == complex(0) ? 0 : 1, sample(expected)), 0 };
     }
@@ -211,7 +213,9 @@ private:
             return basis;
         basis.clear();
         numbers now(count, 1 / std::sqrt(count)), before(count);
-        const auto coupling = [&](double k) { return k / 2 * std::sqrt((squared(count) - k * k) / std::abs(4 * k * k - 1)); };
+        const auto coupling = [&](double k) {
+            return k / 2 * std::sqrt((squared(count) - k * k) / std::abs(4 * k * k - 1));
+        };
         for (int degree = 0; degree <= std::min(most_terms - 1, count / 8); ++degree) {
             basis.emplace_back(now.begin(), now.end());
             const double down = coupling(degree), up = coupling(degree + 1);

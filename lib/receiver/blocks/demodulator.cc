@@ -45,7 +45,13 @@ public:
             out.gains[block] = fit->blocks.gains[block];
             // A short burst costs a block only its share of the symbols, so the mean is harmonic.
             out.noise_vars[block] = count / sum_of<float>(count, [x = d_variances.data()](auto n) { return 1 / x[n]; });
-            soft_bits(in.width, d_symbols.data(), d_variances.data(), count, float(out.gains[block]), float(d_tracker.jitter()), soft);
+            soft_bits(in.width,
+                      d_symbols.data(),
+                      d_variances.data(),
+                      count,
+                      float(out.gains[block]),
+                      float(d_tracker.jitter()),
+                      soft);
             descramble(soft, in.scrambler + block * bits, bits);
             out.entropy += total_entropy(soft, bits);
         }

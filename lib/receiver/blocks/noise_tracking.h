@@ -170,7 +170,8 @@ inline void short_bursts(const samples& beside, reals& out)
         each[count + n] = each[count - 1 - n];
     }
     out.resize(count);
-    for_each_index(length_of(fours), [x = padded.data(), to = fours.data()](auto n) { to[n] = x[n] + x[n + 1] + x[n + 2] + x[n + 3]; });
+    for_each_index(length_of(fours),
+                   [x = padded.data(), to = fours.data()](auto n) { to[n] = x[n] + x[n + 1] + x[n + 2] + x[n + 3]; });
     for_each_index(count, [x = fours.data(), to = out.data()](auto n) { to[n] = x[n] + x[n + 4] + x[n + 8] + x[n + 12]; });
     for (int n = 0; n < length_of(some); ++n)
         some[n] = out[n * half];

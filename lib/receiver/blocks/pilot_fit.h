@@ -72,7 +72,8 @@ inline phasors weighted(phasors values, const numbers& variances)
 }
 
 //! Pilots are `boost` times the size of the data's constellation, whose gain is found.
-inline pilot_fit fit_pilots(const filtered_pilots& pilots, const delay_tracker& line, const prior& known, double boost, noise_hmm& noise)
+inline pilot_fit fit_pilots(
+    const filtered_pilots& pilots, const delay_tracker& line, const prior& known, double boost, noise_hmm& noise)
 {
     const int count = length_of(pilots.values), per_row = pilots.per_row;
     pilot_fit fit{ delay_tracker(known.clock), pilots.cfo };

@@ -116,8 +116,14 @@ private:
 
     static float larger(float a, float b) { return a > b ? a : b; }
     double pilot_size(int block) const { return d_layout.pilot_boost * d_fit->blocks.gains[block]; }
-    double late_at(const row& at, double time) const { return d_fit->line.at(time) - at.delay - d_pilots.drift * (time - at.time); }
-    pilot_fit fit(const delay_tracker& line, const prior& known) { return fit_pilots(d_pilots, line, known, d_layout.pilot_boost, d_noise); }
+    double late_at(const row& at, double time) const
+    {
+        return d_fit->line.at(time) - at.delay - d_pilots.drift * (time - at.time);
+    }
+    pilot_fit fit(const delay_tracker& line, const prior& known)
+    {
+        return fit_pilots(d_pilots, line, known, d_layout.pilot_boost, d_noise);
+    }
 
     void begin_pass(block_filter& filter, double cfo, double drift)
     {
@@ -247,12 +253,14 @@ private:
     bool worth_another_pass() const
     {
         const double half = d_whole.middle() - d_whole.peak(0);
-        const double apart = std::hypot(d_fit->cfo - d_pilots.cfo, d_fit->line.slope() - d_pilots.drift) * d_whole.block_samples();
+        const double apart =
+            std::hypot(d_fit->cfo - d_pilots.cfo, d_fit->line.slope() - d_pilots.drift) * d_whole.block_samples();
         const int count = pilots_per_block();
         for (int block = 0; block < blocks(); ++block) {
             const row& at = d_rows[block];
             const double late = std::max(std::abs(late_at(at, at.time - half)), std::abs(late_at(at, at.time + half)));
-            const double noise = sum_of<double>(count, [x = &d_fit->variances[block * count]](auto n) { return x[n]; }) / count;
+            const double noise =
+                sum_of<double>(count, [x = &d_fit->variances[block * count]](auto n) { return x[n]; }) / count;
             const double left = (squared(late * late) / 3 + apart * apart / 4) * at.power;
             if (!d_fit->blocks.lost[block] && (left > tolerated * noise || late > near))
                 return true;

@@ -16,7 +16,8 @@ namespace gr::ftn_isac::receiver::blocks {
 //!     LLR = 2 distance gain across / (variance + 2 jitter along^2),
 //!
 //! where `distance` is that between neighbouring points, and `jitter` the phase noise's variance.
-inline void soft_bits(int width, const sample* symbols, const float* variances, int count, float gain, float jitter, float* out)
+inline void soft_bits(
+    int width, const sample* symbols, const float* variances, int count, float gain, float jitter, float* out)
 {
     constexpr float root_half = 0.70710678f, qam_step = 0.31622777f;
     // Twice the distance between two neighbouring points.
@@ -38,7 +39,8 @@ inline void soft_bits(int width, const sample* symbols, const float* variances, 
             const float re = x[2 * n], im = x[2 * n + 1];
             out[3 * n] = ratio(n, im, re);
             out[3 * n + 1] = ratio(n, re, im);
-            out[3 * n + 2] = ratio(n, (std::fabs(re) - std::fabs(im)) * root_half, (std::fabs(re) + std::fabs(im)) * root_half);
+            out[3 * n + 2] =
+                ratio(n, (std::fabs(re) - std::fabs(im)) * root_half, (std::fabs(re) + std::fabs(im)) * root_half);
         });
     else
         for_each_index(count, [=, inner_edge = 2 * qam_step * gain](auto n) {
@@ -65,7 +67,8 @@ inline double total_entropy(const float* soft, int count)
         const float given = std::fabs(soft[n]), size = given < certain ? given : certain, odds = decay(size);
         const float shared = odds / ((1 + odds) * (2 + odds)), z = shared * (1 + odds);
         const float square = z * z;
-        const float entropy = z * (2 + square * (2.f / 3 + square * (2.f / 5 + square * (2.f / 7)))) + size * shared * (2 + odds);
+        const float entropy =
+            z * (2 + square * (2.f / 3 + square * (2.f / 5 + square * (2.f / 7)))) + size * shared * (2 + odds);
         return entropy * (given < certain ? 1.f : 0.f);
     }) / std::log(2.0);
 }

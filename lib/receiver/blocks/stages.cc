@@ -14,7 +14,8 @@ samples without_carriers(const samples& rx, const interference& others)
     return out;
 }
 
-std::pair<samples, samples> filter_block(const filter_tables& tables, const samples& rx, double start, double cfo, double drift)
+std::pair<samples, samples> filter_block(
+    const filter_tables& tables, const samples& rx, double start, double cfo, double drift)
 {
     block_filter filter(tables);
     filter_outputs out;
@@ -29,7 +30,10 @@ std::pair<numbers, numbers> timing_errors(const phasors& errors, const phasors& 
     return { out.delays, out.weights };
 }
 
-std::pair<double, double> delay_tracker(sample_clock clock, const numbers& times, const numbers& delays, const numbers& weights)
+std::pair<double, double> delay_tracker(sample_clock clock,
+                                        const numbers& times,
+                                        const numbers& delays,
+                                        const numbers& weights)
 {
     blocks::delay_tracker line(clock);
     line.update(times.data(), delays.data(), weights.data(), length_of(times));
