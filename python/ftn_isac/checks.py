@@ -69,6 +69,15 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
+def sample_rate(value: Any) -> float:
+    """A radio's, in Hz."""
+    return hertz("sample_rate", value, 1e3, 1e11)
+
+
+def radio_frequency(value: Any) -> float:
+    return hertz("frequency", value, 1e3, 1e13)
+
+
 def hertz(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A frequency or a rate from low to high: a number, or text such as 5.8e9, 5.8G or 10 MS/s."""
     if isinstance(value, str):

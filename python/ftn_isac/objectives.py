@@ -13,6 +13,7 @@ from scipy import fft
 from . import checks
 from .arrays import ComplexArray
 from .link import Link, check_link
+from .phy.delay import occupied_band
 from .precoding.objective import Objective
 from .sensing.geometry import Geometry, check_geometry
 
@@ -120,7 +121,7 @@ def notch(link: Link, low: float, high: float) -> Objective:
     low, high = checks.number("low", low, -1, 1), checks.number("high", high, -1, 1)
     if high <= low:
         raise ValueError(f"a notch from {low:g} to {high:g} is empty: give `high` above `low`")
-    band = link.tau * (1 + link.rolloff) / link.sps
+    band = occupied_band(link)
 
     def objective(x: ComplexArray) -> Result:
         size = fft.next_fast_len(max(2 * x.shape[1], 1024))

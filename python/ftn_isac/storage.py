@@ -128,10 +128,10 @@ def decoded(raw: bytes) -> str:
     return raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_json(path: PathLike, limit: int = MAX_TEXT_BYTES) -> dict[str, Any]:
+def read_json(path: PathLike) -> dict[str, Any]:
     """A JSON object."""
     try:
-        table = json.loads(read_text(path, limit))
+        table = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(
             f"{path} is not JSON ({error}): is it the right file, and whole?"

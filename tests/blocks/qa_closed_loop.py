@@ -59,6 +59,12 @@ def test_each_user_gets_its_own_pdus():
     assert [list(map(pdu_bytes, messages)) for messages in got] == sent
 
 
+def test_a_queues_time_is_that_of_the_geometrys_rate():
+    block = ftn_isac.base_station(LINK, queue_s=0.05, geometry=ftn_isac.Geometry(sample_rate=1e6))
+    first, second = (block._sender.station.next_frame() for _ in range(2))
+    assert second.time_s - first.time_s == pytest.approx(first.samples.shape[1] / 1e6)
+
+
 def test_refusals_are_counted_and_a_finite_run_ends():
     flowgraph, station, users = closed_loop(queue_len=2, frames=6)
     for message in [to_pdu(bytes(9001)), pmt.intern("text"), *[to_pdu(b"good")] * 3]:

@@ -121,3 +121,12 @@ def test_a_dwell_of_one_frame_is_not_overwritten_by_the_closing_silence(tmp_path
     flags = ["--frames", 1, "--frame-blocks", 64, "--taps", 16, "--target", "30,18,10", "--maps"]
     (found,) = command_json("sense", *flags, tmp_path / "a.png")["targets"]
     assert found["range_m"] == pytest.approx(30, abs=1)
+
+
+def test_a_rooms_walls_may_be_named(tmp_path):
+    flags = "sense", "--frames", 2, "--taps", 8, "--target", "4,3,10", "--room"
+    named, numbered, bare = (
+        command_json(*flags, room, cwd=tmp_path)["detections"]
+        for room in ("6,10,Concrete", "6,10,0.4", "6,10,0.01")
+    )
+    assert named == numbered != bare

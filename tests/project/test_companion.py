@@ -81,10 +81,25 @@ def test_ports_follow_the_link(platform, key, values, inputs, outputs):
         ("mimo_channel", {}, {"source": "'tdl-a'"}, "the channel's"),
         ("base_station", {"preset": "paper"}, {}, "frames need the fold window"),
         ("ready_user", {}, {"feedback": "here"}, "address='here' is not allowed"),
+        ("ready_user", {}, {"feedback": ""}, "address='' is not allowed"),
     ],
 )
 def test_a_red_block_begins_with_the_cause(platform, key, link, values, words):
     assert placed(platform, f"ftn_isac_{key}", link, **values)[1].startswith(words)
+
+
+def test_the_ready_blocks_are_checked_for_an_uplink(platform):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples/ftn_isac_tun_station.grc"))
+    (station,) = (one for one in flowgraph.blocks if one.key == "ftn_isac_ready_base_station")
+    station.params["link"].set_value("ftn_isac.load_link('uplink_2x2_2users')")
+    station.params["feedback"].set_value("")
+    wires_of(flowgraph)
+    assert station.get_error_messages() == []
+    station.params["period"].set_value("0.25")
+    wires_of(flowgraph)
+    assert "set `period` to 0" in station.get_error_messages()[0]
+    link = {"uplink_share": 0.25}
+    assert placed(platform, "ftn_isac_ready_user", link, feedback="")[1] == ""
 
 
 @pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.name)

@@ -64,7 +64,7 @@ def test_a_walker_at_8_m_calibrates_a_radio_with_phase_steps(timing, wall, seed)
 def test_a_radar_takes_a_calibration_from_a_file_or_from_another_radar(tmp_path):
     chains, way = np.outer([1, 1j], [1, -1]), np.exp(1j * np.radians(70))
     room = Room([Walking(3 * way, 6 * way, lead_s=0.5)], 0, chains=chains)
-    list(room.dwells("bursts", 4, reference=(4.5, 20), calibration=tmp_path / "a.json"))
+    list(room.dwells("bursts", 4, reference=np.array([4.5, 20]), calibration=tmp_path / "a.json"))
     for given in (room.radar.calibration, tmp_path / "a.json"):
         room.people, room.chains = [SECOND], np.outer([1j, 1], [1, 1j])
         time_s, tracks = tracked(room.dwells("bursts", 2, calibration=given))[-1]

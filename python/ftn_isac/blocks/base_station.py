@@ -42,6 +42,7 @@ class base_station(StationBlock):
         focus_deg: The angles that get more power, in degrees from broadside.
         queue_s: Packets are refused while the first in their queue has waited this long, which
             keeps TCP from filling it. 0 is no limit. The module's own sources are never refused.
+            It is time on the air, at the sample rate of `geometry`, or else at 10 MS/s.
         **options: Passed to Station: `key`, `threads`, `life`, `focus_share`, and Precoder's.
 
     Messages: PDUs for user k on "packets<k>" (or on any, with "to_user" in their dictionary), the
@@ -83,6 +84,8 @@ class base_station(StationBlock):
         check_link(link)
         steering = Steering("ISAC Base Station", link, geometry)
         options = steering.with_focus(focus_deg, options)
+        if queue_s and geometry:
+            options.setdefault("sample_rate", geometry.sample_rate)
         station = Station(link, queue_len, max_age or usual_age(link), **options)
         super().__init__(_Sender(station, steering, queue_s, checks.integer("frames", frames)))
 

@@ -50,8 +50,7 @@ class burst_transmitter(Hierarchy):
 
     The counts are `bursts`, `clipped`, `missed_turns`, `late` and `underflows`. A burst's first
     sample also has the tag "ftn_lead_in", the zeros before its frame. One that is not timed has
-    "ftn_host_time", when it was handed over by `time.monotonic()`, in place of "tx_time". A
-    sounding frame has "ftn_sounding".
+    "ftn_host_time", when it was handed over by `time.monotonic()`, in place of "tx_time".
 
     A B210 switches its amplifier on with a burst's first sample, and how long that takes to settle
     has not been measured. So `lead_in` is 500 us, and 250 us in a ready base station's stream. 128

@@ -24,17 +24,17 @@ from ..sensing.geometry import Geometry, check_geometry
 from ..sensing.radar import MAX_FRAMES
 from .runtime.guard import GuardedBlock, warn_seldom
 from .runtime.lifetime import Hierarchy
-from .runtime.ports import Outbox, in_pieces, signature, widen_buffers
+from .runtime.ports import Outbox, in_pieces, signature, tags_on, widen_buffers
 from .wire.messages import BLOCKS_KEY, to_dict
 from .wire.time_tags import (
     DELAY_KEY,
     HOST_TIME,
     LEAD_IN_KEY,
     LENGTH_KEY,
-    RX_RATE,
-    RX_TIME,
     SOUNDING_KEY,
     TX_TIME,
+    radio_rate,
+    radio_stamps,
     sample_number,
     sample_time,
 )
@@ -127,7 +127,7 @@ class _Matcher(GuardedBlock):
         latency = np.nan if finder.latency is None else round(finder.latency, 2)
         return {
             **counts,
-            "skipped": self._gate.skipped + self._dropped,
+            "skipped": self._gate.skipped + -(-self._dropped // self._dwell[0]),
             "overflows": overflows,
             "delay": latency,
         }
@@ -213,16 +213,9 @@ class _Matcher(GuardedBlock):
         rows = [row[:count] for row in rows]
         if self.meter:
             self.meter.add(rows)
-        origin, tags = self.nitems_read(first), self.get_tags_in_window(first, 0, count)
-        for tag in tags:
-            if pmt.eq(tag.key, RX_RATE):
-                stream.set_rate(pmt.to_double(tag.value))
-        stamps = {
-            tag.offset - origin: sample_number(tag.value, stream.rate)
-            for tag in tags
-            if pmt.eq(tag.key, RX_TIME)
-        }
-        pairs = stream.hear(rows, stamps)
+        if (rate := radio_rate(tags := tags_on(self, first, count))) is not None:
+            stream.set_rate(rate)
+        pairs = stream.hear(rows, radio_stamps(tags, stream.rate))
         for port in range(len(rows)):
             self.consume(first + port, count)
         if times := stream.read_clocks():

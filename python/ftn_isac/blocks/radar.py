@@ -16,7 +16,7 @@ from ..arrays import ComplexArray
 from ..formats.calibration_file import CalibrationStore
 from ..formats.recorder import Recorder
 from ..link import Link, check_link
-from ..sensing.calibrated_radar import CalibratedRadar
+from ..sensing.calibrated_radar import CalibratedRadar, checked_reference
 from ..sensing.calibration.chain_gains import Calibration
 from ..sensing.geometry import Geometry, check_geometry
 from ..sensing.radar import RadarMaps
@@ -88,15 +88,16 @@ class radar(Stage):
     ) -> None:
         check_link(link)
         check_geometry(geometry)
+        reference = checked_reference(reference)
         self._store = store = CalibrationStore(link, geometry, calibration, bool(reference), device)
         if store.path:  # A replay gives a table.
             claim = claims.claim_output if reference else claims.claim_input
             claim(store.path, "the calibration", self)
-        self._radar = CalibratedRadar(link, geometry, reference or None, store.stored, **options)
+        self._radar = CalibratedRadar(link, geometry, reference, store.stored, **options)
         self._recorder = None
         if record:
             used = {name: getattr(self._radar, name) for name in SETTINGS}
-            used |= {"reference": reference or None, "calibration": store.table, "device": device}
+            used |= {"reference": reference, "calibration": store.table, "device": device}
             facts = {"geometry": asdict(geometry), "radar": used}
             self._recorder = Recorder(record, link, "radar", link.n_tx + link.n_rx, **facts)
         sides = [Ports(n, np.complex64, self._radar.frame.samples) for n in (link.n_tx, link.n_rx)]

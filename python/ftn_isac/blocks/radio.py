@@ -2,37 +2,25 @@
 
 from __future__ import annotations
 
-import re
-import threading
-from functools import partial
-from typing import Any
-
 import numpy as np
-import pmt
 from gnuradio import gr, pdu
 
 from .. import checks
 from ..hardware import device_setup
 from ..hardware.converter import Tuning, gain_of
-from ..hardware.devices import LENGTH_TAG, Chains, UhdChains
-from ..hardware.gains import Gains, StuckGainError
+from ..hardware.devices import LENGTH_TAG
+from ..hardware.gains import Gains
 from ..hardware.waiting_clock import host_clock
-from ..hardware.watchdog import Watchdog
-from .runtime.background import Background
-from .runtime.guard import GuardedBlock, log
-from .runtime.keyboard import typed_lines
+from .parts.radio_control import RadioControl
 from .runtime.lifetime import Hierarchy
 from .runtime.ports import signature, widen_buffers
-from .wire.messages import field, to_dict
 
 MOST_CHANNELS = 32
 RESERVE = 1 << 22
 """Samples, of all channels together, that can wait while a frame is decoded."""
 READ_S, RECEIVE_TIMEOUT_S = 0.002, 0.1
-WATCH_EVERY_S = 0.02
 BURST_BUFFER = 1 << 18
 """Samples that hold a few of a user's longest bursts."""
-TYPED = re.compile(r"(rx|tx)\s*(-?\d+\.?\d*)")
 
 
 class radio(Hierarchy):
@@ -107,8 +95,8 @@ class radio(Hierarchy):
         n_tx = checks.integer("n_tx", n_tx, 0, MOST_CHANNELS)
         if transmits := n_tx or bool(bursts):
             counts["tx"], gains["tx"] = int(transmits), Tuning(frequency, tx_gain).gain
-        hertz = checks.hertz("frequency", frequency, 1e3, 1e13)
-        rate = checks.hertz("sample_rate", sample_rate, 1e3, 1e11)
+        hertz = checks.radio_frequency(frequency)
+        rate = checks.sample_rate(sample_rate)
         offset = None if lo_offset in (None, "") else checks.hertz("lo_offset", lo_offset)
         antennas = {"rx": rx_antenna, "tx": tx_antenna}
         sides = device_setup.open_sides(driver, device, counts, rate)
@@ -117,7 +105,7 @@ class radio(Hierarchy):
         ins, outs = (signature([np.complex64] * n) for n in (n_tx, counts["rx"]))
         super().__init__("ISAC Radio", ins, outs)
         self.source, self.sink = sides["rx"].block, sides["tx"].block if transmits else None
-        self._gains = _GainControl(Gains(sides, gains), keyboard, sides["rx"])
+        self._gains = RadioControl(Gains(sides, gains), keyboard, sides["rx"])
         widen_buffers(self.source, counts["rx"], RESERVE // counts["rx"])
         if not driver and host_clock().is_real:  # Or gr-uhd makes a call for each packet.
             self.source.set_recv_timeout(RECEIVE_TIMEOUT_S, False)
@@ -166,90 +154,3 @@ def _check_bursts(n_tx: int, driver: str, rx_antenna: str) -> None:
         raise ValueError(
             "a burst would take the antenna TX/RX away before the frame's end: receive on RX2"
         )
-
-
-class _GainControl(GuardedBlock):
-    """Takes gains from calls, messages and the keyboard, publishes the settings, and watches a
-    USRP's source.
-    """
-
-    def __init__(self, gains: Gains, keyboard: bool, receiver: Chains) -> None:
-        super().__init__("ISAC Radio", None, None)
-        self._gains, self._lock = gains, threading.Lock()
-        self._typed, self._keyboard = keyboard, Background()
-        self._receiver, self._watch = receiver, Background()
-        self.listen("command", self._on_command)
-        self.listen("unsent", self._on_unsent)
-        self.listen("streaming", self._on_streaming)
-        self._send, self._started = self.publisher("settings"), self.publisher("started")
-        self.publisher("silent")
-
-    def reset(self) -> None:
-        self._started(pmt.PMT_T)  # No message is handled until every block has started.
-        if self._typed:
-            self._keyboard.start(self._read_keyboard)
-
-    def stop(self) -> bool:
-        self._keyboard.stop()
-        self._watch.stop()
-        return super().stop()
-
-    def change(self, key: str, gain: Any) -> None:
-        with self._lock:
-            try:
-                self._gains.change(key, gain)
-            except StuckGainError as error:
-                self.fail(error)
-                raise ValueError(str(error)) from error
-            finally:
-                self._send(self._settings)
-
-    def _settings(self) -> Any:
-        return to_dict(source="Radio", keyboard=self._typed, **self._gains.settings())
-
-    def _on_unsent(self, _: Any) -> None:
-        raise ValueError("a burst came, and it does not transmit: set `bursts` and a transmit gain")
-
-    def _on_streaming(self, _: Any) -> None:
-        with self._lock:
-            self._gains.renew()
-            self._send(self._settings)
-        if isinstance(self._receiver, UhdChains):
-            self._watch.start(partial(self._watch_reception, self._receiver))
-
-    def _watch_reception(self, receiver: UhdChains) -> None:
-        try:
-            watchdog = Watchdog(receiver, host_clock().longest_silence_s)
-            while not self._watch.stopping.wait(WATCH_EVERY_S):
-                watchdog.check()
-        except RuntimeError as error:
-            self.fail(error)
-
-    def _read_keyboard(self) -> None:
-        for line in typed_lines(self._keyboard.stopping):
-            self._on_line(line)
-
-    def _on_command(self, message: Any) -> None:
-        if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):  # From a Message Edit Box.
-            message = pmt.dict_add(pmt.make_dict(), pmt.car(message), pmt.cdr(message))
-        try:
-            asked = {key: field(message, f"{key}_gain") for key in ("rx", "tx")}
-        except (ValueError, TypeError, RuntimeError):
-            asked = {}
-        if not (asked := {key: gain for key, gain in asked.items() if gain is not None}):
-            log.warning("ISAC Radio: a command has no gain: send a dictionary of rx_gain, tx_gain")
-        for key, gain in asked.items():
-            self._obey(key, gain)
-
-    def _on_line(self, line: str) -> None:
-        if typed := TYPED.fullmatch(line.strip().lower()):
-            self._obey(typed[1], typed[2])
-        elif line.strip():
-            forms = " or ".join(f"{key} {gain:g}" for key, gain in self._gains.now.items())
-            log.warning("ISAC Radio: %r is no gain: type one in dB, like %s", line[:40], forms)
-
-    def _obey(self, key: str, gain: Any) -> None:
-        try:
-            self.change(key, gain)
-        except (ValueError, RuntimeError) as error:
-            log.warning("ISAC Radio: the gain stays as it is, since %s", error)

@@ -13,6 +13,7 @@ from ..hardware.converter import Tuning
 from ..hardware.waiting_clock import host_clock
 from ..link import Link, check_link
 from ..phy.frame import frame_of
+from ..sensing.calibrated_radar import checked_reference
 from ..sensing.geometry import Geometry
 from ..sensing.radar import BLOCKS_PER_SNAPSHOT
 from ..storage import PathLike
@@ -20,7 +21,7 @@ from .echo_matcher import RESERVE_S, echo_matcher
 from .file_sender import file_sender
 from .packet_source import packet_source
 from .parts.burst_station import BurstStation
-from .parts.feedback import ADDRESS
+from .parts.feedback import ADDRESS, is_networked
 from .parts.monitor import StationMonitor
 from .parts.uplink_gate import UplinkGate
 from .radar import radar
@@ -72,6 +73,9 @@ class ready_base_station(Hierarchy):
     The automatic lead of a stream is from 1.5 to 12 ms, and that of a period from 5 to 160 ms. It
     grows after a late burst, and slowly shrinks again.
 
+    Its bursts are tagged as an ISAC Burst Transmitter's are, and a sounding also has
+    "ftn_sounding".
+
     Attributes:
         station, echoes, radar, tracker, reports: The blocks inside. With no `feedback`, the last is
             None.
@@ -102,6 +106,7 @@ class ready_base_station(Hierarchy):
         **options: Any,
     ) -> None:
         check_link(link)
+        reference = checked_reference(_place(reference))
         if follow and not (reference or calibration):
             raise ValueError(
                 "`follow` needs the chains' phases to aim by: give a `reference` or a `calibration`"
@@ -113,7 +118,7 @@ class ready_base_station(Hierarchy):
         echoes = echo_matcher(link, geometry, latency_s, frames=frames, rest=rest)
         files = [file_sender(link, user, file) for user in range(link.n_users)] if file else []
         sources = files or ([packet_source(link)] if random_packets else [])
-        networked = feedback or not link.uplink_share
+        networked = is_networked(link, feedback)
         reports = report_receiver(feedback, authenticated=bool(key)) if networked else None
         sensor = radar(  # Last, so that a bad argument is refused before a recording is begun.
             link,
@@ -123,7 +128,7 @@ class ready_base_station(Hierarchy):
             snapshot_blocks=_snapshot_blocks(former),
             own_process=former.streams and host_clock().is_real,
             remove_static=remove_static,
-            reference=_place(reference),
+            reference=reference,
             calibration=calibration,
             device=_gains_text(tuning.gain, rx_gain),
             record=record,

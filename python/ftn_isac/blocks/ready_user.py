@@ -10,7 +10,7 @@ from .. import checks, claims
 from ..link import Link, check_link
 from ..storage import PathLike
 from .file_receiver import file_receiver
-from .parts.feedback import ADDRESS
+from .parts.feedback import ADDRESS, is_networked
 from .parts.monitor import UserMonitor
 from .parts.user_outlet import UserOutlet
 from .report_sender import report_sender
@@ -58,10 +58,10 @@ class ready_user(Hierarchy):
         file: PathLike | None = None,
         record: PathLike | None = None,
     ) -> None:
-        rate = checks.hertz("sample_rate", sample_rate, 1e3, 1e11)
+        rate = checks.sample_rate(sample_rate)
         saver = file_receiver(file, end=True) if file else None
         check_link(link)
-        networked = feedback or not link.uplink_share
+        networked = is_networked(link, feedback)
         reports = report_sender(feedback, authenticated=bool(key)) if networked else None
         inner = receiver(link, user, record, key)
         super().__init__("ISAC Ready User", signature([np.complex64]), signature([]))

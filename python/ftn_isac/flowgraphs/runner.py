@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 
 from gnuradio import gr
 
 from ..blocks.runtime.guard import any_block_failed, raise_block_error
 from ..progress import progress_bar
+
+
+def cpu_seconds_of(flowgraph: gr.top_block) -> float:
+    """Run it to its end; the CPU time of all its threads."""
+    began = time.process_time()
+    flowgraph.run()
+    return time.process_time() - began
 
 
 def run_flowgraph(

@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 from gnuradio import blocks, digital, gr
 
 from ..arrays import ComplexArray
+from .runner import cpu_seconds_of
 
 EXAMPLE_PACKET_BYTES, LONG_PACKET_BYTES = 96, 500
 """The length in GNU Radio's own examples, and about the most that its default buffers allow."""
 KEY = "packet_len"
-
-
-def cpu_seconds_of(flowgraph: gr.top_block) -> float:
-    """Run it to its end; the CPU time of all its threads."""
-    began = time.process_time()
-    flowgraph.run()
-    return time.process_time() - began
 
 
 def ofdm_transmit(payload: bytes, packet_bytes: int) -> tuple[ComplexArray, float]:

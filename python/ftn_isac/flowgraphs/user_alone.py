@@ -8,7 +8,7 @@ from ..arrays import ComplexArray
 from ..blocks.runtime.guard import raise_block_error
 from ..blocks.user import user
 from ..link import Link
-from .stock_ofdm import cpu_seconds_of
+from .runner import cpu_seconds_of
 
 
 def run_user_alone(link: Link, samples: ComplexArray) -> tuple[int, float]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..phy.header import MAX_AGE, NUMBERS
+from ..phy.frame_log import FrameLog
+from ..phy.header import NUMBERS
 from .burst_former import BurstFormer
 from .clocks import HostClock
 
@@ -35,7 +36,7 @@ class BurstGrid:
         self._period_s = former.period / former.rate
         self._turns_per_burst = 1
         self._turn: int | None = None
-        self._turn_of_frame: dict[int, int] = {}
+        self._turn_of_frame = FrameLog[int]()
         former.restart(clock.now())
         clock.note_start()
 
@@ -75,11 +76,9 @@ class BurstGrid:
     def report_ages_ms(self, number: int, ages: Sequence[int]) -> list[float]:
         """Of the frame that took the last turn, from its number and its reports' ages in frames."""
         assert self._turn is not None
-        turns = self._turn_of_frame
-        sounded = [turns.get((number - age) % NUMBERS, math.nan) for age in ages]
-        turns[number] = self._turn
-        if len(turns) > MAX_AGE:
-            del turns[next(iter(turns))]
+        turns = (self._turn_of_frame.get((number - age) % NUMBERS) for age in ages)
+        sounded = [math.nan if turn is None else turn for turn in turns]
+        self._turn_of_frame.note(number, self._turn)
         return [round(1e3 * (self._turn - turn) * self._period_s, 1) for turn in sounded]
 
     def _earliest(self, after_s: float = 0.0) -> int:

@@ -36,7 +36,7 @@ class Tuning:
                     "(in the examples, --freq and --tx-gain) to a band and a power that you are "
                     "permitted to use"
                 )
-        object.__setattr__(self, "frequency", checks.hertz("frequency", self.frequency, 1e3, 1e13))
+        object.__setattr__(self, "frequency", checks.radio_frequency(self.frequency))
         object.__setattr__(self, "gain", gain_of("gain", self.gain))
 
 

@@ -12,7 +12,7 @@ from .. import checks
 from ..arrays import ComplexArray, RealArray
 from ..formats.calibration_file import CalibrationStore
 from ..link import Link, check_link
-from ..sensing.calibrated_radar import CalibratedRadar
+from ..sensing.calibrated_radar import CalibratedRadar, checked_reference
 from ..sensing.calibration.chain_gains import Calibration
 from ..sensing.detection.detector import Detection
 from ..sensing.geometry import Geometry, check_geometry
@@ -83,6 +83,7 @@ class Radar:
     ) -> None:
         check_link(link)
         check_geometry(geometry)
+        reference = checked_reference(reference)
         self._store = CalibrationStore(link, geometry, calibration, bool(reference))
         self._sensor = CalibratedRadar(
             link,

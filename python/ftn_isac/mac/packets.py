@@ -9,7 +9,7 @@ and the same code has to run without GNU Radio.
 
 from __future__ import annotations
 
-import zlib
+from ..phy.coding.crc import CRC_BYTES, crc_holds, with_crc
 
 MAX_PACKET = 9000
 """A jumbo Ethernet frame's payload."""
@@ -19,14 +19,10 @@ LONGEST_STUFFED = MAX_PACKET + MAX_PACKET // LONGEST_RUN + 16
 """With room for a packet's number and CRC."""
 
 
-def _checksum(packet: bytes) -> bytes:
-    return zlib.crc32(packet).to_bytes(4, "big")
-
-
 def stuff(packet: bytes) -> bytes:
     """The packet and its CRC, stuffed, with the zero that ends it."""
     out = bytearray()
-    for run in (packet + _checksum(packet)).split(b"\0"):
+    for run in with_crc(packet).split(b"\0"):
         while len(run) >= LONGEST_RUN:
             out += b"\xff" + run[:LONGEST_RUN]
             run = run[LONGEST_RUN:]
@@ -44,10 +40,8 @@ def unstuff(stuffed: bytes) -> bytes | None:
         if code != 0xFF:
             runs.append(b"\0")
         at += code
-    out = b"".join(runs)
-    packet, checksum = out[:-5], out[-5:-1]
-    whole = at == size <= LONGEST_STUFFED
-    return packet if whole and checksum == _checksum(packet) else None
+    raw = b"".join(runs)[:-1]
+    return raw[:-CRC_BYTES] if at == size <= LONGEST_STUFFED and crc_holds(raw) else None
 
 
 class PacketReader:

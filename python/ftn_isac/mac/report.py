@@ -13,7 +13,6 @@ import hashlib
 import hmac
 import math
 import struct
-import zlib
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import ComplexArray
+from ..phy.coding.crc import CRC_BYTES, crc_holds, with_crc
 from ..phy.frame import Frame
 from .link_quality import Quality
 from .stream import MAX_RANGES, OFFSETS, WINDOW, Acknowledgement
@@ -104,7 +104,7 @@ class CsiReport:
             body += channel + (self._state_2(tagged) if self.version == 2 else b"")
         if key and challenge is not None:
             body += tag_of(key, challenge, body)
-        return body + struct.pack(">I", zlib.crc32(body))
+        return with_crc(body)
 
     def _sections(self, channel: bytes, tagged: bool) -> bytes:
         """They end where the tag's own bytes would begin."""
@@ -132,9 +132,9 @@ class CsiReport:
             raise ValueError(
                 f"it has version {version}, not {VERSION}: use one release at both ends"
             )
-        if struct.pack(">I", zlib.crc32(raw[:-4])) != raw[-4:]:
+        if not crc_holds(raw):
             raise ValueError("its CRC is wrong: check the feedback path")
-        link, body = frame.data, raw[HEAD.size : -4]
+        link, body = frame.data, raw[HEAD.size : -CRC_BYTES]
         shape = link.n_tx, link.n_taps * link.sps
         size = CHANNEL.size + 8 * math.prod(shape)
         try:

@@ -6,7 +6,6 @@ A segment is what arrives or fails as a whole.
 from __future__ import annotations
 
 import itertools
-import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -15,6 +14,7 @@ import numpy as np
 
 from ..arrays import RealArray
 from ..link import Link, Modulation
+from ..phy.coding.crc import CRC_BYTES, crc_holds, with_crc
 from ..phy.coding.frame_coder import coding_of
 from ..phy.header import BACK_OFF_STEP_DB
 from ..phy.mcs import Mcs
@@ -23,8 +23,8 @@ from .stream import OFFSETS, Chunk
 
 CODEWORDS = 4
 """In a segment. Those of one frame mostly fail together, so fewer would only add headers."""
-HEAD, CHUNK_HEAD, CRC = 4, 5, 4
-OVERHEAD = HEAD + CHUNK_HEAD + CRC
+HEAD, CHUNK_HEAD = 4, 5
+OVERHEAD = HEAD + CHUNK_HEAD + CRC_BYTES
 CONTROL = 2**15
 """Added to a chunk's length, it marks a control element, which is no part of the stream."""
 
@@ -62,14 +62,14 @@ class Segment(NamedTuple):
             parts += [kind.to_bytes(3, "big"), (CONTROL + len(data)).to_bytes(2, "big"), data]
         for offset, data in self.chunks:
             parts += [offset.to_bytes(3, "big"), len(data).to_bytes(2, "big"), data]
-        body = b"".join(parts).ljust(size - CRC, b"\0")
-        return body + zlib.crc32(body).to_bytes(CRC, "big")
+        body = b"".join(parts).ljust(size - CRC_BYTES, b"\0")
+        return with_crc(body)
 
     @classmethod
     def from_bytes(cls, raw: bytes) -> Segment | None:
         """None if it is damaged."""
-        body = raw[:-CRC]
-        if len(body) < HEAD or zlib.crc32(body).to_bytes(CRC, "big") != raw[-CRC:]:
+        body = raw[:-CRC_BYTES]
+        if len(body) < HEAD or not crc_holds(raw):
             return None
         chunks: list[Chunk] = []
         controls: list[Chunk] = []
@@ -87,7 +87,7 @@ class Segment(NamedTuple):
     ) -> Segment:
         """One of this size for this frame, with as much of the stream as fits."""
         segment = cls(arq.base, back_off_db, [], controls)
-        room = size - HEAD - CRC - sum(CHUNK_HEAD + len(one.data) for one in controls)
+        room = size - HEAD - CRC_BYTES - sum(CHUNK_HEAD + len(one.data) for one in controls)
         while room > CHUNK_HEAD and (chunk := arq.take(room - CHUNK_HEAD, frame)):
             segment.chunks.append(chunk)
             room -= CHUNK_HEAD + len(chunk.data)

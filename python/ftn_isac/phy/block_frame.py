@@ -12,12 +12,10 @@ from ..arrays import ComplexArray
 from ..link import Link, check_all_at_once, check_link, folding
 from .clipping import backed_off
 from .frame import SHORTEST_BLOCK, frame_of, from_bins, sounding
-from .header import Header
+from .header import PLAIN_BLOCKS, Header
 from .peaks import peak_cap
 from .transmitter import assemble
 
-PLAIN_BLOCKS = 4
-"""The type of the header's extension which says that such blocks follow."""
 BLOCK_NUMBERS = 2**16
 """Blocks are numbered modulo this."""
 PILOT_EVERY = 512

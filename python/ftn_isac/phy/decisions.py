@@ -11,10 +11,8 @@ from scipy import special
 from ..arrays import ComplexArray, RealArray
 from ..link import Modulation
 from .labelling import Labelling
-from .modulation import QAM_STEP
+from .modulation import MARGINS, QAM_STEP
 
-MARGINS = {"bpsk": 1.0, "qpsk": 0.5**0.5, "8psk": float(np.sin(np.pi / 8)), "16qam": QAM_STEP}
-"""From a point of unit mean power to its nearest decision boundary."""
 DEVIATION = 0.5**0.5
 """Of the noise in each part."""
 GRID_ROUNDS, SAME_GRID = 4, 4.0

@@ -23,7 +23,6 @@ from __future__ import annotations
 
 import binascii
 import struct
-import zlib
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, get_args
@@ -32,6 +31,7 @@ import numpy as np
 
 from ..arrays import BitArray
 from ..link import CodeRate, Link, Modulation
+from .coding.crc import crc_holds
 from .mcs import Mcs
 
 NUMBERS = 2**16
@@ -69,6 +69,8 @@ class Extension(IntEnum):
 
 OTHER_BLOCKS = range(4, 8)
 """Extensions of these types say that the blocks are not the closed loop's."""
+PLAIN_BLOCKS, UPLINK_SLOTS = 4, 8
+"""The types among a header's `other_extensions`: a Framer's blocks, and the uplink's slots."""
 
 
 class Format(NamedTuple):
@@ -212,7 +214,7 @@ class Header:
     def from_version_1(cls, link: Link, raw: bytes) -> Header | None:
         """None if the header is damaged; ValueError if it is whole but for another link."""
         users = link.n_users
-        if len(raw) != 7 + 2 * users or struct.pack(">I", zlib.crc32(raw[:-4])) != raw[-4:]:
+        if len(raw) != 7 + 2 * users or not crc_holds(raw):
             return None
         kind, number = struct.unpack_from(">BH", raw)
         if kind != 1 << 4 | get_args(Modulation).index(link.modulation):

@@ -13,6 +13,8 @@ from ..link import Link, Modulation
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
 QAM_STEP = 1 / np.sqrt(10)
 """Half the distance between neighbours of 16QAM."""
+MARGINS = {"bpsk": 1.0, "qpsk": 0.5**0.5, "8psk": float(np.sin(np.pi / 8)), "16qam": QAM_STEP}
+"""From a point of unit mean power to its nearest decision boundary."""
 
 
 @cache

@@ -23,17 +23,15 @@ def symbols_spanned(link: Link, samples: int) -> int:
     return -(-samples // link.sps)
 
 
-def per_sample(link: Link, taps: ArrayLike, tap_spacing: str, radar: bool = False) -> ComplexArray:
-    """The users' channel (or the radar's), checked against the link, with one tap per sample."""
+def per_sample(link: Link, taps: ArrayLike, tap_spacing: str) -> ComplexArray:
+    """The users' channel, checked against the link, with one tap per sample."""
     step = tap_step(link, tap_spacing)
-    rows, room = ("n_rx", "radar_taps") if radar else ("n_users", "n_taps")
-    axes = {rows: getattr(link, rows), "n_tx": link.n_tx, "taps": None}
-    given = checks.samples("the channel", taps, **axes)
+    given = checks.samples("the channel", taps, n_users=link.n_users, n_tx=link.n_tx, taps=None)
     length = (given.shape[2] - 1) * step + 1
-    if (symbols := symbols_spanned(link, length)) > getattr(link, room):
+    if (symbols := symbols_spanned(link, length)) > link.n_taps:
         raise ValueError(
             f"the channel's {given.shape[2]} taps span {symbols} symbols but the link has "
-            f"{room}={getattr(link, room)}: use `{room}={symbols}`"
+            f"n_taps={link.n_taps}: use `n_taps={symbols}`"
         )
     return spread_taps(given, step)
 

@@ -19,19 +19,13 @@ def _edges(centres: RealArray) -> RealArray:
     return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
 
 
-def draw_maps(figure: Any, maps: RadarMaps, max_range: float = 0, max_speed: float = 0) -> None:
-    """Both maps on an empty figure. A limit of 0 shows the whole axis."""
+def draw_maps(figure: Any, maps: RadarMaps) -> None:
+    """Both maps on an empty figure."""
     both, count = figure.subplots(1, 2, sharey=True), len(maps.detections)
     figure.suptitle(f"{count} target{'s' * (count != 1)} at {maps.time_s:.3f} s", fontsize=10)
     top = max(float(maps.range_doppler.max()), FLOOR_DB + 20)
     panels = [
-        (
-            "Range-Doppler",
-            "velocity (m/s)",
-            maps.velocities,
-            maps.range_doppler,
-            "velocity_mps",
-        ),
+        ("Range-Doppler", "velocity (m/s)", maps.velocities, maps.range_doppler, "velocity_mps"),
         ("Range-angle", "angle (degrees)", maps.angles, maps.range_angle, "angle_deg"),
     ]
     for axes, (title, label, across, values, key) in zip(both, panels, strict=True):
@@ -41,7 +35,5 @@ def draw_maps(figure: Any, maps: RadarMaps, max_range: float = 0, max_speed: flo
         axes.plot(*np.reshape(places, (-1, 2)).T, "o", ms=13, mfc="none", mec="red", mew=1.3)
         axes.set(title=title, xlabel=label)
         axes.grid(False)
-    both[0].set(ylabel="range (m)", ylim=(0, max_range or maps.ranges[-1]))
-    if max_speed:
-        both[0].set_xlim(-max_speed, max_speed)
+    both[0].set(ylabel="range (m)", ylim=(0, maps.ranges[-1]))
     figure.colorbar(image, ax=both, label="dB over the noise")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..link import Link
 from .calibration.chain_gains import (
@@ -24,6 +26,19 @@ REMIND_EVERY = 100
 RENEWAL_TRIES = 3
 """Dwells to try the leakage on; it is there from the start."""
 log = logging.getLogger("ftn_isac")
+
+
+def checked_reference(reference: Any) -> tuple[Any, Any] | None:
+    """A (range, angle) from any sequence; None for None, or for an empty one."""
+    if isinstance(reference, np.ndarray):
+        reference = reference.tolist()
+    if not reference:
+        return None
+    if not isinstance(reference, list | tuple) or len(reference) != 2:
+        raise ValueError(
+            f"reference={reference!r} is no place: give (range in m, angle in degrees)"
+        )
+    return reference[0], reference[1]
 
 
 class CalibratedRadar(Radar):
@@ -52,11 +67,7 @@ class CalibratedRadar(Radar):
     ) -> None:
         super().__init__(link, geometry, **options)
         self._reference, self._stored = None, stored
-        if reference is not None:
-            if not isinstance(reference, list | tuple) or len(reference) != 2:
-                raise ValueError(
-                    f"reference={reference!r} is no place: give (range in m, angle in degrees)"
-                )
+        if reference := checked_reference(reference):
             range_m = checks.number("the reference's range", reference[0], 0, self.axes()[0].high)
             self._reference = range_m, checks.number("the reference's angle", reference[1], -90, 90)
         self.restart()

@@ -35,7 +35,7 @@ class Geometry:
     tx_spacing: float | None = None
 
     def __post_init__(self) -> None:
-        rate = checks.hertz("sample_rate", self.sample_rate, 1e3, 1e11)
+        rate = checks.sample_rate(self.sample_rate)
         object.__setattr__(self, "sample_rate", rate)
         object.__setattr__(self, "carrier", checks.hertz("carrier", self.carrier, rate, 1e13))
         for name in ("rx_spacing", "tx_spacing"):

@@ -1,7 +1,7 @@
 """What all stages of the radar take for clear, for resolved, and for a fault or for rounding."""
 
 CLEARLY = 10.0
-"""A power that is so many times another, which is about three deviations, is no chance."""
+"""What is so many times the noise, or what it is set against, is no chance."""
 RESOLVED = 1.5
 """In cells: targets that are closer are not told apart."""
 FLANK = 0.3

@@ -86,11 +86,11 @@ def shares(
     strip.plot(column(rows, x), [100 * share for share in column(rows, y)], **thin)
 
 
-def remark(axes: Any, text: str, top: bool = True) -> None:
-    """A short statement in a right-hand corner of the axes."""
+def remark(axes: Any, text: str) -> None:
+    """A short statement in the axes' top right corner."""
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-    place = {"ha": "right", "va": "top" if top else "bottom", "transform": axes.transAxes}
-    axes.text(0.97, 0.97 if top else 0.03, text, fontsize=7.5, bbox=box, **place)
+    place = {"ha": "right", "va": "top", "transform": axes.transAxes}
+    axes.text(0.97, 0.97, text, fontsize=7.5, bbox=box, **place)
 
 
 def finish(figure: Any, links: Sequence[Link], draws: int, columns: int = 5) -> None:

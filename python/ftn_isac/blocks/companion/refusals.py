@@ -14,9 +14,12 @@ from typing import Any
 from gnuradio import ftn_isac
 
 from ... import checks
+from ...hardware.burst_former import BurstFormer
+from ...hardware.burst_timing import Lead
 from ...link import check_link
 from ...phy.taps import per_sample
-from ..parts.feedback import check_address
+from ..parts.feedback import check_address, is_networked
+from ..radio import MOST_CHANNELS
 from ..runtime.internals import companion_element
 from .variables import made_by, variable_of
 
@@ -115,24 +118,29 @@ def _file_sender(given: Any) -> None:
 
 
 def _radio(given: Any) -> None:
-    checks.integer("n_rx", given.n_rx, 1, 32)
-    checks.integer("n_tx", given.n_tx, 0, 32)
-    checks.hertz("sample_rate", given.sample_rate, 1e3, 1e11)
+    checks.integer("n_rx", given.n_rx, 1, MOST_CHANNELS)
+    checks.integer("n_tx", given.n_tx, 0, MOST_CHANNELS)
+    checks.sample_rate(given.sample_rate)
+
+
+def _feedback(given: Any) -> None:
+    check_link(given.link)
+    if is_networked(given.link, given.feedback):
+        check_address(given.feedback)
 
 
 def _ready_base_station(given: Any) -> None:
-    check_address(given.feedback)
+    _feedback(given)
     ftn_isac.Station(given.link, solver=given.solver, radar_share=given.radar_share)
     ftn_isac.radar(given.link, given.geometry, taps=given.taps)
-    ftn_isac.burst_transmitter(
-        *(given.link, given.geometry, given.tuning, given.period, given.lead, given.back_off_db),
-        timed=given.timed != "False",
-    )
+    transmitter = given.link, given.geometry, given.tuning, given.period, given.back_off_db
+    BurstFormer(*transmitter, timed=given.timed != "False", takes_framer=False)
+    Lead(given.lead)
 
 
 def _ready_user(given: Any) -> None:
-    check_address(given.feedback)
-    checks.hertz("sample_rate", given.sample_rate, 1e3, 1e11)
+    _feedback(given)
+    checks.sample_rate(given.sample_rate)
     ftn_isac.user(given.link, given.user)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import zmq
 
+from ...link import Link
 from ..runtime.guard import GuardedBlock, log
 
 ADDRESS = "tcp://127.0.0.1:52000"
@@ -20,6 +21,11 @@ QUEUE_LEN = 64
 """Reports that may wait on a connection: a few frames' worth for all the users of a link."""
 POLL_MS = 50
 """How long a stop, or a connection to a station that has come back, may take."""
+
+
+def is_networked(link: Link, address: str) -> bool:
+    """Whether a ready block's reports take this way. Only an uplink can do without it."""
+    return bool(address) or not link.uplink_share
 
 
 def check_address(address: Any) -> None:

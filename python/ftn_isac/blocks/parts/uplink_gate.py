@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pmt
 
 from ...arrays import ComplexArray
 from ...hardware.burst_former import BurstFormer
@@ -15,7 +14,7 @@ from ...phy.frame import frame_of
 from ..runtime.guard import GuardedBlock
 from ..runtime.ports import tags_on
 from ..wire.messages import to_pdu
-from ..wire.time_tags import RX_RATE, RX_TIME, sample_number
+from ..wire.time_tags import radio_rate, radio_stamps
 
 
 class UplinkGate(GuardedBlock):
@@ -44,10 +43,8 @@ class UplinkGate(GuardedBlock):
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         tags = tags_on(self, 0, count := min(map(len, inputs)))
-        for _, key, value in tags:
-            if pmt.eq(key, RX_RATE):
-                self._rate = pmt.to_double(value)
-        stamps = {at: sample_number(v, self._rate) for at, key, v in tags if pmt.eq(key, RX_TIME)}
+        self._rate = radio_rate(tags) or self._rate
+        stamps = radio_stamps(tags, self._rate)
         for start, stop in itertools.pairwise(sorted({0, *stamps, count})):
             if stamps.get(start, self._place) != self._place:
                 self._place, self._gap_at = stamps[start], None

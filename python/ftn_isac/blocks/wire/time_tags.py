@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import pmt
 
 from ...hardware.devices import LENGTH_TAG
+from ..runtime.ports import Tag
 from ..runtime.stage import Chunk
 
 TX_TIME, RX_TIME, RX_RATE = pmt.intern("tx_time"), pmt.intern("rx_time"), pmt.intern("rx_rate")
@@ -35,6 +37,16 @@ def sample_number(value: Any, rate: float) -> int:
     """The inverse of sample_time."""
     whole, fraction = pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
     return round((whole + Fraction(fraction)) * Fraction(rate))
+
+
+def radio_rate(tags: Sequence[Tag]) -> float | None:
+    """The last sample rate that a radio's tags give."""
+    return next((pmt.to_double(rate) for _, key, rate in tags[::-1] if pmt.eq(key, RX_RATE)), None)
+
+
+def radio_stamps(tags: Sequence[Tag], rate: float) -> dict[int, int]:
+    """For each item with a radio's time tag, its sample number on that radio's clock."""
+    return {at: sample_number(time, rate) for at, key, time in tags if pmt.eq(key, RX_TIME)}
 
 
 class FrameClock:

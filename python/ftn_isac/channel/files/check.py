@@ -123,7 +123,7 @@ def _check_antennas(layout: Layout) -> None:
 
 
 def _check_profile(layout: Layout, power: RealArray) -> None:
-    """An inverse FFT puts negative delays at the end, after a stretch of next to nothing."""
+    """Paths fade with delay. An inverse FFT puts early ones at the end, and draws do not fade."""
     middle = power[len(power) // 4 : -len(power) // 4].mean() if len(power) >= 16 else np.inf
     is_said = layout.options.along or layout.options.tap_spacing or names.channel_kind(layout.name)
     if power[-2:].mean() > max(10 * middle, 1e-3 * power.sum()) and power[:2].mean() > 10 * middle:

@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from ...channel.motion import Mover, Walker
+from ...channel.room import MATERIALS
 from ...channel.scene import NEAREST_M, Target
 from .link import hertz, number, numbers
 
@@ -16,6 +17,11 @@ OPTIONS = (
     *("antenna_gain_dbi", "room"),
 )
 LINE = "X,Y,VX,VY[,RCS[,S]]"
+
+
+def _room(text: str) -> list[float]:
+    parts = (part.strip().lower() for part in text.split(","))
+    return numbers(",".join(str(MATERIALS.get(part, part)) for part in parts))
 
 
 def add_scene_flags(group: Any) -> None:
@@ -52,9 +58,9 @@ def add_scene_flags(group: Any) -> None:
     add("--antenna-gain-dbi", type=float, metavar="DBI", help="of each antenna (default 0)")
     add(
         "--room",
-        type=numbers,
+        type=_room,
         metavar="WIDTH,DEPTH,WALL",
-        help="walls: metres, and the amplitude that they reflect (plaster 0.25, concrete 0.4)",
+        help="walls: metres; and plaster, concrete, or the amplitude that they reflect",
     )
     add("--noise-figure-db", type=float, metavar="DB", help="in dB (default 7)")
     add(

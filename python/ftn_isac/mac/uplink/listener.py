@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...phy.coding.crc import crc_holds
 from ...phy.coding.frame_coder import coding_of
 from ...phy.header import VERSION
 from ...phy.uplink.layout import STURDIEST, Payload, UplinkLayout
@@ -14,7 +15,7 @@ from ..rate_control import RateControl
 from ..report import CsiReport
 from ..scheduler import Scheduler
 from ..segments import Segment, decoded
-from .messages import Has, Seal, UplinkAnswer, is_whole, read_report
+from .messages import Has, Seal, UplinkAnswer, read_report
 from .slot_scheduler import Need, SlotScheduler
 
 LONGEST_INTERVAL = 16
@@ -105,7 +106,7 @@ class UplinkListener:
             return []
         (frame, challenge), peer = sent, self.peers[header.user]
         raw = coding_of(burst.report.size, STURDIEST.code_rate).decode(burst.report)
-        if not is_whole(raw):
+        if not crc_holds(raw):
             peer.counts["bad_reports"] += 1
             self.slots.note_contender()
             return []

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import hmac
 import struct
-import zlib
 from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
 
+from ...phy.coding.crc import CRC_BYTES, with_crc
 from ...phy.frame import Frame
 from ...phy.header import MCS_CODES, NUMBERS
 from ...phy.mcs import Mcs
 from ...phy.uplink.burst import BurstHeader
 from ..link_quality import LOWEST_SINR_DB, Quality
-from ..report import TAG_BYTES, CsiReport, check_state, tag_of
+from ..report import ANOTHER_LINK, TAG_BYTES, CsiReport, check_state, tag_of
 from ..stream import Acknowledgement, Chunk
 from .channel_code import channel_code_of
 
 MAGIC = b"FTNU"
 """It begins all that a tag covers, so no tag passes for that of a report over a network."""
 LIVES, QUALITY, ANSWER = struct.Struct(">II"), struct.Struct(">BBBB"), struct.Struct(">IHB")
-ANSWER_TYPE, MOST_RANGES, RANGE_BYTES, IS_CUT, CRC_BYTES = 1, 8, 6, 0x80, 4
+ANSWER_TYPE, MOST_RANGES, RANGE_BYTES, IS_CUT = 1, 8, 6, 0x80
 SINR_STEP_DB = 0.25
 NO_TAPS = np.zeros((0, 0), complex)
 
@@ -86,13 +86,7 @@ def short_report(frame: Frame, report: CsiReport, flags: Has, room: int) -> byte
 def sealed(body: bytes, seal: Seal) -> bytes:
     """A short report, filled with zeros to the header's length, with its tag and its CRC-32."""
     body = body.ljust(seal.header.report_bytes - seal.size - CRC_BYTES, b"\0")
-    body += seal.tag(0, body)
-    return body + zlib.crc32(body).to_bytes(CRC_BYTES, "big")
-
-
-def is_whole(raw: bytes) -> bool:
-    """Whether a sealed report passes its CRC."""
-    return zlib.crc32(raw[:-CRC_BYTES]).to_bytes(CRC_BYTES, "big") == raw[-CRC_BYTES:]
+    return with_crc(body + seal.tag(0, body))
 
 
 def read_report(frame: Frame, raw: bytes, seal: Seal) -> tuple[CsiReport, Has]:
@@ -103,7 +97,7 @@ def read_report(frame: Frame, raw: bytes, seal: Seal) -> tuple[CsiReport, Has]:
         report, flags = _read_fields(frame, body, seal.header)
         check_state(report)
     except (ValueError, IndexError, struct.error):
-        raise ValueError("it is for another link: give both ends the same link file") from None
+        raise ValueError(ANOTHER_LINK) from None
     return report, flags
 
 

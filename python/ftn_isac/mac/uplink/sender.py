@@ -6,6 +6,7 @@ import math
 import random
 from collections.abc import Sequence
 
+from ...phy.coding.crc import CRC_BYTES
 from ...phy.frame_log import FrameLog
 from ...phy.header import Header
 from ...phy.uplink.burst import BurstContents, BurstHeader
@@ -25,7 +26,7 @@ from ..rate_control import ladder
 from ..report import TAG_BYTES, CsiReport
 from ..segments import OVERHEAD, Segment, capacity, segment_sizes
 from ..stream import Chunk
-from .messages import CRC_BYTES, Has, Seal, UplinkAnswer, sealed, short_report
+from .messages import Has, Seal, UplinkAnswer, sealed, short_report
 
 LEAST_PAYLOAD = 16
 """Bytes of the stream. For fewer, a burst has no payload."""

@@ -1,6 +1,6 @@
 """From decision samples to log-likelihood ratios, log P(0) / P(1), by the max-log rule.
 
-This serves tables. Frames go through the same in lib/receiver/blocks/soft_decisions.h.
+This serves the uplink, studies and tables. Frames go through lib/receiver/blocks/soft_decisions.h.
 """
 
 from __future__ import annotations
@@ -9,10 +9,7 @@ import numpy as np
 
 from ...arrays import ComplexArray, RealArray
 from ...link import Modulation
-from ..modulation import QAM_STEP
-
-SLOPES = {"bpsk": 4.0, "qpsk": 8**0.5, "8psk": 4 * np.sin(np.pi / 8), "16qam": 4 * QAM_STEP}
-"""Twice the distance between two neighbouring points."""
+from ..modulation import MARGINS, QAM_STEP
 
 
 def soft_bits(
@@ -49,4 +46,4 @@ def soft_bits(
         inner = 2 * QAM_STEP * gain
         axes = [(-re, im), (np.abs(re) - inner, im), (-im, re), (np.abs(im) - inner, re)]
     ratios = [across / (variances + 2 * jitter * along**2) for across, along in axes]
-    return np.stack(ratios, axis=-1).reshape(len(symbols), -1) * (SLOPES[modulation] * gain)
+    return np.stack(ratios, axis=-1).reshape(len(symbols), -1) * (4 * MARGINS[modulation] * gain)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..header import Header
+from ..header import UPLINK_SLOTS, Header
 
-EXTENSION = 8
 MOST_SLOTS, MOST_DELAY = 3, 15
 NOBODY, ANYBODY = -1, 30
 """In place of a user: a slot that stays empty, and one for contention."""
@@ -36,12 +35,12 @@ class SlotGrants(NamedTuple):
         value = self.delay
         for slot in (*self.slots, *[Slot(NOBODY)] * (MOST_SLOTS - len(self.slots))):
             value = value << SLOT_BITS | (slot.user + 1) << 1 | slot.flag
-        return EXTENSION, value
+        return UPLINK_SLOTS, value
 
     @classmethod
     def of(cls, header: Header, count: int) -> SlotGrants | None:
         """For a link with so many slots in a gap; None if the header grants none."""
-        if (value := dict(header.other_extensions).get(EXTENSION)) is None:
+        if (value := dict(header.other_extensions).get(UPLINK_SLOTS)) is None:
             return None
         words = [value >> SLOT_BITS * (MOST_SLOTS - 1 - at) for at in range(count)]
         slots = (Slot(word % (1 << SLOT_BITS) // 2 - 1, bool(word & 1)) for word in words)

@@ -197,7 +197,7 @@ def shown_power(dwell: Dwell) -> Summary:
     """The cube behind the maps: tapered, and through a mismatched filter.
 
     That is (G + loading)^-1 G h, which undoes the waveform's sidelobes as far as its spectrum lets.
-    Where every eigenvalue of G is five times the loading, none is needed, and it is just h.
+    Where every eigenvalue of G is over five times the loading, none is needed, and it is just h.
     """
     gram, bank = dwell.single_gram, FilterBank(dwell, tapered=True)
     data: ComplexArray = dwell.modes

@@ -45,7 +45,7 @@ def weigh(track: TrackState, others: Iterable[TrackState], step_s: float) -> boo
 
 
 def _could_make(source: TrackState, track: TrackState) -> bool:
-    """A person could; and so could what may yet turn out to be one, of what is weak or on it."""
+    """A person could. So could a slow track nearby, if this one is weaker or lies on it."""
     if source is track or not (source.id or source.odds >= track.odds):
         return False
     near = abs(track.place[0] - source.place[0]) < ROOM_M and abs(track.velocity) < SWING_MPS

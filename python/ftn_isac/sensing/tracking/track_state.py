@@ -71,7 +71,7 @@ class TrackState:
         hits: In how many dwells it has had one.
         misses: In all until it has had enough hits; then in a row.
         odds: The log of those that it is a target of its own, and no echo or part of another.
-        doubted: Whether it has ever looked like a person's, so that only its odds confirm it.
+        doubted: Whether it has ever looked like an echo or a part. Only its odds then confirm it.
         id: 0 while it is not confirmed.
     """
 

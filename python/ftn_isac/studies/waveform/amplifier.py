@@ -14,6 +14,7 @@ from ...arrays import ComplexArray
 from ...channel.models import rayleigh
 from ...channel.noise import white_noise
 from ...link import Link
+from ...phy.delay import occupied_band
 from ...phy.frame import frame_of
 from ...phy.peaks import OVERSAMPLING, decimated, even_power, interpolated, measured_peak_db
 from ...phy.pulse import modulate
@@ -79,7 +80,7 @@ class Amplifier(Study):
         )
         settled = loop.settled(options["settling_frames"], options["frames"])
         frame = loop.transmit()[0].samples
-        band = link.tau * (1 + link.rolloff) / link.sps / OVERSAMPLING
+        band = occupied_band(link) / OVERSAMPLING
         return [
             {
                 "infeasible": settled.backed_off,

@@ -14,6 +14,7 @@ from ...channel.noise import white_noise
 from ...link import CodeRate, Link, Modulation
 from ...mac.rate_control import RATES
 from ...phy.coding.frame_coder import coding_of
+from ...phy.delay import occupied_band
 from ...phy.modulation import BITS_PER_SYMBOL, amplitudes, map_bits
 from ...phy.peaks import OVERSAMPLING, decimated, interpolated
 from ...phy.pulse import shape
@@ -170,7 +171,7 @@ class VersusOfdm(BesideNyquist):
         tried = [_deliver(task, scheme, taps, modulation) for modulation in MODULATIONS]
         bits, blocks = max(tried, key=lambda one: one[0])
         fine = np.hstack([_radiated(task, one) for one in blocks])
-        band = link.tau * (1 + link.rolloff) / link.sps / OVERSAMPLING
+        band = occupied_band(link) / OVERSAMPLING
         profiles = np.abs([scheme.range_profile(one)[: SIDELOBE_CELLS + 1] for one in blocks]) ** 2
         out = decimated(_radiated(task, blocks[0]))[:, : link.block_samples]
         echo_db = options["echo_snr_db"] - back_off_db
