@@ -126,7 +126,7 @@ def test_a_dwell_of_one_frame_is_not_overwritten_by_the_closing_silence(tmp_path
 def test_a_rooms_walls_may_be_named(tmp_path):
     flags = "sense", "--frames", 2, "--taps", 8, "--target", "4,3,10", "--room"
     named, numbered, bare = (
-        command_json(*flags, room, cwd=tmp_path)["detections"]
+        command_json(*flags, room, cwd=tmp_path)["targets"]
         for room in ("6,10,Concrete", "6,10,0.4", "6,10,0.01")
     )
     assert named == numbered != bare

@@ -50,6 +50,22 @@ def test_off_grid_targets_are_found_with_default_settings():
     assert abs(picture.angles[picture.range_angle[row].argmax()] - 44.5) < 2
 
 
+def test_a_waveform_that_leaves_a_direction_dark_keeps_the_matched_filters_snr():
+    """Zero forcing for three users sends nothing along the fourth direction of each frequency."""
+    link, rng = Link(), np.random.default_rng(0)
+    radar, precoder = (
+        Radar(link, GEOMETRY, 8, 1),
+        Precoder(link, gaussian(rng, 3, 4, 3), solver="zf"),
+    )
+    points = np.exp(0.5j * np.pi * (rng.integers(4, size=(16, 3, 1024)) + 0.5))
+    body = np.hstack([shape(radar.frame.data, precoder(block).precoded) for block in points])
+    sent = np.pad(body, ((0, 0), (radar.frame.blocks_at, 0))).astype(np.complex64)
+    echo = echo_of(link, sent, 0, 20, radar.axes()[1].cell, 20)
+    echo = 10 ** (25 / 20) * echo / np.linalg.norm(echo) + gaussian(rng, *echo.shape)
+    (found,) = radar.add(radar.snapshots_of(sent, echo.astype(np.complex64), 0)).detections
+    assert found.snr_db == pytest.approx(25, abs=1.2)
+
+
 @pytest.mark.parametrize("axis", range(3))
 def test_targets_two_cells_apart_are_told_apart(axis):
     radar = Radar(LINK, GEOMETRY, taps=16, frames=4)

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 from scipy.constants import speed_of_light
 
 from ...arrays import ComplexArray, RealArray
@@ -28,6 +29,8 @@ from ..geometry import Geometry, distances
 from ..thresholds import SINGLE_ROUNDING
 
 SINGLE = np.complex64
+WELL_LIT = 0.1
+"""Of G's mean eigenvalue. A waveform with a smaller one leaves some direction or band dark."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Dwell:
     Attributes:
         modes: The snapshots h after MTI, (snapshots * n_rx, n_tx * modes). They and `gram` are
             scaled to suit single precision, so only ratios of powers have a meaning. The
-            estimator's faint modes are left out.
+            estimator's faint modes are left out, if the waveform `is_well_lit`.
         static: The mean snapshot before MTI, (n_rx, n_tx, modes).
         room: For the compressed samples of all ranges, flat.
         gram, single_gram: G, in double and in single precision.
@@ -108,9 +111,13 @@ class Dwell:
         self.axes = axes_of(link, geometry, estimator.taps, self.times)
         self.cells = np.array([axis.cell for axis in self.axes])
         # Weighting by what was sent makes the matching right for any waveform, white or not.
-        self.gram = estimator.gram(_mean([snapshot.lags for snapshot in snapshots]))
-        self.gram *= 1 / (self.gram.diagonal().real.mean() + 1e-100)
-        self.gram[np.diag_indices_from(self.gram)] += SINGLE_ROUNDING
+        lags = _mean([snapshot.lags for snapshot in snapshots])
+        self.gram = _scaled(estimator.gram(lags))
+        self.is_well_lit = _exceeds(self.gram, WELL_LIT)
+        if not self.is_well_lit:
+            # Where little was sent, h has much noise. G cancels that only if h has all its modes.
+            self.estimator = estimator.with_faint_modes
+            self.gram = _scaled(self.estimator.gram(lags))
         # One block of memory is paged in far faster than several.
         rows, modes = len(times) * link.n_rx, len(self.gram)
         sizes = [rows * modes] * 2 + [len(self.axes[0].grid) * rows * link.n_tx]
@@ -218,6 +225,20 @@ class Dwell:
 def unit_columns(vectors: ComplexArray) -> ComplexArray:
     """Each with unit energy; one that is zero stays so."""
     return vectors * (1 / (np.linalg.norm(vectors, axis=0) + 1e-9))
+
+
+def _scaled(gram: ComplexArray) -> ComplexArray:
+    """To a mean eigenvalue of 1, with the snapshots' ridge."""
+    gram *= 1 / (gram.diagonal().real.mean() + 1e-100)
+    gram[np.diag_indices_from(gram)] += SINGLE_ROUNDING
+    return gram
+
+
+def _exceeds(gram: ComplexArray, least: float) -> bool:
+    """Whether every eigenvalue does, by Cholesky's factoring of G - least I."""
+    lowered = gram.astype(SINGLE)
+    lowered[np.diag_indices_from(lowered)] -= least
+    return not linalg.lapack.cpotrf(lowered.T, clean=False, overwrite_a=True)[1]
 
 
 def _mean(arrays: list[ComplexArray]) -> ComplexArray:

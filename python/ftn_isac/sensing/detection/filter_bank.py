@@ -197,13 +197,11 @@ def shown_power(dwell: Dwell) -> Summary:
     """The cube behind the maps: tapered, and through a mismatched filter.
 
     That is (G + loading)^-1 G h, which undoes the waveform's sidelobes as far as its spectrum lets.
-    Where every eigenvalue of G is over five times the loading, none is needed, and it is just h.
+    A waveform that is well lit needs no loading, and then it is just h.
     """
     gram, bank = dwell.single_gram, FilterBank(dwell, tapered=True)
     data: ComplexArray = dwell.modes
-    lowered = _loaded(gram, -5 * MISMATCHED_LOADING).T
-    _, is_indefinite = linalg.lapack.cpotrf(lowered, clean=False, overwrite_a=True)
-    if is_indefinite:
+    if not dwell.is_well_lit:
         inverse = linalg.inv(_loaded(gram, MISMATCHED_LOADING).T)
         data = data @ _loaded(-MISMATCHED_LOADING * inverse, 1)
     return bank.summary(bank.compress(data))

@@ -7,8 +7,10 @@ of what they span is outside the band. So the TRM is estimated in the in-band pa
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, linalg
@@ -72,8 +74,6 @@ class LeastSquaresEstimator:
         kept = values > WEAKEST_MODE * values[-1]
         self._basis = np.ascontiguousarray(vectors[:, kept] / np.sqrt(values[kept]))
         self._to_modes = (self._basis * values[kept]).astype(complex)
-        self.faint = int(np.searchsorted(np.cumsum(values[kept]), FAINT_SHARE * values.sum()))
-        self._strong_basis = np.ascontiguousarray(self._basis[:, self.faint :])
         band = spectrum > SINGLE_ROUNDING * spectrum.max()
         self.frequencies, self.spectrum = (
             2 * np.pi * fft.fftfreq(len(spectrum))[band],
@@ -81,7 +81,18 @@ class LeastSquaresEstimator:
         )
         waves = np.exp(1j * np.outer(self.frequencies, np.arange(length) - REACH))
         self._responses = (self.spectrum[:, None] * waves) @ self._basis
-        strong = self._responses[:, self.faint :]
+        self._leave_out(int(np.searchsorted(np.cumsum(values[kept]), FAINT_SHARE * values.sum())))
+
+    @cached_property
+    def with_faint_modes(self) -> LeastSquaresEstimator:
+        """One for the same snapshots, of which detection leaves out nothing."""
+        twin = copy.copy(self)
+        twin._leave_out(0)
+        return twin
+
+    def _leave_out(self, faint: int) -> None:
+        self.faint, self._strong_basis = faint, np.ascontiguousarray(self._basis[:, faint:])
+        strong = self._responses[:, faint:]
         parts = np.stack([strong.real, -strong.imag], axis=1)
         self._strong_responses = parts.reshape(-1, strong.shape[1])
 

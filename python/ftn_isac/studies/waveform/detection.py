@@ -40,6 +40,7 @@ class DetectionVsSnr(Study):
     """
 
     name = "detection"
+    revision = 2
     uses_frames = True
     title = "probability of detection against SNR, beside the baselines at equal energy"
     full = Settings(300, GRID, OPTIONS)
