@@ -69,5 +69,12 @@ def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
 
 
+def test_git_ignores_no_script_that_the_manual_shows():
+    """Companion's generated programs are ignored, and lie among them."""
+    scripts = re.findall(r"examples/\w+\.py", "".join(page.read_text() for page in PAGES))
+    line = ["git", "check-ignore", "--no-index", *scripts]
+    assert scripts and subprocess.run(line, cwd=ROOT, capture_output=True, text=True).stdout == ""
+
+
 def test_the_citation_is_for_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == ftn_isac.__version__
