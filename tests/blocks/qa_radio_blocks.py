@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, ftn_isac, gr
+from gnuradio import blocks, ftn_isac, gr, pdu
 from gnuradio.ftn_isac.blocks.parts.burst_station import BurstStation
 from gnuradio.ftn_isac.blocks.wire.messages import field, to_dict, to_pdu
 from gnuradio.ftn_isac.blocks.wire.time_tags import sample_number, sample_time
@@ -16,7 +16,7 @@ from gnuradio.ftn_isac.hardware.echoes import EchoFinder, SentSamples
 from gnuradio.ftn_isac.loop.station import Station
 from gnuradio.ftn_isac.phy.frame import frame_of
 
-from support.flowgraphs import Inbox, data, make_tag, post, run, source, tagged
+from support.flowgraphs import Inbox, data, make_tag, post, run, running, source, tagged
 from support.references import gaussian
 
 LINK = ftn_isac.Link(n_tx=2, n_users=1, n_rx=2, block_len=256, frame_blocks=2)
@@ -206,6 +206,26 @@ def test_pairing_goes_on_after_a_b210_has_stopped_for_10_ms():
     counts, sent, sinks = matched({i: i for i in range(4)}, lost=380_000, gap=100_000)
     assert [counts[key] for key in ("paired", "unheard", "incomplete", "overflows")] == [3, 0, 1, 1]
     assert np.array_equal(data(sinks[:2]), np.hstack([sent[0], *sent[2:]]))
+
+
+def test_a_receiver_that_has_stopped_does_not_hold_up_the_bursts():
+    """They are far more than any buffer holds."""
+    flowgraph, matcher, count = gr.top_block(), ftn_isac.echo_matcher(LINK, GEOMETRY), 1000
+    tags = [make_tag(0, "packet_len", pmt.from_long(BURST))]
+    tags.append(make_tag(0, "tx_time", sample_time(10**7, 10e6)))
+    bursts = blocks.vector_source_c([0j] * BURST, True, 1, tags)
+    radio = pdu.pdu_to_tagged_stream(gr.types.complex_t)
+    bursts.set_min_output_buffer(8 * BURST)
+    for port in range(4):
+        flowgraph.connect([bursts, radio][port // 2], (matcher, port), blocks.null_sink(8))
+    sampled, probe = blocks.keep_one_in_n(8, count * BURST), pdu.take_skip_to_pdu_c(1, 0)
+    flowgraph.connect(bursts, sampled, probe)
+    flowgraph.msg_connect(probe, "pdus", sent := Inbox(), "in")
+    with running(flowgraph):
+        heard = pmt.cons(pmt.make_dict(), pmt.init_c32vector(1000, [0j] * 1000))
+        for _ in range(100):
+            radio.to_basic_block()._post(pmt.intern("pdus"), heard)
+        assert sent.wait(1)
 
 
 def test_a_radio_whose_time_begins_anew_is_followed_at_once():

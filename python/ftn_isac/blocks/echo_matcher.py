@@ -119,7 +119,7 @@ class _Matcher(GuardedBlock):
     def reset(self) -> None:
         self._stream = EchoStream(self._link.n_rx, self._rate, self._most_latency, self._host)
         self._outbox, self._gate, self._dropped = Outbox(self), DwellGate(*self._dwell), 0
-        self._told = self.counts()
+        self._told, self._room = self.counts(), 0
 
     def counts(self) -> dict[str, float]:
         finder, overflows = self._stream.finder, self._stream.overflows
@@ -133,6 +133,13 @@ class _Matcher(GuardedBlock):
         }
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """The radio's stream; or, at the scheduler's last try but one, bursts that have piled up.
+
+        So a receiver that has stopped does not hold up the transmitter.
+        """
+        is_under_way = self._host.is_real and self._stream.place is not None
+        if is_under_way and noutput_items == 2 * self._spare:
+            return [2 * self._longest] * self._link.n_tx + [0] * self._link.n_rx
         return [0] * (ninputs - 1) + [1]
 
     def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
@@ -141,11 +148,15 @@ class _Matcher(GuardedBlock):
             # The clock that waits does so for the radar too.
             time.sleep(self._host.longest_sleep_s)
             return 0
+        if not len(inputs[-1]):  # Called for the bursts alone, with less room than there is.
+            self._take_frames(inputs[:n_tx], self._room // self._longest)
+            return 0
         self._take_frames(inputs[:n_tx], room // self._longest)
         self._outbox.open(outputs)
         unheard = finder.unheard
         for pair in self._take_stream(inputs[n_tx:]):
             room = self._pass_on(pair, room)
+        self._room = room
         if finder.unheard > unheard:
             warn_seldom(
                 finder.unheard,

@@ -18,7 +18,8 @@ from .runtime.ports import signature, widen_buffers
 MOST_CHANNELS = 32
 RESERVE = 1 << 22
 """Samples, of all channels together, that can wait while a frame is decoded."""
-READ_S, RECEIVE_TIMEOUT_S = 0.002, 0.1
+READ_S, RECEIVE_TIMEOUT_S = 0.002, 0.25
+"""A source whose read times out is put to sleep, so that must take longer than a restart does."""
 BURST_BUFFER = 1 << 18
 """Samples that hold a few of a user's longest bursts."""
 
