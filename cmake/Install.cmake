@@ -28,7 +28,8 @@ install(DIRECTORY python/ftn_isac/ DESTINATION ${package_dir}
     FILES_MATCHING PATTERN "*.py" PATTERN "*.toml" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${blocks_dir} FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION ${examples_dir}
-    FILES_MATCHING PATTERN "*.grc" PATTERN "own_solver.py" PATTERN "tutorial.py" PATTERN "__pycache__" EXCLUDE)
+    FILES_MATCHING PATTERN "*.grc" REGEX "/(own_[a-z]+|sweep|tradeoff|tutorial|waveform_measures)\\.py$"
+    PATTERN "__pycache__" EXCLUDE)
 
 if(NOT SKBUILD)
     configure_file(cmake/Companion.cmake.in Companion.cmake @ONLY)
