@@ -31,6 +31,15 @@ def test_one_walker_between_walls_is_one_track(timing, wall, seconds):
     assert np.mean([len(tracks) == 1 and is_followed(FIRST, t, tracks) for t, tracks in seen]) > 0.8
 
 
+def test_an_echo_that_is_as_strong_as_its_walker_is_no_second_person():
+    """Off a near wall of concrete, the ways out and back add up."""
+    person = Walking(1 + 2.6j, 2.1 + 6.3j, 1.1, 2.9, 1.2)
+    seen = tracked(Room([person], CONCRETE, 45, 7.5, 8.8).dwells("bursts", 20))
+    assert (
+        np.mean([len(tracks) == 1 and is_followed(person, t, tracks) for t, tracks in seen]) > 0.8
+    )
+
+
 @pytest.mark.parametrize(
     ("timing", "wall", "seconds"),
     [("bursts", PLASTER, 30), ("bursts", CONCRETE, 30), ("stream", PLASTER, 12)],
