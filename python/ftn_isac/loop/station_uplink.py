@@ -75,7 +75,7 @@ class StationUplink:
         return {
             **{f"uplink_{name}": [peer.counts[name] for peer in peers] for name in COUNTS},
             "uplink_lost": [peer.arq.lost for peer in peers],
-            "uplink_sinr_db": [peer.sinr_db for peer in peers],
+            "uplink_sinr_db": [peer.mean_sinr_db for peer in peers],
             "uplink_bad_headers": self._phy.bad_headers,
             "uplink_refused": self._refused,
         }

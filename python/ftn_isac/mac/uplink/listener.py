@@ -32,7 +32,7 @@ class UplinkPeer:
         heard: The frame that allowed its last genuine burst; None before the first.
         has_packets: As that burst said.
         interval: Frames from one report of its channel to the next.
-        sinr_db: Of its last burst.
+        sinr_db, mean_sinr_db: Of its last burst; and of about the last 16, which is far surer.
         counts: Since the start.
     """
 
@@ -40,7 +40,8 @@ class UplinkPeer:
         self.arq, self.rates = ArqReceiver(), RateControl(layout.payload)
         self.life: int | None = None
         self.heard: int | None = None
-        self.has_packets, self.interval, self.sinr_db = False, 1, -99.0
+        self.has_packets, self.interval = False, 1
+        self.sinr_db = self.mean_sinr_db = -99.0
         self.counts = dict.fromkeys(COUNTS, 0)
 
 
@@ -120,6 +121,7 @@ class UplinkListener:
             self.slots.note_contender()
         peer.heard, peer.has_packets, peer.sinr_db = frame, Has.BACKLOG in flags, burst.sinr_db
         peer.counts["bursts"] += 1
+        peer.mean_sinr_db += (burst.sinr_db - peer.mean_sinr_db) / min(peer.counts["bursts"], 16)
         self._take_report(report, frame)
         if report.station_life != self._feedback.life:
             return []
