@@ -36,6 +36,7 @@ class BurstGrid:
         self._period_s = former.period / former.rate
         self._turns_per_burst = 1
         self._turn: int | None = None
+        self._first_s = math.inf
         self._turn_of_frame = FrameLog[int]()
         former.restart(clock.now())
         clock.note_start()
@@ -46,8 +47,10 @@ class BurstGrid:
             return math.inf
         if self._turn is not None and self._earliest() < self._turn:
             self._turn = None
+        self._first_s = min(self._first_s, now + self.clock.settling_s)
         # Waiting with the frame, and not ahead of it, keeps the queue a frame shorter.
-        if self._turn is None or now > (due := self._begin_time(self._turn)):
+        due = self._first_s if self._turn is None else self._begin_time(self._turn)
+        if now > due or (now == due and self._turn is None):
             return 0.0
         self.clock.note_next_work(due)
         return max(due - now, math.ulp(1))

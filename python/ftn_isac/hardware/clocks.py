@@ -19,9 +19,11 @@ class HostClock:
         is_real: Whether it runs on by itself.
         longest_sleep_s: After so long, its owner asks for the time again.
         longest_silence_s: In real time, of a radio that still receives.
+        settling_s: How long after a stream's start it heeds what its owner waits for.
     """
 
     is_real, longest_sleep_s, longest_silence_s = True, 0.005, 0.08
+    settling_s = 0.0
 
     def now(self) -> float:
         """From any origin."""

@@ -27,6 +27,7 @@ class WaitingClock(HostClock):
     """The simulated radio's time in a rehearsal that waits, which passes no block's hold."""
 
     is_real, longest_sleep_s, longest_silence_s = False, 0.0005, 2 * REAL_PATIENCE_S
+    settling_s = READ_AHEAD_S
 
     def __init__(self) -> None:
         self._library = library = ctypes.CDLL(str(LIBRARY))
